@@ -1,0 +1,47 @@
+"""Simulate an adaptive flight controller that identifies its aircraft in real time.
+
+The names here and in `simid.algebra` are the public interface. They load on first use, so that
+`simid --help` does not wait for numba and python-control.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from simid.base.errors import AccuracyWarning, InputError
+from simid.base.version import VERSION
+
+if TYPE_CHECKING:
+    from simid.model.model import Model as Model
+
+__version__ = VERSION
+
+_HOMES = {
+    "confluent_inverse": "algebra",
+    "partial_fractions": "algebra",
+    "Model": "model.model",
+    "sensitivities": "sensitivity.api",
+    "normal_equations": "sensitivity.api",
+    "component_matrices": "sensitivity.api",
+    "OnlineIdentifier": "estimation.online",
+    "fit": "estimation.fit",
+    "Scenario": "simulation.scenario",
+    "simulate": "simulation.simulate",
+    "monte_carlo": "studies.monte_carlo",
+    "timing_budget": "studies.budget",
+    "load_model": "files.toml",
+    "load_scenario": "files.scenarios",
+    "read_log": "files.logs.reader",
+    "save": "report.save",
+}
+__all__ = ["AccuracyWarning", "InputError", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'simid' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"simid.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

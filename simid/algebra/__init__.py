@@ -1,0 +1,1 @@
+"""Confluent Vandermonde matrices and the tools that the four papers build on them."""

@@ -1,0 +1,26 @@
+"""How a computation states its cost to the simulated flight computer."""
+
+from typing import NamedTuple
+
+
+class Step(NamedTuple):
+    """Floating-point operations of one task.
+
+    `vector` operations sit in long loops that a SIMD unit speeds up; `scalar` ones do not.
+    """
+
+    stage: str
+    scalar: float
+    vector: float = 0.0
+
+
+Chain = tuple[Step, ...]
+"""Steps that run one after another."""
+
+Phase = tuple[Chain, ...]
+"""Chains that may run side by side. A phase starts when the one before it has ended."""
+
+
+def serial(*steps: Step) -> Phase:
+    """A phase with nothing to run in parallel."""
+    return (steps,)

@@ -1,0 +1,1 @@
+"""The ``simid`` command: argument parsing only."""

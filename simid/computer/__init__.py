@@ -1,0 +1,1 @@
+"""The simulated flight computer: task graphs, processor profiles and schedules."""

@@ -1,0 +1,1 @@
+"""The batch fit, the online identifier and their error bounds."""

@@ -1,0 +1,1 @@
+"""Model files, scenario files and logs in; result folders out."""

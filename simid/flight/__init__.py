@@ -1,0 +1,1 @@
+"""Aircraft, actuators, sensors, turbulence, test signals and control laws."""

@@ -1,0 +1,1 @@
+"""The parametrised state-space model and its exact derivatives."""

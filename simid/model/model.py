@@ -1,0 +1,159 @@
+"""The parametrised state-space model."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simid.base.arrays import Floats, real_array
+from simid.base.errors import InputError, require_known
+from simid.model import expression, tape
+from simid.model.sources import state_space_equations, traced_equations
+from simid.model.system import System
+from simid.model.tables import Entry, Equations, ModelTables
+
+if TYPE_CHECKING:
+    import control
+
+Theta = ArrayLike | Mapping[str, float] | None
+
+
+class Model:
+    """x' = A(θ)x + B(θ)u + bias(θ), y = C(θ)x + D(θ)u + output_bias(θ), x(0) = x0(θ).
+
+    `tables` is a model file as a dictionary: "model", "parameters" and optionally "constants",
+    "log" and "fit". See also `simid.load_model`, `from_function` and `from_state_space`.
+    """
+
+    def __init__(self, tables: Mapping[str, Any] | ModelTables) -> None:
+        self.tables = ModelTables.parse(tables)
+        equations, parameters = self.tables.model, self.tables.parameters
+        self.states, self.inputs = equations.states, equations.inputs
+        self.outputs = equations.output_names
+        self.parameter_names = list(parameters)
+        self.start: Floats = np.array([each.start for each in parameters.values()], dtype=float)
+        self.lower: Floats = np.array([each.bounds[0] for each in parameters.values()])
+        self.upper: Floats = np.array([each.bounds[1] for each in parameters.values()])
+        self._compile()
+        self.system(self.start)
+
+    @classmethod
+    def from_function(
+        cls,
+        function: Callable[[Any], Any],
+        parameters: Mapping[str, Any],
+        *,
+        states: Sequence[str] | None = None,
+        inputs: Sequence[str] | None = None,
+        outputs: Sequence[str] | None = None,
+    ) -> "Model":
+        """A model from `function(theta)`, which returns (A, B[, C[, D]]) or a dictionary.
+
+        `parameters` maps each name to its start value, in the order of theta. The function is
+        called once, with symbols, and may use arithmetic and NumPy's elementary functions.
+        """
+        names = {"states": states, "inputs": inputs, "outputs": outputs}
+        equations = traced_equations(function, list(parameters), names)
+        return cls({"model": equations, "parameters": parameters})
+
+    @classmethod
+    def from_state_space(
+        cls, system: "control.StateSpace", free: Mapping[str, tuple[str, int, int]]
+    ) -> "Model":
+        """A model in which chosen entries are parameters: free={"Mq": ("A", 1, 1)}."""
+        equations, parameters = state_space_equations(system, free)
+        return cls({"model": equations, "parameters": parameters})
+
+    def to_state_space(self, theta: Theta = None) -> "control.StateSpace":
+        """A, B, C and D at θ (by default the start values), without the constant terms."""
+        import control  # over a second to import
+
+        at = self.system(self.theta(theta))
+        names = {"states": self.states, "inputs": self.inputs, "outputs": self.outputs}
+        return control.ss(at.A, at.B, at.C, at.D, **{k: list(v) for k, v in names.items()})
+
+    def theta(self, values: Theta = None) -> Floats:
+        """θ as a checked vector. A dictionary replaces the start values that it names."""
+        if values is None:
+            return self.start.copy()
+        if isinstance(values, Mapping):
+            require_known("the parameter", values, self.parameter_names)
+            starts = zip(self.parameter_names, self.start, strict=True)
+            values = [values.get(name, start) for name, start in starts]
+        return real_array("theta", values, (len(self.start),))
+
+    def system(self, theta: Floats) -> System:
+        """The matrices and their exact derivatives at a vector θ that is already checked."""
+        values = np.empty(len(self._wanted))
+        fault = tape.run(self._program, self._initial, theta, self._wanted, values)
+        if fault >= 0:
+            raise InputError(self._explain(fault, values[fault]))
+        size = self._shape[0] * self._shape[1]
+        matrix = values[:size].reshape(self._shape)
+        return System(matrix, self._where, values[size:], len(self.states), len(theta))
+
+    def __repr__(self) -> str:
+        return (
+            f"Model(states={list(self.states)}, inputs={list(self.inputs)}, "
+            f"outputs={list(self.outputs)}, parameters={self.parameter_names})"
+        )
+
+    def _compile(self) -> None:
+        n, r, q = len(self.states), len(self.inputs), len(self.outputs)
+        program = tape.Tape(len(self.start))
+        constants = {"pi": math.pi, **self.tables.constants}
+        names = {name: program.number(value) for name, value in constants.items()}
+        names |= {name: i for i, name in enumerate(self.parameter_names)}
+        self._shape = (n + q, n + r + 2)
+        self._entries = _entries(self.tables.model)
+        indices = np.full(self._shape, program.zero, dtype=np.int64)
+        for place, (label, entry) in self._entries.items():
+            try:
+                indices[place] = (
+                    expression.parse(entry, names, program)
+                    if isinstance(entry, str)
+                    else program.number(entry)
+                )
+            except InputError as error:
+                raise InputError(f"model.{label}: {error}") from None
+        slopes = program.differentiate()
+        found = sorted(
+            (parameter, *place, index)
+            for place in self._entries
+            for parameter, index in slopes.get(int(indices[place]), {}).items()
+        )
+        table = np.array(found, dtype=np.int64).reshape(-1, 4)
+        self._where = np.ascontiguousarray(table[:, :3])
+        self._wanted = np.concatenate([indices.ravel(), table[:, 3]])
+        self._program, self._initial = program.program()
+
+    def _explain(self, fault: int, value: float) -> str:
+        rows, columns = self._shape
+        what, place = "is", divmod(fault, columns)
+        if fault >= rows * columns:
+            parameter, row, column = self._where[fault - rows * columns].tolist()
+            what, place = f"has a derivative by {self.parameter_names[parameter]} of", (row, column)
+        label, entry = self._entries[place]
+        return (
+            f"model.{label}: {str(entry)[:60]!r} {what} {value} at these parameter values; "
+            "change the values or the expression"
+        )
+
+
+def _entries(equations: Equations) -> dict[tuple[int, int], tuple[str, Entry]]:
+    """Each given entry and its label, by its place in `System.matrix`."""
+    n, r = len(equations.states), len(equations.inputs)
+    found: dict[tuple[int, int], tuple[str, Entry]] = {}
+    for key, top, left in (("A", 0, 0), ("B", 0, n), ("C", n, 0), ("D", n, n)):
+        for i, row in enumerate(getattr(equations, key) or ()):
+            for j, entry in enumerate(row):
+                found[top + i, left + j] = (f"{key}[{i}][{j}]", entry)
+    for key, top, left in (("bias", 0, n + r), ("output_bias", n, n + r), ("x0", 0, n + r + 1)):
+        for i, entry in enumerate(getattr(equations, key) or ()):
+            found[top + i, left] = (f"{key}[{i}]", entry)
+    if equations.C is None:
+        for i, name in enumerate(equations.output_names):
+            found[n + i, equations.states.index(name)] = (f"outputs[{i}]", 1.0)
+    return found

@@ -1,0 +1,75 @@
+"""The [model] table of a Python function or of a python-control system."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simid.base.errors import InputError
+from simid.model.symbol import Symbol
+
+if TYPE_CHECKING:
+    import control
+
+
+def traced_equations(
+    function: Callable[[Any], Any],
+    parameters: Sequence[str],
+    names: Mapping[str, Sequence[str] | None],
+) -> dict[str, Any]:
+    """Call `function` with symbols. Signals without `names` are numbered."""
+    try:
+        result = function(np.array([Symbol(name) for name in parameters], dtype=object))
+    except (TypeError, ValueError, AttributeError) as error:
+        raise InputError(
+            f"the model function cannot be differentiated ({error}); build its matrices from "
+            "lists or object arrays, with arithmetic and NumPy's sin, cos, exp and the like"
+        ) from error
+    if isinstance(result, tuple | list) and 2 <= len(result) <= 4:
+        result = dict(zip("ABCD", result, strict=False))
+    if not isinstance(result, Mapping) or not {"A", "B"} <= result.keys():
+        raise InputError("the model function must return (A, B[, C[, D]]) or a dictionary of them")
+    table = {key: _entries(value) for key, value in result.items()}
+    counts = {
+        "states": ("x", np.shape(result["A"])[:1]),
+        "inputs": ("u", np.shape(result["B"])[1:]),
+    }
+    if "C" in table:
+        counts["outputs"] = ("y", np.shape(result["C"])[:1])
+    for kind, (letter, size) in counts.items():
+        table.setdefault(kind, [f"{letter}{i}" for i in range(size[0] if size else 0)])
+    return table | {kind: list(given) for kind, given in names.items() if given is not None}
+
+
+def _entries(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_entries(item) for item in value]
+    return value.text if isinstance(value, Symbol) else value
+
+
+def state_space_equations(
+    system: "control.StateSpace", free: Mapping[str, tuple[str, int, int]]
+) -> tuple[dict[str, Any], dict[str, float]]:
+    """The table with the `free` entries named, and their values as start values."""
+    if not hasattr(system, "A") or system.isdtime(strict=True):
+        raise InputError("expected a continuous-time control.StateSpace; convert it first")
+    table = {key: getattr(system, key).tolist() for key in "ABCD"}
+    start = {}
+    for name, place in free.items():
+        try:
+            key, row, column = place
+            start[name] = float(table[key][row][column])
+        except (KeyError, IndexError, TypeError, ValueError):
+            raise InputError(
+                f"free[{name!r}] is {place!r}; give an entry of A, B, C or D that is not yet "
+                "taken, such as ('A', 1, 0)"
+            ) from None
+        table[key][row][column] = name
+    labels = {
+        "states": system.state_labels,
+        "inputs": system.input_labels,
+        "outputs": system.output_labels,
+    }
+    return table | labels, start

@@ -1,0 +1,1 @@
+"""Output sensitivities by component matrices or by the coupled equations."""

@@ -1,0 +1,1 @@
+"""A scenario, the SimPy loop that flies it, and its result."""
