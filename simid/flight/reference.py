@@ -1,0 +1,40 @@
+"""The reference model: how the pilot wants each commanded output to respond."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import signal as filters
+
+from simid.algebra import dense
+from simid.base.arrays import Floats
+from simid.base.settings import Positive
+from simid.flight.signals import Signal, generate
+
+
+class Command(Signal):
+    """A pilot command and its second-order reference model, with `frequency` in rad/s.
+
+    `weight` multiplies this output's error in the tracking figure, to reconcile units.
+    """
+
+    frequency: Positive = 2.0
+    damping: Positive = 0.8
+    weight: Positive = 1.0
+
+    def transition(self, dt: float) -> Floats:
+        """One step of (response, its rate, the held command)."""
+        w = self.frequency
+        a = np.array([[0, 1, 0], [-w * w, -2 * self.damping * w, w * w], [0, 0, 0]])
+        return dense.exponential(a * dt)
+
+
+def reference_states(commands: Sequence[Command], time: Floats) -> Floats:
+    """(N, m, 3): for each command its response, the rate of that, and the command itself."""
+    states = np.zeros((len(time), len(commands), 3))
+    states[:, :, 2] = generate(commands, time)
+    for j, command in enumerate(commands):
+        step = command.transition(time[1] - time[0])
+        numerators, denominator = filters.ss2tf(step[:2, :2], step[:2, 2:], np.eye(2), [[0], [0]])
+        for i, numerator in enumerate(numerators):
+            states[:, j, i] = filters.lfilter(numerator, denominator, states[:, j, 2])
+    return states

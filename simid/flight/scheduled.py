@@ -1,0 +1,141 @@
+"""The built-in aircraft: the scenario's model, with true parameters that ramp or jump."""
+
+from collections.abc import Sequence
+
+import control
+import numpy as np
+
+from simid.algebra import dense
+from simid.base import limits
+from simid.base.arrays import Floats, Ints
+from simid.base.jit import kernel
+from simid.base.settings import NonNegative, Number, Settings
+from simid.flight.plant import Plant
+from simid.model.model import Model
+
+
+class Condition(Settings):
+    """True parameters at `time`, reached by a ramp from the condition before, or by a jump."""
+
+    time: NonNegative = 0.0
+    values: dict[str, Number] = {}
+    jump: bool = False
+
+
+def true_parameters(model: Model, conditions: Sequence[Condition], time: Floats) -> Floats:
+    """θ at each time. What a condition leaves out carries over, at first from the start values."""
+    truth = np.tile(model.start, (len(time), 1))
+    before, since = model.start, 0.0
+    for condition in conditions:
+        known = dict(zip(model.parameter_names, before, strict=True))
+        after = model.theta(known | condition.values)
+        if not condition.jump and condition.time > since:
+            ramp = time > since
+            share = (time[ramp, None] - since) / (condition.time - since)
+            truth[ramp] = before + share * (after - before)
+        truth[time + 1e-9 >= condition.time] = after
+        before, since = after, condition.time
+    return truth
+
+
+class ScheduledAircraft(control.NonlinearIOSystem):
+    """A time-varying python-control system whose θ is constant over each step.
+
+    The simulation steps it by its exact transition matrices, worked out once for all flights:
+    python-control's own solver gives the same response hundreds of times more slowly.
+    `gusts` (N, n) is added to the states, which are thus measured against the air.
+    """
+
+    def __init__(self, model: Model, truth: Floats, gusts: Floats, dt: float) -> None:
+        super().__init__(
+            lambda t, x, u, _: self._rows(t, x, u)[: len(x)],
+            lambda t, x, u, _: self._rows(t, x, u)[len(x) :],
+            states=len(model.states),
+            inputs=len(model.inputs),
+            outputs=len(model.outputs),
+        )
+        self.truth, self._step = truth, dt
+        changed = np.concatenate([[True], np.any(truth[1:] != truth[:-1], axis=1)])
+        first = model.system(truth[0])
+        size = 2 * first.matrix.size * changed.sum()
+        limits.check("entries of the plant", size, limits.ARRAY_ENTRIES, "shorten the ramps")
+        self._which = np.cumsum(changed) - 1
+        self._matrices = np.array([model.system(theta).matrix for theta in truth[changed]])
+        self._transitions = _transitions(self._matrices, first.n, dt)
+        self._kicks = np.diff(gusts, axis=0, append=gusts[-1:])
+        self._x0 = first.x0
+        self.feedthrough = bool(self._matrices[:, first.n :, first.n : -2].any())
+
+    def _rows(self, t: float, x: Floats, u: Floats) -> Floats:
+        k = min(int(t / self._step + 1e-9), len(self._which) - 1)
+        return self._matrices[self._which[k]] @ np.concatenate([x, u, [1.0, 0.0]])
+
+    def start(self) -> Plant:
+        """A new flight from the model's initial state."""
+        return _SteppedPlant(self._x0, self._which, self._matrices, self._transitions, self._kicks)
+
+
+class _SteppedPlant:
+    def __init__(self, x0: Floats, which: Ints, *tables: Floats) -> None:
+        self._x, self._k = np.array([x0, x0]), 0
+        self._which: list[int] = which.tolist()
+        self._matrices, self._transitions, self._kicks = tables
+        self._y = np.zeros(self._matrices.shape[1] - len(x0))
+
+    def output(self, u: Floats) -> Floats:
+        _output(self._matrices, self._which[self._k], self._x, u, self._y)
+        return self._y
+
+    def advance(self, begin: Floats, end: Floats) -> None:
+        k = self._k
+        _advance(self._transitions, self._which[k], self._kicks, k, self._x, begin, end)
+        self._k = k + 1
+
+
+@kernel
+def _transitions(matrices: Floats, n: int, dt: float) -> Floats:
+    """For each system, the matrix that takes (x, u, 1, the change in u) to the next x."""
+    r = matrices.shape[2] - n - 2
+    size = n + 2 * r + 1
+    out = np.empty((len(matrices), n, size))
+    joint = dense.zeros(size, size)
+    for j in range(r):
+        joint[n + j, n + r + 1 + j] = 1.0
+    for k in range(len(matrices)):
+        for i in range(n):
+            for j in range(n + r + 1):
+                joint[i, j] = matrices[k, i, j] * dt
+        step = dense.exponential(joint)
+        for i in range(n):
+            for j in range(size):
+                out[k, i, j] = step[i, j]
+    return out
+
+
+@kernel
+def _advance(
+    steps: Floats, which: int, kicks: Floats, k: int, x: Floats, begin: Floats, end: Floats
+) -> None:
+    """x[0] is the state, and x[1] is room for the next."""
+    n, r = x.shape[1], len(begin)
+    for i in range(n):
+        total = steps[which, i, n + r] + kicks[k, i]
+        for j in range(n):
+            total += steps[which, i, j] * x[0, j]
+        for j in range(r):
+            total += steps[which, i, n + j] * begin[j]
+            total += steps[which, i, n + r + 1 + j] * (end[j] - begin[j])
+        x[1, i] = total
+    for i in range(n):
+        x[0, i] = x[1, i]
+
+
+@kernel
+def _output(matrices: Floats, which: int, x: Floats, u: Floats, y: Floats) -> None:
+    n, r = x.shape[1], len(u)
+    for i in range(len(y)):
+        y[i] = matrices[which, n + i, n + r]
+        for j in range(n):
+            y[i] += matrices[which, n + i, j] * x[0, j]
+        for j in range(r):
+            y[i] += matrices[which, n + i, n + j] * u[j]

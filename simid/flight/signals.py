@@ -1,0 +1,109 @@
+"""Pilot commands and probing inputs."""
+
+from collections.abc import Sequence
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from simid.base import limits
+from simid.base.arrays import Floats
+from simid.base.errors import InputError
+from simid.base.settings import NonNegative, Number, Positive, Settings
+
+_PULSES = {"pulse": (1,), "doublet": (1, -1), "3211": (1, 1, 1, -1, -1, 1, -1)}
+_NEEDS = {
+    "step": (),
+    "steps": ("times", "values"),
+    "sweep": ("band", "period"),
+    "multisine": ("band", "period"),
+} | dict.fromkeys(_PULSES, ("width",))
+
+
+class Signal(Settings):
+    """A signal that is zero before `start` and from `stop` on, and repeats every `period`.
+
+    `width` is the shortest pulse in seconds and `band` is in Hz.
+    """
+
+    shape: Literal["step", "steps", "pulse", "doublet", "3211", "sweep", "multisine"] = "step"
+    amplitude: Number = 1.0
+    start: NonNegative = 0.0
+    stop: NonNegative | None = None
+    period: Positive | None = None
+    width: Positive | None = None
+    band: tuple[Positive, Positive] | None = None
+    times: tuple[NonNegative, ...] | None = None
+    values: tuple[Number, ...] | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        for key in ("period", "width", "band", "times", "values"):
+            needed, given = key in _NEEDS[self.shape], getattr(self, key) is not None
+            if needed and not given:
+                raise ValueError(f"the shape {self.shape!r} needs {key}; add it")
+            if given and not needed and key != "period":
+                raise ValueError(f"the shape {self.shape!r} does not use {key}; remove it")
+        if self.band and self.band[0] >= self.band[1]:
+            raise ValueError("band must be [low, high] in Hz, with low below high")
+        if len(self.times or ()) != len(self.values or ()) or np.any(
+            np.diff(self.times or ()) <= 0
+        ):
+            raise ValueError("times must increase and have one value each")
+        return self
+
+
+def generate(signals: Sequence[Signal | None], time: Floats) -> Floats:
+    """One column for each signal.
+
+    The multisines take the harmonics of their period in turn, so that those with the same
+    period share no frequency and are orthogonal.
+    """
+    columns = np.zeros((len(time), len(signals)))
+    multisines = [i for i, each in enumerate(signals) if each and each.shape == "multisine"]
+    for i, signal in enumerate(signals):
+        if signal is None:
+            continue
+        late = time + 1e-9  # so that an edge on a sample belongs to that sample
+        on = (late >= signal.start) & (late < (np.inf if signal.stop is None else signal.stop))
+        local = (late[on] - signal.start) % (signal.period or np.inf)
+        if signal.shape == "multisine":
+            shape = _multisine(signal, local, multisines.index(i), len(multisines))
+        else:
+            shape = _sweep(signal, local) if signal.shape == "sweep" else _steps(signal, local)
+        columns[on, i] = signal.amplitude * shape
+    return columns
+
+
+def _steps(signal: Signal, time: Floats) -> Floats:
+    edges: Sequence[float] = signal.times or (0.0,)
+    levels: Sequence[float] = signal.values or (1.0,)
+    if signal.width:
+        levels = (*_PULSES[signal.shape], 0.0)
+        edges = [k * signal.width for k in range(len(levels))]
+    return np.array([0.0, *levels])[np.searchsorted(edges, time, side="right")]
+
+
+def _sweep(signal: Signal, time: Floats) -> Floats:
+    """A sine whose frequency rises exponentially through the band in one period."""
+    assert signal.band and signal.period
+    low, high = signal.band
+    growth = np.log(high / low) / signal.period
+    return np.sin(2 * np.pi * low * np.expm1(growth * time) / growth)
+
+
+def _multisine(signal: Signal, time: Floats, turn: int, turns: int) -> Floats:
+    """Equal harmonics with Schroeder's phases, scaled to the power of one unit sine."""
+    assert signal.band and signal.period
+    low, high = (edge * signal.period for edge in signal.band)
+    size = (high - low) * max(len(time), 1000)
+    limits.check("multisine terms", size, limits.ARRAY_ENTRIES, "narrow its band or period")
+    harmonics = np.arange(np.ceil(low - 1e-9), np.floor(high + 1e-9) + 1)
+    harmonics = harmonics[harmonics % turns == turn]
+    count = len(harmonics)
+    if not count:
+        raise InputError("a multisine has no harmonic of its own; widen its band or its period")
+    total = np.zeros(len(time))
+    for k, harmonic in enumerate(harmonics):
+        total += np.sin(2 * np.pi * harmonic * time / signal.period - np.pi * k * (k + 1) / count)
+    return total / np.sqrt(count)
