@@ -1,0 +1,88 @@
+"""The Gantt chart: which worker ran which stage, and when."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+from simid.computer.machine import Schedule, Task
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MILLISECOND = 1e6
+_MOST_CONTROL_BARS = 400
+_STAGE_COLOURS = {
+    "eigenvalues": "#332288",
+    "inverse rows": "#88ccee",
+    "components": "#44aa99",
+    "quadrature": "#ddcc77",
+    "join": "#cc6677",
+    "solve": "#882255",
+    "redesign": "#117733",
+}
+_OTHER_COLOURS = ("#aa4499", "#999933", "#ee8866", "#6699cc", "#bbbbbb", "#ffaabb", "#664400")
+
+
+def stage_colours(stages: Iterable[str]) -> dict[str, str]:
+    """A colour for each stage. The stages of Seyler's cycle always get the same ones."""
+    others = cycle(_OTHER_COLOURS)
+    return {stage: _STAGE_COLOURS.get(stage) or next(others) for stage in dict.fromkeys(stages)}
+
+
+def draw_gantt(
+    axes: "Axes",
+    schedules: Sequence[Schedule],
+    *,
+    span: int = 0,
+    colours: dict[str, str] | None = None,
+) -> None:
+    """Draw one or more consecutive cycles, with their legend, over at least `span` nanoseconds.
+
+    A deadline far beyond the last task is named rather than drawn, so that the tasks stay legible.
+    """
+    origin, last, layout = schedules[0].start, schedules[-1], schedules[0].layout
+    span = max(span, last.latency + last.start - origin, 1)
+    if last.deadline - origin <= 2 * span:
+        span = max(span, last.deadline - origin)
+    tasks = [task for schedule in schedules for task in schedule.tasks]
+    colours = colours or stage_colours(task.stage for task in tasks)
+    for stage in dict.fromkeys(task.stage for task in tasks):
+        _bars(axes, [task for task in tasks if task.stage == stage], origin, colours[stage], stage)
+    _control(axes, schedules[0], span)
+    deadlines = [(s.deadline - origin) / _MILLISECOND for s in schedules]
+    label = f"Time from the start of the cycle at {origin / 1e9:.6g} s (ms)"
+    if shown := [time for time in deadlines if time <= span / _MILLISECOND]:
+        axes.vlines(shown, -1, layout.workers, "#cc0000", linestyles="--", label="deadline")
+    else:
+        label += f"; the deadline is at {deadlines[0]:.4g} ms"
+    rows = range(0, layout.workers, -(-layout.workers // 12))
+    axes.set_yticks(rows, [str(worker + 1) for worker in rows])
+    axes.set(xlim=(0, 1.02 * span / _MILLISECOND), ylim=(layout.workers - 0.5, -0.5))
+    axes.set(xlabel=label, ylabel="Worker")
+    axes.grid(False)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), ncols=2, frameon=False)
+
+
+def _control(axes: "Axes", first: Schedule, span: int) -> None:
+    """The control task on top of what it pre-empts; a band, where its runs are too many to see."""
+    layout, origin = first.layout, first.start
+    if span // layout.control_period <= _MOST_CONTROL_BARS:
+        _bars(axes, layout.control_tasks(origin, origin + span), origin, "black", "control")
+    else:
+        share = min(layout.control_time / layout.control_period, 1.0)
+        band = [Task("control", layout.workers - 1, origin, origin + span)]
+        _bars(axes, band, origin, "black", f"control ({share:.0%})", height=0.8 * share)
+
+
+def _bars(
+    axes: "Axes", tasks: Iterable[Task], origin: int, colour: str, label: str, height: float = 0.8
+) -> None:
+    rows = defaultdict(list)
+    for task in tasks:
+        begin, length = task.start - origin, task.finish - task.start
+        rows[task.worker].append((begin / _MILLISECOND, length / _MILLISECOND))
+    for index, (worker, bars) in enumerate(rows.items()):
+        name = None if index else label
+        axes.broken_barh(bars, (worker - 0.4, height), facecolor=colour, linewidth=0, label=name)
