@@ -143,4 +143,5 @@ class ModelTables(Settings):
                 )
             if name in self.parameters and name in self.constants:
                 raise ValueError(f"{name!r} is both a parameter and a constant; remove one")
+        self.log.check_signals(self.model.inputs, (*self.model.output_names, *self.model.states))
         return self
