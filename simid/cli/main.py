@@ -1,0 +1,76 @@
+"""The list of commands, and how their failures reach the user.
+
+A command's module imports the rest of simid inside its function, so that --help is quick.
+"""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from simid.base.errors import InputError
+from simid.base.version import VERSION
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None)
+
+
+@app.callback(invoke_without_command=True)
+def _simid(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
+) -> None:
+    """Simulate an adaptive flight controller that identifies its aircraft in real time."""
+    if version or context.invoked_subcommand is None:
+        print(f"simid {VERSION}" if version else context.get_help())
+        raise typer.Exit
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status: 0 done, 2 bad input, 1 any other failure."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has Greek letters
+    try:
+        _invoke(list(sys.argv[1:] if arguments is None else arguments))
+    except typer.Exit as stop:
+        return stop.exit_code
+    except (Exception, KeyboardInterrupt) as error:
+        if os.environ.get("SIMID_DEBUG"):
+            raise
+        status, message = _explain(error)
+        _complain(message)
+        return status
+    return 0
+
+
+def _invoke(arguments: list[str]) -> None:
+    command = typer.main.get_command(app)
+    with warnings.catch_warnings(), command.make_context("simid", arguments) as context:
+        warnings.showwarning = lambda message, *_, **__: _complain(f"warning: {message}")
+        command.invoke(context)
+
+
+def _explain(error: BaseException) -> tuple[int, str]:
+    """The exit status and the message. Notes added to the exception say what can be done next."""
+    remedies = getattr(error, "__notes__", [])
+    if isinstance(error, InputError):
+        return 2, str(error)
+    if hasattr(error, "format_message"):  # typer does not export the class of its usage errors
+        path = getattr(getattr(error, "ctx", None), "command_path", "simid")
+        return 2, f"{error.format_message().rstrip('.')}; see {path} --help"
+    if isinstance(error, KeyboardInterrupt):
+        cause = "interrupted"
+    elif isinstance(error, OSError):
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    else:
+        cause = f"{type(error).__name__}: {error}; set SIMID_DEBUG=1 to see where"
+    return 1, "; ".join([cause, *remedies])
+
+
+def _complain(message: str) -> None:
+    from simid.report.text import printable
+
+    print("simid:", printable(" ".join(message.splitlines())), file=sys.stderr)

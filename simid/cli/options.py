@@ -1,0 +1,82 @@
+"""What the commands share: their common options, and the way a result is handed over."""
+
+import re
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from simid.base.errors import InputError
+
+if TYPE_CHECKING:
+    from simid.files.folder import ResultFolder
+
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A built-in name (see simid list) or a file.")
+]
+ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file.")]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Fixes every random number.")]
+Sets = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a setting, as in computer.workers=2. May be repeated.",
+    ),
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The folder for the results.  [default: under results/]"),
+]
+
+
+def assignments(option: str, texts: Sequence[str] | None) -> dict[str, Any]:
+    """The KEY=VALUE arguments of `option`. A value is read as TOML, or else as a bare word."""
+    values = {}
+    for text in texts or ():
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not (key and equals and value):
+            raise InputError(f"{option} needs KEY=VALUE, but got {text!r}")
+        values[key] = toml_value(value)
+    return values
+
+
+def toml_value(text: str) -> Any:
+    """`text` as a TOML value, or as a number that TOML is too strict for (.5), or as itself."""
+    try:
+        (value,) = tomllib.loads(f"value = {text}").values()
+    except (ValueError, RecursionError):
+        try:
+            return float(text)
+        except ValueError:
+            return text
+    return value
+
+
+def result_folder(out: Path | None, command: str, name: str | Path) -> "ResultFolder":
+    """The checked folder for a command's results; call this before computing.
+
+    The default is results/NAME-COMMAND, after the scenario or file that was given.
+    """
+    from simid.files.folder import ResultFolder
+
+    stem = re.sub(r"[^\w.-]+", "_", Path(name).stem)[:60]
+    return ResultFolder(Path("results", f"{stem}-{command}") if out is None else out)
+
+
+def deliver(result: object, folder: "ResultFolder") -> None:
+    """Write the result's files and print its short form, which is printed even if writing fails."""
+    from simid.report import terminal
+    from simid.report.save import describe, write
+
+    report = describe(result)
+    try:
+        path = write(report, folder)
+    except OSError as error:
+        error.add_note(f"the results could not be written to {folder.path}")
+        raise
+    finally:
+        terminal.show(report)
+    terminal.say(f"Report: {path}")

@@ -1,0 +1,56 @@
+"""A report as data. The page, the terminal and the result folder are three views of it.
+
+All strings are plain text. Each view escapes them in its own way, so pass users' names as they are.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from simid.files.formats import Columns
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text and numbers; None and NaN show as a dash. A `brief` table is also printed."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    caption: str = ""
+    brief: bool = False
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A figure. `draw` is called when the page is made, and starts with `style.panels`."""
+
+    title: str
+    draw: Callable[[], "Figure"]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Report:
+    """Everything that one command leaves behind.
+
+    `conclusion` and `warnings` are sentences that open the page and are printed; `notes` close
+    both. `summary` holds the fields of summary.json beside the format, version, `seed` and
+    `settings`. `series` maps the name of a CSV file, without its suffix, to its columns, and
+    `files` maps the name of any other file to its text.
+    """
+
+    command: str
+    title: str
+    conclusion: Sequence[str]
+    sections: Sequence[Table | Plot]
+    summary: Mapping[str, Any]
+    settings: Any
+    seed: int | None = None
+    warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    series: Mapping[str, Columns] = field(default_factory=dict)
+    files: Mapping[str, str] = field(default_factory=dict)

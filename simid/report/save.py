@@ -1,0 +1,55 @@
+"""From a result to its folder: summary.json, CSV series and report.html."""
+
+import importlib
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from simid.base.errors import InputError
+from simid.base.version import VERSION
+from simid.files.folder import PAGE, SUMMARY, ResultFolder
+from simid.files.formats import FORMAT, csv_chunks, json_text
+from simid.report.document import Report
+from simid.report.page import page
+
+# Each kind of result, and the module of simid.report whose `describe(result)` gives its Report.
+_DESCRIBED_IN = {
+    "Run": "run",
+    "Replay": "replay",
+    "MonteCarlo": "monte_carlo",
+}
+
+
+def save(result: object, folder: str | os.PathLike[str]) -> Path:
+    """Write what the matching command would write into `folder`; return the path of the page.
+
+    `result` comes from `simulate`, `fit`, `monte_carlo` or `timing_budget`. Earlier results in
+    the folder are replaced, and no other file is.
+    """
+    return write(describe(result), ResultFolder(folder))
+
+
+def describe(result: object) -> Report:
+    """The report on `result`."""
+    kind = type(result)
+    if kind.__name__ not in _DESCRIBED_IN or not kind.__module__.startswith("simid."):
+        raise InputError(
+            f"a {kind.__name__} cannot be saved; "
+            "give the result of simulate, fit, monte_carlo or timing_budget"
+        )
+    return importlib.import_module(f"simid.report.{_DESCRIBED_IN[kind.__name__]}").describe(result)
+
+
+def write(report: Report, folder: ResultFolder) -> Path:
+    """Write the report's files, all or none, and return the path of the page."""
+    header = {"format": FORMAT, "version": VERSION, "command": report.command, "seed": report.seed}
+    remarks = {key: getattr(report, key) for key in ("conclusion", "warnings", "notes")}
+    summary = {**header, **remarks, **report.summary, "settings": report.settings}
+    files: dict[str, Iterable[str]] = {
+        **{f"{name}.csv": csv_chunks(columns) for name, columns in report.series.items()},
+        **{name: [text] for name, text in report.files.items()},
+        PAGE: [page(report)],
+        SUMMARY: [json_text(summary)],
+    }
+    folder.write(report.command, files)
+    return folder.path / PAGE

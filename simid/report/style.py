@@ -1,0 +1,145 @@
+"""The look that all figures share, and the tools that keep drawing quick."""
+
+import io
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from matplotlib.ticker import FuncFormatter, LogFormatter
+from numpy.typing import ArrayLike
+
+from simid.base.arrays import Floats
+from simid.report.text import printable
+
+# Okabe and Ito's palette, which readers with a colour deficiency can tell apart.
+METHOD_COLOURS = {
+    "cm": "#0072b2",
+    "clde": "#e69f00",
+    "cm-1979": "#cc79a7",
+    "fixed": "#d55e00",
+    "ideal": "#009e73",
+}
+TRUTH = "#111111"
+"""For what the methods are measured against: true values, references, recorded data."""
+MUTED = "#8a8f98"
+ALARM = "#c1121f"
+
+WIDTH = 11.0
+_MARGINS = {"left": 0.85, "right": 0.15, "top": 0.42, "bottom": 0.52}
+_STYLE: dict[str, Any] = {
+    "font.size": 9.5,
+    "font.sans-serif": ["Arial", "Helvetica", "DejaVu Sans"],
+    "text.parse_math": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "simid",
+    "lines.linewidth": 1.2,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "axes.titley": 1.0,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 5),
+    "axes.xmargin": 0.01,
+    "grid.color": "#e6e8eb",
+    "legend.frameon": False,
+}
+
+
+def method_style(method: str) -> dict[str, Any]:
+    """Keywords for a method's line. clde is dashed because it often lies exactly on cm."""
+    dashes = (0, (3, 3)) if method == "clde" else "-"
+    return {"color": METHOD_COLOURS.get(method, MUTED), "linestyle": dashes, "label": method}
+
+
+def panels(
+    count: int = 1, *, columns: int = 1, height: float = 2.2, xlabel: str | None = None
+) -> tuple[Figure, list[Axes]]:
+    """A page-wide figure of `count` panels, each `height` inches high with its labels.
+
+    Panels given an `xlabel` have one x axis in common, labelled at the foot of each column.
+    Margins are fixed, because matplotlib's layout engines take seconds for thirty panels.
+    """
+    columns = max(1, min(columns, count))
+    rows = max(1, math.ceil(count / columns))
+    left, right, top, bottom = _MARGINS.values()
+    gap = 0.22 if xlabel else bottom + 0.25
+    tall, wide = height - gap, (WIDTH - right) / columns
+    total = top + rows * height - gap + bottom
+    figure = Figure(figsize=(WIDTH, total))
+    made: list[Axes] = []
+    for index in range(count):
+        row, column = divmod(index, columns)
+        box = (column * wide + left, total - top - row * height - tall, wide - left, tall)
+        place = (box[0] / WIDTH, box[1] / total, box[2] / WIDTH, box[3] / total)
+        axes = figure.add_axes(place, sharex=made[0] if xlabel and made else None)
+        axes.locator_params(axis="y", nbins=max(3, round(2.5 * tall)))
+        if xlabel and index + columns >= count:
+            axes.set_xlabel(xlabel)
+        elif xlabel:
+            axes.tick_params(labelbottom=False)
+        made.append(axes)
+    return figure, made
+
+
+def legend(figure: Figure) -> None:
+    """One legend above the panels, with each label once."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        for label, handle in zip(labels, handles, strict=True):
+            entries.setdefault(label, handle)
+    if entries:
+        figure.legend(entries.values(), entries, loc="upper center", ncols=8, borderaxespad=0.1)
+
+
+def thin(x: ArrayLike, y: ArrayLike, points: int = 1200) -> tuple[Floats, Floats]:
+    """At most about `points` of a series. The extremes of each stretch stay, so peaks show."""
+    x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+    y = np.where(np.abs(y) < 1e150, y, np.nan)  # matplotlib cannot scale an axis to more
+    if len(y) <= points:
+        return x, y
+    size = math.ceil(2 * len(y) / points)
+    stretches = np.pad(y, (0, -len(y) % size), mode="edge").reshape(-1, size)
+    starts = size * np.arange(len(stretches))
+    extremes = [starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1)]
+    kept = np.unique(np.concatenate([[0, len(y) - 1], *extremes]))
+    return x[kept], y[kept]
+
+
+def svg(draw: Callable[[], Figure]) -> bytes:
+    """The figure that `draw` makes, in the house style whatever the user's matplotlib settings."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        # The browser draws the text, with fonts that matplotlib may not have.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = draw()
+        _plain_text(figure)
+        image = io.BytesIO()
+        figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None, "Type": None})
+    return image.getvalue()
+
+
+def _plain_text(figure: Figure) -> None:
+    """Spell out what XML cannot hold, and label logarithmic axes without mathematical markup."""
+    for text in figure.findobj(Text):
+        text.set_text("\n".join(map(printable, text.get_text().split("\n"))))
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if isinstance(axis.get_major_formatter(), LogFormatter):
+                axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            if isinstance(axis.get_minor_formatter(), LogFormatter):
+                axis.set_minor_formatter(_MinorLabels())
+
+
+class _MinorLabels(LogFormatter):
+    """Plain numbers at those minor ticks that matplotlib would label."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x:g}" if super().__call__(x, pos) else ""

@@ -1,0 +1,57 @@
+"""Numbers and names as they are shown to a reader."""
+
+import math
+import unicodedata
+from collections.abc import Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelt out, so that they cannot steer a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(
+        ascii(each)[1:-1] if unicodedata.category(each).startswith("C") else each for each in text
+    )
+
+
+def cell(value: Any) -> str:
+    """A table entry: whole numbers in full, others to four figures, a dash where there is none."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{value:,}"
+    if isinstance(value, Real):
+        return "-" if math.isnan(value) else f"{value:.4g}"
+    return "-" if value is None else printable(str(value))
+
+
+def numeric_columns(rows: Iterable[Iterable[Any]]) -> list[bool]:
+    """Which columns hold a number, and so are set flush right."""
+    return [any(isinstance(each, Real) for each in column) for column in zip(*rows, strict=True)]
+
+
+def percent(share: float) -> str:
+    """A share as a percentage, to three figures."""
+    if not math.isfinite(share):
+        return "-"
+    return f"{100 * share:.3g}%" if abs(share) < 9.9 else f"{100 * share:,.0f}%"
+
+
+def counted(count: int, noun: str) -> str:
+    """`count` and a regular `noun`, in the plural where that is due."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def tally(counts: Mapping[str, int]) -> str:
+    """Counts by kind, commonest first."""
+    ranked = sorted(counts.items(), key=lambda item: -item[1])
+    return ", ".join(f"{kind} {count:,}" for kind, count in ranked if count) or "none"
+
+
+def with_unit(name: str, units: Mapping[str, str]) -> str:
+    """An axis label: the signal's name, with its unit if the model's `units` table has one."""
+    return f"{name} ({units[name]})" if units.get(name) else name
