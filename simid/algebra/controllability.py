@@ -1,0 +1,100 @@
+"""The part of the state that the inputs reach, found by orthogonal steps."""
+
+import math
+
+import numpy as np
+
+from simid.algebra.checks import show
+from simid.algebra.dense import combine, norm, zeros
+from simid.base.arrays import Floats
+from simid.base.errors import InputError
+from simid.base.jit import kernel
+
+# A coupling below this share of the balanced A's norm cannot be told from rounding.
+NEGLIGIBLE = 1e-13
+
+
+@kernel
+def balance(a: Floats) -> tuple[Floats, Floats]:
+    """D⁻¹·a·D with rows and columns of like size, and the column of powers of two that is D.
+
+    The diagonal counts towards the sizes, so rounding noise is never scaled up into a coupling.
+    """
+    n = a.shape[0]
+    out, scale = combine(1.0, a, 0.0, a), zeros(n, 1)
+    for i in range(n):
+        scale[i, 0] = 1.0
+    for _ in range(1000):
+        settled = True
+        for i in range(n):
+            row, column = 0.0, 0.0
+            for j in range(n):
+                row += abs(out[i, j])
+                column += abs(out[j, i])
+            if row > 0 and column > 0 and (row > 3 * column or column > 3 * row):
+                factor = 2.0 if row > column else 0.5
+                for j in range(n):
+                    out[i, j] /= factor
+                    out[j, i] *= factor
+                scale[i, 0] *= factor
+                settled = False
+        if settled:
+            break
+    return out, scale
+
+
+@kernel
+def controller_form(a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
+    """The triangular [T·b, T·a·T⁻¹] of a single-input pair, then T and T⁻¹.
+
+    T is a balancing followed by a rotation, from Arnoldi's process with every vector made
+    orthogonal twice. Entry (k, k) says how strongly the input reaches coordinate k; where it is
+    negligible the results are NaN.
+    """
+    n = a.shape[0]
+    a, scale = balance(a)
+    form, basis = zeros(n, n + 1), zeros(n + 1, n)
+    for k in range(n + 1):
+        for i in range(n):
+            if k == 0:
+                basis[k, i] = b[i, 0] / scale[i, 0]
+            else:
+                for j in range(n):
+                    basis[k, i] += a[i, j] * basis[k - 1, j]
+        for step in range(2 * k):
+            earlier, overlap = step % k, 0.0
+            for i in range(n):
+                overlap += basis[earlier, i] * basis[k, i]
+            for i in range(n):
+                basis[k, i] -= overlap * basis[earlier, i]
+            form[earlier, k] += overlap
+        if k < n:
+            length = 0.0
+            for i in range(n):
+                length = math.hypot(length, basis[k, i])
+            form[k, k] = length if k == 0 or length > NEGLIGIBLE * norm(a) else math.nan
+            for i in range(n):
+                basis[k, i] /= form[k, k]
+    forward, back = zeros(n, n), zeros(n, n)
+    for k in range(n):
+        for i in range(n):
+            forward[k, i], back[i, k] = basis[k, i] / scale[i, 0], basis[k, i] * scale[i, 0]
+    return form, forward, back
+
+
+def require_controllable(a: Floats, b: Floats) -> None:
+    """Refuse a pair with modes that no input moves, and name them."""
+    rest, scale = balance(a)
+    size, reach = norm(rest) or 1.0, b / scale
+    reach = size * (reach / np.maximum(np.abs(reach).max(axis=0), np.finfo(float).tiny))
+    while len(rest):
+        turn, strengths, _ = np.linalg.svd(reach)
+        rank = np.count_nonzero(strengths > NEGLIGIBLE * size)
+        if not rank:
+            modes = ", ".join(show(mode) for mode in np.linalg.eigvals(rest)[:6])
+            raise InputError(
+                f"the pair (A, B) is uncontrollable: no input moves the modes at {modes}; "
+                "remove them from the model or add an input"
+            )
+        rest = turn.T @ rest @ turn
+        reach, rest = rest[rank:, :rank], rest[rank:, rank:]
