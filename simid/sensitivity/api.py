@@ -1,0 +1,103 @@
+"""The public entrances: check the input once, then hand it to the engine."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simid.base import limits
+from simid.base.arrays import Floats, positive_number, real_array
+from simid.base.errors import InputError, require_known
+from simid.model.model import Model, Theta
+from simid.model.system import System
+from simid.sensitivity.engine import Engine
+from simid.sensitivity.results import NormalEquations, Sensitivities
+
+_HOLDS = ("zero", "linear")
+
+
+def sensitivities(
+    model: Model,
+    theta: Theta,
+    u: ArrayLike,
+    dt: float,
+    x0: ArrayLike | None = None,
+    hold: str = "zero",
+    method: str = "cm",
+    *,
+    threads: int = 1,
+) -> Sensitivities:
+    """The outputs `.y` (N, q) and their exact derivatives by θ, `.dy` (N, q, p).
+
+    `u` is (N, r), sampled every `dt` seconds and held ("zero") or interpolated ("linear") between
+    samples. y[0] belongs to `x0`, which by default is the model's own. `method` is "cm", "clde"
+    or "cm-1979"; `.route` says what really computed the result.
+    """
+    system, u, dt = _checked(model, theta, u, dt, x0, hold)
+    remedy = "use normal_equations, which does not store them, or a shorter record"
+    limits.check("sensitivities", len(u) * system.q * system.p, limits.ARRAY_ENTRIES, remedy)
+    result = Engine(method, threads).sensitivities(system, u, dt, hold)
+    _require_finite(result.y, result.dy)
+    return result
+
+
+def normal_equations(
+    model: Model,
+    theta: Theta,
+    u: ArrayLike,
+    y: ArrayLike,
+    dt: float,
+    weights: ArrayLike | None = None,
+    x0: ArrayLike | None = None,
+    hold: str = "zero",
+    method: str = "cm",
+    *,
+    threads: int = 1,
+) -> NormalEquations:
+    """`.information` = JᵀWJ and `.gradient` = JᵀW(y - ŷ), without storing J = ∂ŷ/∂θ.
+
+    `y` is the (N, q) measured output and `weights` the (q,) diagonal of W, ones by default. The
+    other arguments are those of `sensitivities`.
+    """
+    system, u, dt = _checked(model, theta, u, dt, x0, hold)
+    y = real_array("y", y, (len(u), system.q))
+    if weights is None:
+        weights = np.ones(system.q)
+    else:
+        weights = real_array("weights", weights, (system.q,))
+        if weights.min() < 0:
+            raise InputError(f"weights must not be negative, but one is {weights.min():g}")
+    result = Engine(method, threads).normal_equations(system, u, y, dt, weights, hold)
+    _require_finite(result.information, result.gradient)
+    return result
+
+
+def _system(model: Model, theta: Theta) -> System:
+    if not isinstance(model, Model):
+        raise InputError(
+            f"model must be a simid.Model, but is a {type(model).__name__}; "
+            "use simid.load_model, Model.from_function or Model.from_state_space"
+        )
+    return model.system(model.theta(theta))
+
+
+def _checked(
+    model: Model, theta: Theta, u: ArrayLike, dt: float, x0: ArrayLike | None, hold: str
+) -> tuple[System, Floats, float]:
+    system = _system(model, theta)
+    if hold not in _HOLDS:
+        require_known("the hold", [str(hold)], _HOLDS)
+    u = real_array("u", u, (None, system.r))
+    if not len(u):
+        raise InputError("u has no samples; give at least one row")
+    limits.check("samples", len(u), limits.SAMPLES, "split the record")
+    if x0 is not None:
+        system = system.starting_at(real_array("x0", x0, (system.n,)))
+    return system, u, positive_number("dt", dt)
+
+
+def _require_finite(*results: Floats) -> None:
+    for result in results:
+        if not np.isfinite(result).all():
+            raise InputError(
+                "the response overflows: the model grows too fast for a record this long; "
+                "shorten the record or change theta"
+            )

@@ -1,0 +1,144 @@
+"""Exact discretisation, with derivatives, as an increment: x[k+1] = x[k] + Δ·z[k].
+
+z[k] is (x[k], u[k], 1) and, for the linear hold, u[k+1] - u[k]. Δ is the top of e^M - I, where M
+moves z across one sample. Keeping the identity out of it preserves the digits of slow modes.
+"""
+
+import numpy as np
+
+from simid.algebra.dense import zeros
+from simid.base.arrays import Floats, Ints
+from simid.base.jit import kernel
+from simid.model.system import System
+from simid.sensitivity.products import (
+    add_product,
+    add_row,
+    padded,
+    refold,
+    set_product,
+    set_transposed,
+)
+
+ZERO, LINEAR, DELTA = 0, 1, 2
+HOLDS = {"zero": ZERO, "linear": LINEAR, "delta": DELTA}
+TERMS = 12  # of the Taylor series, enough for a norm of 1/4
+
+
+def discretise(system: System, dt: float, hold: str) -> System:
+    """The delta-form system with the same samples: x[k+1] = x[k] + dt (A x[k] + B u[k] + bias).
+
+    For the linear hold it has 2r inputs, u[k] and u[k+1] - u[k].
+    """
+    matrix, where, slopes, n, p = system
+    step, changes, _ = transition(matrix, where, slopes, n, p, dt, HOLDS[hold])
+    return System(*_delta_form(matrix, where, slopes, p, dt, step, changes), n, p)
+
+
+@kernel
+def transition(
+    matrix: Floats, where: Ints, slopes: Floats, n: int, p: int, dt: float, hold: int
+) -> tuple[Floats, Floats, int]:
+    """Δ, its derivatives and the number of squarings that they took.
+
+    The derivative of Δ[i, j] by parameter k is at [j·n + i, k], in rows of padded(p + 1).
+    """
+    known = matrix.shape[1] - 1
+    size = known + (known - n - 1 if hold == LINEAR else 0)
+    squarings = 0 if hold == DELTA else count_squarings(matrix, n, dt)
+    h = dt * 0.5**squarings
+    rate = zeros(size, padded(size))
+    for i in range(n):
+        for j in range(known):
+            rate[i, j] = h * matrix[i, j]
+    for j in range(known, size):
+        rate[n + j - known, j] = 0.5**squarings
+
+    width = padded(p + 1) if p else 0
+    step, spare = zeros(size, padded(size)), zeros(size, padded(size))
+    changes, spares = zeros(size * n, width), zeros(size * n, width)
+    # Horner's rule, X ← (I + X)·M/order, and the same differentiated.
+    for order in range(1 if hold == DELTA else TERMS, 0, -1):
+        for i in range(size):
+            step[i, i] += 1.0
+        if p:
+            set_transposed(refold(spares, size), rate, refold(changes, size))
+            for k in range(len(where)):
+                if where[k, 1] < n and where[k, 2] < known:
+                    for i in range(n):
+                        change = h * slopes[k] * step[i, where[k, 1]]
+                        spares[where[k, 2] * n + i, where[k, 0]] += change
+            _divide(changes, spares, order)
+        set_product(spare, step, rate)
+        _divide(step, spare, order)
+    # X ← 2X + X·X.
+    for _ in range(squarings):
+        if p:
+            set_transposed(refold(spares, size), step, refold(changes, size))
+            for j in range(size):
+                add_product(spares[j * n : j * n + n], step, changes[j * n : j * n + n])
+            for i in range(size * n):
+                add_row(spares, i, 2.0, changes, i)
+            changes, spares = spares, changes
+        set_product(spare, step, step)
+        for i in range(size):
+            add_row(spare, i, 2.0, step, i)
+        step, spare = spare, step
+    return step[:n], changes, squarings
+
+
+@kernel
+def count_squarings(matrix: Floats, n: int, dt: float) -> int:
+    """Enough to bring the norm of A·dt to 1/4, and for the series to reach along n states."""
+    norm = 0.0
+    for i in range(n):
+        total = 0.0
+        for j in range(n):
+            total += abs(matrix[i, j])
+        norm = max(norm, total)
+    excess, squarings = max(4.0 * norm * dt, n / 6.0), 0
+    while excess > 1.0 and squarings < 1100:
+        excess, squarings = excess / 2, squarings + 1
+    return squarings
+
+
+@kernel
+def _divide(out: Floats, a: Floats, order: int) -> None:
+    factor = 1.0 / order
+    source, target = a.reshape(-1), out.reshape(-1)
+    for i in range(len(source)):
+        target[i] = factor * source[i]
+
+
+@kernel
+def _delta_form(
+    matrix: Floats, where: Ints, slopes: Floats, p: int, dt: float, step: Floats, changes: Floats
+) -> tuple[Floats, Ints, Floats]:
+    """Δ/dt in place of [A B bias]. The columns of u[k+1] - u[k] go before that of the bias."""
+    n, bias = len(step), matrix.shape[1] - 2
+    size = len(changes) // n
+    added = size - bias - 1
+    out = zeros(len(matrix), size + 1)
+    for i in range(len(matrix)):
+        for j in range(bias + 2):
+            out[i, j if j < bias else j + added] = matrix[i, j]
+    room = len(where) + p * n * size
+    places, values = np.empty((room, 3), dtype=np.int64), np.empty(room)
+    count = k = 0
+    for parameter in range(-1, p):
+        for j in range(size):
+            column = j if j < bias else bias + added if j == bias else j - 1
+            for i in range(n):
+                if parameter < 0:
+                    out[i, column] = step[i, j] / dt
+                elif changes[j * n + i, parameter] != 0.0:
+                    places[count, 0], places[count, 1], places[count, 2] = parameter, i, column
+                    values[count] = changes[j * n + i, parameter] / dt
+                    count += 1
+        while k < len(where) and where[k, 0] == parameter:
+            i, j = where[k, 1], where[k, 2]
+            if i >= n or j > bias:
+                places[count, 0], places[count, 1] = parameter, i
+                places[count, 2], values[count] = j if j < bias else j + added, slopes[k]
+                count += 1
+            k += 1
+    return out, places[:count], values[:count]
