@@ -86,7 +86,9 @@ class LogSettings(Settings):
     """How a recording maps on to the model's signals. Any other key is a signal's name."""
 
     model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, Annotated[SignalSettings, BeforeValidator(_table)]]
+    __pydantic_extra__: dict[str, Annotated[SignalSettings, BeforeValidator(_table)]] = Field(
+        init=False
+    )
 
     time: Annotated[TimeSettings | Literal[False], BeforeValidator(_time)] = TimeSettings()
     time_ranges: Ranges | dict[str, Ranges] | None = None
