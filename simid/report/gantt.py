@@ -1,14 +1,14 @@
 """The Gantt chart: which worker ran which stage, and when."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import cycle
-from typing import TYPE_CHECKING
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from simid.computer.machine import Schedule, Task
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from simid.report import style
 
 _MILLISECOND = 1e6
 _MOST_CONTROL_BARS = 400
@@ -24,48 +24,49 @@ _STAGE_COLOURS = {
 _OTHER_COLOURS = ("#aa4499", "#999933", "#ee8866", "#6699cc", "#bbbbbb", "#ffaabb", "#664400")
 
 
+def gantt_figure(cycles: Mapping[str, Sequence[Schedule]]) -> Figure:
+    """A panel for each name, with its consecutive cycles. All panels have the same time scale."""
+    schedules = [schedule for each in cycles.values() for schedule in each]
+    colours = stage_colours(stage for schedule in schedules for stage in schedule.stages)
+    span = max(max(each[-1].finish - each[0].start for each in cycles.values()), 1)
+    # A deadline far beyond the last task is named rather than drawn, so that tasks stay legible.
+    deadline = max(each[-1].deadline - each[0].start for each in cycles.values())
+    span = max(span, deadline) if deadline <= 2 * span else span
+    height = 1.3 + 0.22 * min(schedules[0].layout.workers, 12)
+    figure, panels = style.panels(len(cycles), height=height)
+    for axes, (name, each) in zip(panels, cycles.items(), strict=True):
+        _draw(axes, each, span, colours)
+        axes.set_ylabel(f"{name}: worker")
+    style.legend(figure)
+    return figure
+
+
 def stage_colours(stages: Iterable[str]) -> dict[str, str]:
     """A colour for each stage. The stages of Seyler's cycle always get the same ones."""
     others = cycle(_OTHER_COLOURS)
     return {stage: _STAGE_COLOURS.get(stage) or next(others) for stage in dict.fromkeys(stages)}
 
 
-def draw_gantt(
-    axes: "Axes",
-    schedules: Sequence[Schedule],
-    *,
-    span: int = 0,
-    colours: dict[str, str] | None = None,
-) -> None:
-    """Draw one or more consecutive cycles, with their legend, over at least `span` nanoseconds.
-
-    A deadline far beyond the last task is named rather than drawn, so that the tasks stay legible.
-    """
-    origin, last, layout = schedules[0].start, schedules[-1], schedules[0].layout
-    span = max(span, last.latency + last.start - origin, 1)
-    if last.deadline - origin <= 2 * span:
-        span = max(span, last.deadline - origin)
+def _draw(axes: Axes, schedules: Sequence[Schedule], span: int, colours: dict[str, str]) -> None:
+    origin, layout = schedules[0].start, schedules[0].layout
     tasks = [task for schedule in schedules for task in schedule.tasks]
-    colours = colours or stage_colours(task.stage for task in tasks)
     for stage in dict.fromkeys(task.stage for task in tasks):
         _bars(axes, [task for task in tasks if task.stage == stage], origin, colours[stage], stage)
     _control(axes, schedules[0], span)
     deadlines = [(s.deadline - origin) / _MILLISECOND for s in schedules]
     label = f"Time from the start of the cycle at {origin / 1e9:.6g} s (ms)"
     if shown := [time for time in deadlines if time <= span / _MILLISECOND]:
-        axes.vlines(shown, -1, layout.workers, "#cc0000", linestyles="--", label="deadline")
+        axes.vlines(shown, -1, layout.workers, style.ALARM, linestyles="--", label="deadline")
     else:
         label += f"; the deadline is at {deadlines[0]:.4g} ms"
     rows = range(0, layout.workers, -(-layout.workers // 12))
     axes.set_yticks(rows, [str(worker + 1) for worker in rows])
     axes.set(xlim=(0, 1.02 * span / _MILLISECOND), ylim=(layout.workers - 0.5, -0.5))
-    axes.set(xlabel=label, ylabel="Worker")
+    axes.set_xlabel(label)
     axes.grid(False)
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), ncols=2, frameon=False)
 
 
-def _control(axes: "Axes", first: Schedule, span: int) -> None:
+def _control(axes: Axes, first: Schedule, span: int) -> None:
     """The control task on top of what it pre-empts; a band, where its runs are too many to see."""
     layout, origin = first.layout, first.start
     if span // layout.control_period <= _MOST_CONTROL_BARS:
@@ -77,7 +78,7 @@ def _control(axes: "Axes", first: Schedule, span: int) -> None:
 
 
 def _bars(
-    axes: "Axes", tasks: Iterable[Task], origin: int, colour: str, label: str, height: float = 0.8
+    axes: Axes, tasks: Iterable[Task], origin: int, colour: str, label: str, height: float = 0.8
 ) -> None:
     rows = defaultdict(list)
     for task in tasks:
