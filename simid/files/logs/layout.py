@@ -1,0 +1,221 @@
+"""How a delimited file is laid out: its separator, header, units and first row of data."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from simid.base.errors import InputError
+from simid.files.logs.dates import is_stamp
+from simid.files.logs.numbers import decimal_mark, is_blank, is_number
+from simid.files.logs.table import Column, plain
+from simid.files.logs.units import bare, is_plain, mentions_degrees, parse_unit
+
+COMMENT_MARKS = "#%!*/"
+_SEPARATORS = "\t;|, "
+_MARK = re.compile(rf"^[\s{COMMENT_MARKS}]*(?:(?:units?|columns?|fields?|names?)\s*[:=] *)?", re.I)
+# Between spaces, a quoted text, a date with its time, and a name with its unit are one cell each.
+_WORD = re.compile(
+    r'"[^"]*+"|\d[\w./-]{5,10} \d\d?:\S++(?: [AP]M\b)?|[(\[]\S++|\S++(?: [(\[][^\s()\[\]]++[)\]])?'
+)
+
+
+class Layout(NamedTuple):
+    """`heading` holds the trimmed rows above the data, which joined files repeat further down.
+
+    `start` counts the records before the data, and `numeric` lists the columns that hold values.
+    """
+
+    separator: str
+    columns: list[Column]
+    heading: list[list[str]]
+    start: int
+    numeric: list[int]
+    decimal: str | None
+    notes: list[str]
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells of a record. A space stands for any run of spaces and tabs."""
+    if separator == " ":
+        if '"' in line or ":" in line or "(" in line or "[" in line:
+            return [cell.strip('"') for cell in _WORD.findall(line)]
+        return line.split()
+    if '"' not in line:
+        return line.split(separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except (csv.Error, ValueError):
+        return line.split(separator)
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line is a remark. A spreadsheet's #N/A in the first cell is not."""
+    start = line.lstrip(' \t"')[:4]
+    return start[:1] in COMMENT_MARKS and start not in ("", "#N/A")
+
+
+def is_value(cell: str) -> bool:
+    """Whether a trimmed cell is a number or a time stamp."""
+    return len(cell) < 400 and (is_number(cell) or is_stamp(cell))
+
+
+def trimmed(line: str, separator: str) -> list[str]:
+    """The cells of a record without a comment mark, padding, or empty cells at its end."""
+    cells = split(_MARK.sub("", line) if is_comment(line) else line, separator)
+    cells = [cell.strip().strip("\ufeff") for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def find_layout(head: Sequence[str], separator: str | None, names: Collection[str]) -> Layout:
+    """The layout of a file from its first records. `names` are the headings that are hoped for."""
+    separator = separator or max(_SEPARATORS, key=lambda each: _digits_read(head, each))
+    rows = [trimmed(line, separator) for line in head]
+    records = {i: row for i, row in enumerate(rows) if row and not is_comment(head[i])}
+    numeric = _numeric_columns(list(records.values()))
+    first = _first_data(records, numeric)
+    header = _header(rows[:first], head, numeric, names)
+    heading = [] if header is None else [rows[header]]
+    start = first if header is None else header + 1
+    units: list[str] = []
+    for i in range(0 if header is None else max(header - 1, 0), first):
+        if i != header and _is_units(rows[i], numeric):
+            units = _cells_of_units(head[i], rows[i], separator)
+            heading.append(rows[i])
+            start = max(start, i + 1)
+    if header is None:
+        widest = max(len(row) for i, row in records.items() if i >= first)
+        columns = [Column("", "")] * widest
+    else:
+        columns = [Column.from_heading(cell.strip("'")) for cell in rows[header]]
+        columns += [Column("", "")] * (_unnamed(head[header], separator))
+        while start < first and not any(map(is_value, records.get(start, ()))):
+            heading.append(rows[start])
+            start += 1
+    columns = _with_units(columns, units, separator)
+    decimal = decimal_mark(cell for i, row in records.items() if i >= first for cell in row)
+    remarks = [line for i, line in enumerate(head[:start]) if i != header and rows[i]]
+    notes = _notes(remarks, columns, has_header=header is not None)
+    return Layout(separator, columns, heading, start, numeric, decimal, notes)
+
+
+def _digits_read(head: Sequence[str], separator: str) -> int:
+    """How many digits fall into whole values, in rows of the commonest width."""
+    digits: Counter[int] = Counter()
+    for line in [line for line in head if line.strip() and not is_comment(line)][-40:]:
+        cells = [cell.strip() for cell in split(line, separator)]
+        values = "".join(cell for cell in cells if is_value(cell))
+        # Rows may leave out their last cells, unless tabs only serve to line them up.
+        width = len(cells) if separator == "\t" and "" in cells[:-1] else 0
+        digits[width] += sum(map(str.isdigit, values)) if len(cells) > 1 else 0
+    return digits.pop(0, 0) + max(digits.values(), default=0)
+
+
+def _numeric_columns(rows: Sequence[list[str]]) -> list[int]:
+    """The columns that hold values rather than text, judged on the rows that hold most values."""
+    marks = [[is_value(cell) for cell in row] for row in rows[-200:]]
+    most = max(map(sum, marks), default=0)
+    if not most:
+        raise InputError("no rows of numbers were found; check the file, or set log.separator")
+    votes: Counter[int] = Counter()
+    for row, values in zip(rows[-200:], marks, strict=True):
+        if sum(values) >= min(most, 2):
+            for i, cell in enumerate(row):
+                votes[i] += 1 if values[i] else 0 if is_blank(cell) else -1
+    return sorted(i for i, vote in votes.items() if vote > 0) or [0]
+
+
+def _first_data(records: dict[int, list[str]], numeric: list[int]) -> int:
+    """The first record that starts a run of data. A title may hold a number, but it is alone."""
+    numbers = list(records)
+    run = 0
+    for position, row in enumerate(records.values()):
+        cells = [row[i] for i in numeric if i < len(row) and not is_blank(row[i])]
+        values = sum(map(is_value, cells))
+        run = run + 1 if values > len(cells) / 2 and (run or values >= min(2, len(numeric))) else 0
+        if run == 3 or (run and position == len(numbers) - 1):
+            return numbers[position - run + 1]
+    with_values = (i for i, row in records.items() if any(map(is_value, row)))
+    return next(with_values)
+
+
+def _header(
+    rows: Sequence[list[str]], lines: Sequence[str], numeric: list[int], names: Collection[str]
+) -> int | None:
+    """The row above the data that holds most of `names`, or else is most like a header."""
+    wanted = {plain(name) for name in names}
+
+    def merit(i: int) -> tuple[int, bool, bool, int]:
+        columns = [Column.from_heading(cell) for cell in rows[i]]
+        held = wanted & {plain(text) for column in columns for text in column[:2] if text}
+        return len(held), len(rows[i]) > numeric[-1], not is_comment(lines[i]), i
+
+    def is_text(row: list[str]) -> bool:
+        words = sum(not is_value(cell) and any(map(str.isalpha, cell)) for cell in row)
+        return words > max(sum(map(is_value, row)), len(numeric) > 1)
+
+    candidates = [i for i, row in enumerate(rows) if is_text(row)][-100:]
+    merits = [merit(i) for i in candidates]
+    # Without a known name, only a full row that is neither units nor a remark will do.
+    fitting = [
+        each
+        for each in merits
+        if (each[0] and (each[1] or each[2]))
+        or (each[1] and each[2] and not _is_units(rows[each[3]], numeric))
+    ]
+    return max(fitting)[3] if fitting else None
+
+
+def _unnamed(line: str, separator: str) -> int:
+    """The number of empty headings at the end of a header."""
+    return len(split(line, separator)) - len(split(line.rstrip(separator + " "), separator))
+
+
+def _is_units(row: list[str], numeric: list[int]) -> bool:
+    cells = [cell for cell in row if not is_plain(cell)]
+    known = sum(bool(parse_unit(cell)) or (len(cell) < 9 and cell[0] in "[(°") for cell in cells)
+    angles = any(len(cell) < 9 and mentions_degrees(cell) for cell in cells)
+    spread = len(row) > 1 or len(numeric) == 1
+    return spread and (known > len(cells) / 2 or (angles and known > 0))
+
+
+def _cells_of_units(line: str, row: list[str], separator: str) -> list[str]:
+    """Between spaces, "[s] [deg]" is two units and not a name with its unit."""
+    return " ".join(row).split() if separator == " " and '"' not in line else row
+
+
+def _with_units(columns: list[Column], units: list[str], separator: str) -> list[Column]:
+    if len(units) > len(columns) or (separator == " " and 0 < len(units) < len(columns)):
+        raise InputError(
+            f"the row of units has {len(units)} cells for {len(columns)} columns; "
+            "give each column one, with - for none"
+        )
+    united = list(columns)
+    for i, unit in enumerate(units):
+        headed = parse_unit(columns[i].unit or "")
+        if headed and headed.powers[0] and parse_unit(unit) not in (None, headed):
+            raise InputError(
+                f"column {columns[i].label!r} has {unit!r} in the row of units; correct one of them"
+            )
+        if not is_plain(unit):
+            united[i] = columns[i]._replace(unit=bare(unit))
+    return united
+
+
+def _notes(remarks: list[str], columns: list[Column], has_header: bool) -> list[str]:
+    """What the lines above the data may have meant, where that was not used."""
+    notes = []
+    if not any(mentions_degrees(column.unit or "") for column in columns):
+        notes += [
+            f"the line {line[:60]!r} speaks of degrees but converts nothing; if angles are in "
+            'degrees, give them unit = "deg" in [log]'
+            for line in remarks
+            if mentions_degrees(line)
+        ][:1]
+    skipped = [line for line in remarks if not is_comment(line)]
+    if skipped and not has_header:
+        notes.append(f"the data was taken to start after the line {skipped[-1][:60]!r}")
+    return notes
