@@ -1,0 +1,152 @@
+"""The online identifier: a sliding window, and a memory of the windows before it.
+
+The memory is a mean and a covariance for θ, which widens as time passes because the aircraft may
+drift. Windows overlap, so each counts only with the share of its samples that are new.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simid.base import limits
+from simid.base.arrays import Floats, positive_number, real_array
+from simid.base.errors import InputError
+from simid.estimation.history import Estimate, Status
+from simid.estimation.online_fit import Data, WindowFit, WindowFitter
+from simid.estimation.online_settings import OnlineSettings
+from simid.estimation.online_step import absorb, invert, widen
+from simid.estimation.online_window import Window, spread
+from simid.model.model import Model
+from simid.sensitivity.engine import Engine
+
+_SHORTEST = 1 / 3  # of the window: less is not fitted
+_BLIND = 0.3  # a parameter is undetermined if a window leaves this much of its uncertainty
+_UNEXPLAINED = 0.25  # a fit that leaves more of the outputs' variance than this has failed
+
+
+class _Belief(NamedTuple):
+    theta: Floats
+    covariance: Floats
+    guess: Floats  # where the next fit starts: θ, or an iterate that has not yet earned trust
+    residual: Floats | None  # the variances that weight the outputs
+    settled: bool  # whether a fit has been trusted since the start or the last change
+    seen: int  # the samples given so far, at the last cycle
+    used: int  # and at the last cycle that was trusted
+
+
+class OnlineIdentifier:
+    """Estimates θ from samples `dt` apart: `add` each as it comes, and `update` once a cycle.
+
+    `settings` are the keys of a scenario's [identifier] table, except `rate`.
+    """
+
+    def __init__(
+        self, model: Model, dt: float, *, method: str = "cm", threads: int = 1, **settings: Any
+    ) -> None:
+        self._model, self._dt = model, positive_number("dt", dt)
+        self._settings = OnlineSettings.parse(settings)
+        samples = self._settings.window / self._dt
+        limits.check("samples in the window", samples, limits.FLIGHT_STEPS, "shorten it")
+        if samples < 12:
+            raise InputError(f"window holds {samples:.0f} samples; lengthen it to at least 12")
+        self._window = Window(round(samples), len(model.inputs), len(model.outputs))
+        self._fitter = WindowFitter(model, self._dt, self._settings, Engine(method, threads))
+        start = model.start.copy()
+        self._belief = self._before = _Belief(start, np.eye(len(start)), start, None, False, 0, 0)
+        self.estimate = self._report("filling")
+
+    def add(self, u: ArrayLike, y: ArrayLike) -> None:
+        """Take one sample of the inputs and outputs, or several as rows."""
+        r, q = len(self._model.inputs), len(self._model.outputs)
+        if np.ndim(y) < 2:
+            u, y = [np.atleast_1d(u)], [np.atleast_1d(y)]
+        outputs = real_array("y", y, (None, q))
+        self._window.extend(real_array("u", u, (len(outputs), r)), outputs)
+
+    def update(self) -> Estimate:
+        """Run one cycle. θ̂ moves only if the status is "updated"."""
+        self._before = belief = self._belief
+        window, settings = self._window, self._settings
+        rate = (settings.drift / settings.uncertainty) ** 2
+        widened = -math.expm1(-rate * (window.total - belief.seen) * self._dt)
+        covariance = widen(belief.covariance, widened)
+        self._belief = belief = belief._replace(covariance=covariance, seen=window.total)
+        self._fitter.passes = []
+        status: Status = "filling"
+        undetermined: tuple[str, ...] = ()
+        if window.count >= _SHORTEST * window.size and window.total > belief.used:
+            variance, noise = spread(window.y)
+            if (variance > settings.excitation**2 * noise).any():
+                residual = noise if belief.residual is None else belief.residual
+                status, undetermined = self._identify(
+                    Data(window.u, window.y, variance, np.maximum(residual, 1e-8 * variance), noise)
+                )
+            else:
+                status = "no excitation"
+        self.estimate = self._report(status, undetermined)
+        return self.estimate
+
+    def discard(self) -> None:
+        """Forget what the last `update` found, as when the computer abandons the cycle."""
+        self._belief = self._before
+        self.estimate = self._report("failed")
+
+    def restart(self) -> None:
+        """Empty the window, as after a gap in the data. θ̂ and its uncertainty are kept."""
+        self._window.clear()
+
+    def _identify(self, data: Data) -> tuple[Status, tuple[str, ...]]:
+        belief, count = self._belief, len(data.y)
+        share = min(1.0, (belief.seen - belief.used) / count)
+        precision = invert(belief.covariance, 1 / share)
+        fit = self._fitter.fit(data, belief.guess, belief.theta, precision)
+        if fit is None:
+            self._belief = belief._replace(guess=belief.theta)
+            return "failed", ()
+        # Noise-free data would make the slightest drift look like a jump: allow 1% of the signal.
+        allowed = self._settings.change + 1e-4 * float(np.mean(data.variance / data.residual))
+        if fit.cost > allowed and belief.settled:
+            self._window.clear()
+            self._belief = belief._replace(
+                covariance=np.eye(len(belief.theta)), guess=belief.theta, settled=False
+            )
+            return "change detected", ()
+        if not fit.converged or fit.cost > allowed:
+            residual = fit.mean_squares if fit.converged else belief.residual
+            self._belief = belief._replace(guess=fit.theta, residual=_above(residual, data))
+            return "settling", ()
+        weights = 1 / data.residual
+        if fit.mean_squares @ weights > _UNEXPLAINED * (data.variance @ weights) + len(weights):
+            self._belief = belief._replace(guess=belief.theta)
+            return "failed", ()
+        return "updated", self._remember(fit, data, precision, share)
+
+    def _remember(
+        self, fit: WindowFit, data: Data, precision: Floats, share: float
+    ) -> tuple[str, ...]:
+        """Take a trusted fit into the memory, and name the parameters that it left open."""
+        belief, model, units = self._belief, self._model, self._fitter.units
+        move = (fit.theta - belief.theta) * self._fitter.per_unit
+        move, covariance, blind = absorb(fit.reduced, precision, share, move)
+        theta = np.minimum(np.maximum(belief.theta + move * units, model.lower), model.upper)
+        residual = _above(data.residual + share * (fit.mean_squares - data.residual), data)
+        self._belief = _Belief(theta, covariance, theta, residual, True, belief.seen, belief.seen)
+        return tuple(
+            model.parameter_names[i] for i in np.flatnonzero((blind > _BLIND) & (units > 0))
+        )
+
+    def _report(self, status: Status, undetermined: tuple[str, ...] = ()) -> Estimate:
+        belief, settings = self._belief, self._settings
+        # θ̂ describes the middle of the window, so the drift since then is uncertain too.
+        drifted = (settings.drift / settings.uncertainty) ** 2 * settings.window / 2
+        stderr = self._fitter.units * np.sqrt(belief.covariance.diagonal() + drifted)
+        time = max(self._window.total - 1, 0) * self._dt
+        passes = tuple(self._fitter.passes)
+        return Estimate(time, belief.theta.copy(), stderr, status, undetermined, passes)
+
+
+def _above(residual: Floats | None, data: Data) -> Floats | None:
+    """`residual`, kept from zero when the data has no noise."""
+    return None if residual is None else np.maximum(residual, 1e-4 * data.noise)

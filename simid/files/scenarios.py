@@ -1,0 +1,34 @@
+"""Scenario files, the built-in ones among them."""
+
+import os
+from pathlib import Path
+
+from simid.base.errors import InputError, suggest
+from simid.files.profiles import resolve_profile
+from simid.files.text import FilePath, naming
+from simid.files.toml import read_toml
+from simid.simulation.scenario import Scenario
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries the scenarios inside the package; a checkout has them beside it.
+FOLDER = next(f for f in (_PACKAGE / "scenarios", _PACKAGE.parent / "scenarios") if f.is_dir())
+
+
+def built_in() -> dict[str, Path]:
+    """The built-in scenarios by name. Files such as NAME.model.toml are not scenarios."""
+    return {path.stem: path for path in sorted(FOLDER.glob("*.toml")) if "." not in path.stem}
+
+
+def load_scenario(scenario: FilePath) -> Scenario:
+    """The built-in scenario of this name, or else the scenario file at this path."""
+    known, text = built_in(), os.fspath(scenario)
+    path = known.get(text, Path(text))
+    if text == path.stem and not os.path.isfile(path):  # noqa: PTH113 (never raises)
+        raise InputError(f"there is no scenario or file {text!r}; {suggest(text, known)}")
+    if path.suffix == ".py":
+        raise InputError(f"{path} is a script; run it with python")
+    tables = read_toml(path)
+    with naming(path):
+        if "computer" in tables:
+            tables["computer"] = resolve_profile(tables["computer"], path.parent)
+        return Scenario(tables, name=path.stem)

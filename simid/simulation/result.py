@@ -1,0 +1,82 @@
+"""What a simulation returns."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simid.base.arrays import Floats
+from simid.computer.machine import Schedule
+from simid.estimation.history import History
+from simid.simulation.cycle_cost import CycleWork
+
+if TYPE_CHECKING:
+    from simid.simulation.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Flight:
+    """One controller's flight. Histories end where it diverged, if it did.
+
+    `outputs` (N, q) are true values, `surfaces` (N, r) actuator positions and `reference` (N, m)
+    the reference model's response for the `tracked` outputs, from which `error` is the weighted
+    difference. `measured` holds what the sensors gave for (outputs, surfaces), a row a sample.
+    `saturated` is the share of time at an actuator limit. `identification`, and each cycle's
+    schedule and work, belong to the adaptive controllers.
+    """
+
+    method: str
+    time: Floats
+    outputs: Floats
+    surfaces: Floats
+    measured: Floats
+    tracked: tuple[str, ...]
+    reference: Floats
+    error: Floats
+    diverged_at: float | None
+    saturated: float
+    redesigns: int
+    refused_redesigns: dict[str, int]
+    identification: History | None
+    schedules: tuple[Schedule, ...]
+    work: tuple[CycleWork, ...]
+    skipped_cycles: int
+
+    @property
+    def deadline_misses(self) -> int:
+        """The number of cycles that had not finished by their deadline."""
+        return sum(schedule.missed for schedule in self.schedules)
+
+    @property
+    def diverged(self) -> bool:
+        """Whether the flight left its bounds and was stopped."""
+        return self.diverged_at is not None
+
+    @property
+    def tracking_rms(self) -> float:
+        """The root-mean-square distance from the reference model, over the time flown."""
+        return self.tracking_rms_after(0.0)
+
+    def tracking_rms_after(self, start: float) -> float:
+        """The same from `start` seconds on; NaN if the flight ended before then."""
+        error = self.error[self.time >= start]
+        return float(np.sqrt(np.mean(error**2))) if error.size else float("nan")
+
+
+@dataclass(frozen=True)
+class Run:
+    """A scenario flown by each method through the same noise.
+
+    `truth` (N, p) holds the true parameters at `time`, and NaN where the plant does not tell them.
+    """
+
+    scenario: "Scenario"
+    seed: int
+    time: Floats
+    truth: Floats
+    flights: dict[str, Flight]
+    notes: tuple[str, ...] = ()
+
+    def truth_at(self, times: Floats) -> Floats:
+        """The true parameters at the last sample up to each of `times`."""
+        return self.truth[np.searchsorted(self.time, times + 1e-9) - 1]

@@ -1,0 +1,69 @@
+"""The tables of a scenario file."""
+
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import Field, model_validator
+
+from simid.base.errors import require_known
+from simid.base.settings import Positive
+from simid.computer.settings import ComputerSettings
+from simid.estimation.online_settings import OnlineSettings
+from simid.flight.actuators import Actuator
+from simid.flight.design import ControlSettings
+from simid.flight.reference import Command
+from simid.flight.scheduled import Condition
+from simid.flight.sensors import Sensor
+from simid.flight.signals import Signal
+from simid.flight.turbulence import Gust
+from simid.model.tables import ModelTables
+from simid.simulation.dispersion import Dispersion
+
+Method = Literal["cm", "clde", "cm-1979", "fixed", "ideal"]
+METHODS: tuple[str, ...] = get_args(Method)
+
+
+class IdentifierSettings(OnlineSettings):
+    """The [identifier] table. `rate` is in cycles a second, and its period is the deadline."""
+
+    rate: Positive = 4.0
+
+
+class ScenarioTables(ModelTables):
+    """A whole scenario file: a model file, and the flight around it."""
+
+    description: str = ""
+    duration: Positive
+    sample_rate: Positive = 50.0
+    step: Positive | None = None
+    methods: Annotated[tuple[Method, ...], Field(min_length=1)] = ("cm", "clde", "fixed", "ideal")
+    truth: tuple[Condition, ...] = ()
+    pilot: Annotated[dict[str, Command], Field(min_length=1)]
+    probing: dict[str, Signal] = {}
+    actuators: dict[str, Actuator] = {}
+    sensors: dict[str, Sensor] = {}
+    turbulence: dict[str, Gust] = {}
+    envelope: dict[str, Positive] = {}
+    control: ControlSettings = ControlSettings()
+    identifier: IdentifierSettings = IdentifierSettings()
+    computer: ComputerSettings = ComputerSettings()
+    dispersions: dict[str, Dispersion] = {}
+
+    @model_validator(mode="after")
+    def _known_signals(self) -> Self:
+        model = self.model
+        for table, kind, names in (
+            ("pilot", "output", model.output_names),
+            ("envelope", "output", model.output_names),
+            ("probing", "input", model.inputs),
+            ("actuators", "input", model.inputs),
+            ("sensors", "signal", model.output_names + model.inputs),
+            ("turbulence", "state", model.states),
+        ):
+            require_known(f"{table}: the {kind}", getattr(self, table), names)
+        for i, condition in enumerate(self.truth):
+            require_known(f"truth[{i}].values: the parameter", condition.values, self.parameters)
+            if i and condition.time < self.truth[i - 1].time:
+                raise ValueError(
+                    f"truth[{i}].time is before truth[{i - 1}].time; sort them by time"
+                )
+        return self
