@@ -11,6 +11,13 @@ class Attempt(NamedTuple):
 
     route: str
     squarings: int = 0
+    sweeps: int = 0
+    starts: tuple[int, ...] = ()
+    channels: int = 0
+    columns: int = 0
+    rank: int = 0
+    orthogonal: bool = False
+    repeat: bool = False
 
 
 class Work(NamedTuple):

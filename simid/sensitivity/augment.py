@@ -1,0 +1,115 @@
+"""The augmented systems of all the parameters at once, laid out for products across them.
+
+A channel is a column that drives the system: an input, the constant 1 or the initial state. With
+c channels in use, the value is S = [A B; C D], (n + q) × (n + c), in balanced coordinates. The
+derivative of S[i, j] by parameter k is at [j·(n + q) + i, k]. Lane p, after the parameters, holds
+[0 B; 0 D]: the output is linear in those, so that lane's sensitivity is the output itself.
+"""
+
+from simid.algebra.dense import zeros
+from simid.base.arrays import Floats, Ints
+from simid.base.jit import kernel
+from simid.sensitivity.grouping import integers
+from simid.sensitivity.products import add_product, add_row, clear, refold, set_transposed
+
+
+@kernel
+def used_channels(matrix: Floats, where: Ints, n: int) -> tuple[Ints, bool]:
+    """The columns after A that are or may become non-zero, and whether D is among them."""
+    used, direct = integers(matrix.shape[1]), False
+    for i in range(len(matrix)):
+        for j in range(n, matrix.shape[1]):
+            if matrix[i, j] != 0.0:
+                used[j], direct = 1, direct or i >= n
+    for k in range(len(where)):
+        if where[k, 2] >= n:
+            used[where[k, 2]], direct = 1, direct or where[k, 1] >= n
+    channels, count = integers(len(used)), 0
+    for j in range(n, len(used)):
+        if used[j]:
+            channels[count], count = j - n, count + 1
+    return channels[: max(count, 1)], direct
+
+
+@kernel
+def augment(
+    matrix: Floats,
+    where: Ints,
+    slopes: Floats,
+    p: int,
+    scale: Floats,
+    channels: Ints,
+    components: Floats,
+) -> tuple[Floats, Floats]:
+    """S and its derivatives. D's part goes straight to the last rows of `components`, if any."""
+    n, rows, c = len(scale), len(matrix), len(channels)
+    q = rows - n
+    width = components.shape[1] // q
+    value, changes = zeros(rows, n + c), zeros((n + c) * rows, width)
+    columns = integers(matrix.shape[1])
+    for j in range(n + c):
+        source = j if j < n else n + channels[j - n]
+        columns[source] = j
+        for i in range(rows):
+            value[i, j] = matrix[i, source] * _unit(scale, j) / _unit(scale, i)
+            if j >= n:
+                changes[j * rows + i, p] = value[i, j]
+    for k in range(len(where)):
+        i, j = where[k, 1], columns[where[k, 2]]
+        changes[j * rows + i, where[k, 0]] = slopes[k] * _unit(scale, j) / _unit(scale, i)
+    lanes = refold(components, len(components) * q)
+    for j in range(len(components) - 2 * n * c):
+        for o in range(q):
+            add_row(lanes, (2 * n * c + j) * q + o, 1.0, changes, (n + j) * rows + n + o)
+    return value, changes
+
+
+@kernel
+def _unit(scale: Floats, i: int) -> float:
+    return scale[i] if i < len(scale) else 1.0
+
+
+@kernel
+def moments(
+    value: Floats, changes: Floats, n: int, states: Ints, chain: Floats, out: Floats
+) -> None:
+    """Add C̄ π_k(Ā) B̄ to out[k·c + channel, output·width + lane], for the given `states` alone.
+
+    Row k of `chain` is (a, b, σ) in σ π_(k+1) = (s - a) π_k - b π_(k-1), and π_0 = 1.
+    """
+    m, q, c, width = len(states), len(value) - n, value.shape[1] - n, changes.shape[1]
+    rows = m + q
+    a, da = zeros(rows, m), zeros(m * rows, width)
+    x, x_before = zeros(m, c), zeros(m, c)
+    dx, dx_before, both = zeros(c * m, width), zeros(c * m, width), zeros(c * rows, width)
+    for i in range(rows):
+        row = states[i] if i < m else n + i - m
+        for j in range(m):
+            a[i, j] = value[row, states[j]]
+            add_row(da, j * rows + i, 1.0, changes, states[j] * len(value) + row)
+        if i < m:
+            for j in range(c):
+                x[i, j] = value[row, n + j]
+                add_row(dx, j * m + i, 1.0, changes, (n + j) * len(value) + row)
+
+    lanes, by_channel, by_column = refold(out, len(out) * q), refold(both, c), refold(da, m)
+    for k in range(len(chain)):
+        back, gain = -chain[k, 1] / chain[k, 2], 1.0 / chain[k, 2]
+        for i in range(m):
+            a[i, i] = value[states[i], states[i]] - chain[k, 0]
+        set_transposed(by_channel, x, by_column)
+        for j in range(c):
+            add_product(both[j * rows : j * rows + rows], a, dx[j * m : j * m + m])
+            for o in range(q):
+                add_row(lanes, (k * c + j) * q + o, 1.0, both, j * rows + m + o)
+            for i in range(m):
+                add_row(both, j * rows + i, -chain[k, 1], dx_before, j * m + i)
+        clear(dx_before)
+        for j in range(c):
+            for i in range(m):
+                add_row(dx_before, j * m + i, gain, both, j * rows + i)
+                total = 0.0
+                for h in range(m):
+                    total += a[i, h] * x[h, j]
+                x_before[i, j] = gain * total + back * x_before[i, j]
+        x, x_before, dx, dx_before = x_before, x, dx_before, dx

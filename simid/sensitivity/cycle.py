@@ -1,0 +1,162 @@
+"""One pass of the component-matrix method, in the order of Seyler's Figure 3.
+
+    eigenvalues → group → for each branch: inverse_rows → components → quadrature → join
+
+The kernels release the GIL. Threads call the very kernels that one thread does, each on its own
+branches, so the bits do not depend on their number.
+"""
+
+import functools
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simid.base.arrays import Complexes, Floats, Ints
+from simid.model.system import System
+from simid.sensitivity import check, schur, vandermonde
+from simid.sensitivity.augment import augment, used_channels
+from simid.sensitivity.discretise import HOLDS
+from simid.sensitivity.eigenvalues import eigenvalues
+from simid.sensitivity.grouping import group
+from simid.sensitivity.join import compress, join_samples, join_sums
+from simid.sensitivity.printed import printed_branches
+from simid.sensitivity.products import padded
+from simid.sensitivity.quadrature import BLOCK, quadrature, recurrences
+
+_CHUNK_ENTRIES = 16_384  # of F at a time, so that it stays in cache
+_NO_INVERSE = np.empty((0, 0))
+
+
+class Expansion(NamedTuple):
+    """The branches of one route, ready to meet the record."""
+
+    starts: Ints
+    steps: Floats
+    components: Floats
+    inverse: Floats
+    evidence: Floats
+
+
+class Cycle:
+    """A system and a record of its input, which one route after another may try."""
+
+    def __init__(self, system: System, u: Floats, dt: float, hold: str, threads: int) -> None:
+        self.system, self.u, self.dt, self.hold, self.threads = system, u, dt, hold, threads
+        matrix, where, _, n, _ = system
+        self.values: Complexes
+        self.values, self.scale, self.t, self.q, self.sweeps = eigenvalues(matrix, n)
+        self.channels, self.direct = used_channels(matrix, where, n)
+        self.columns = (2 * n + self.direct) * len(self.channels)
+        self.duration = max(len(u) - 1, 1) * dt
+
+    def by_vandermonde(self, reach: float | None) -> Expansion:
+        """Components from the confluent inverse. With no `reach`, it is the printed recipe's."""
+        n = self.system.n
+        if reach is None:
+            starts, generator, inverse = printed_branches(self.values)
+        else:
+            _, starts, nodes, generator = group(self.values, self.duration, reach)
+            inverse = np.empty((2 * n, 2 * n))
+        value, changes, components = self._augment(0)
+        markov = vandermonde.powers(value, changes, n)
+        steps = np.zeros((2 * n, 2 * n + 4))
+
+        def branches(first: int, stride: int) -> None:
+            if reach is not None:
+                vandermonde.inverse_rows(first, stride, starts, nodes, generator, inverse)
+            vandermonde.components(first, stride, starts, inverse, markov, components)
+            recurrences(first, stride, starts, generator, self.dt, HOLDS[self.hold], steps)
+
+        self._fork(branches)
+        return Expansion(starts, steps, components, inverse, markov)
+
+    def by_schur(self, reach: float) -> Expansion:
+        """The same components from the block-diagonalised Schur form."""
+        n, p = self.system.n, self.system.p
+        labels, starts, _, generator = group(self.values, self.duration, reach)
+        value, changes, components = self._augment(check.PROBES)
+        strengths = check.add_probes(value, changes, n, p)
+        d, v, v_inverse = schur.block_diagonalise(self.t, self.q, labels)
+        modal = schur.decouple(value, changes, d, v, v_inverse, labels)
+        steps = np.zeros((2 * n, 2 * n + 4))
+
+        def branches(first: int, stride: int) -> None:
+            schur.components(first, stride, starts, labels, generator, modal, changes, components)
+            recurrences(first, stride, starts, generator, self.dt, HOLDS[self.hold], steps)
+
+        self._fork(branches)
+        check.clear_unreachable(strengths, n, p, self.system.q, components)
+        return Expansion(starts, steps, components, _NO_INVERSE, strengths)
+
+    def samples(self, expansion: Expansion, y: Floats, dy: Floats) -> float:
+        """Fill `y` and `dy` (N·q, p), and return their estimated error."""
+        q = y.shape[1]
+        energies, sizes = np.zeros(self.columns), np.zeros(self.system.p + 1)
+        for first, f in self._integrals(expansion):
+            last = first + len(f)
+            join_samples(
+                f, expansion.components, y[first:last], dy[first * q : last * q], energies, sizes
+            )
+        return self._check(expansion, np.ones(q), energies, sizes)[0]
+
+    def sums(
+        self, expansion: Expansion, y: Floats, weights: Floats, orthogonal: bool
+    ) -> tuple[tuple[Floats, Floats, Floats], int, float, float]:
+        """JᵀWJ, JᵀWe and Σe²; F's rank; the estimated error, and what the Gram matrix adds."""
+        p, components = self.system.p, expansion.components
+        square = np.zeros((self.columns, padded(self.columns)))
+        pull = np.zeros((self.columns + 1, padded(len(weights))))
+        for first, f in self._integrals(expansion):
+            compress(f, components, p, y[first:], orthogonal, square, pull)
+        information, gradient, energies, sizes, rank = join_sums(
+            square, orthogonal, pull, components, p, weights
+        )
+        error, gram_error = self._check(expansion, weights, energies, sizes)
+        result = information, gradient, pull[-1, : len(weights)]
+        return result, rank, error, 0.0 if orthogonal else gram_error
+
+    def _augment(self, probes: int) -> tuple[Floats, Floats, Floats]:
+        matrix, where, slopes, n, p = self.system
+        components = np.zeros((self.columns, (len(matrix) - n) * padded(p + 1 + probes)))
+        value, changes = augment(matrix, where, slopes, p, self.scale, self.channels, components)
+        return value, changes, components
+
+    def _integrals(self, expansion: Expansion) -> Iterator[tuple[int, Floats]]:
+        """F, a chunk at a time, with the number of the chunk's first sample."""
+        u, channels, width = self.u, self.channels, padded(self.columns)
+        entries = _CHUNK_ENTRIES if self.threads == 1 else 32 * _CHUNK_ENTRIES
+        rows = BLOCK * max(1, entries // (BLOCK * width))
+        chunk = np.zeros((min(rows, len(u)), width))
+        state = np.zeros((len(channels), self.columns // len(channels)))
+        for first in range(0, len(u), rows):
+            f = chunk[: len(u) - first]
+            self._fork(quadrature, expansion.starts, expansion.steps, channels, u, first, state, f)
+            yield first, f
+
+    def _check(
+        self, expansion: Expansion, weights: Floats, energies: Floats, sizes: Floats
+    ) -> tuple[float, float]:
+        _, _, components, inverse, evidence = expansion
+        c = len(self.channels)
+        return check.self_check(
+            components, inverse, evidence, c, weights, energies, sizes, len(self.u)
+        )
+
+    def _fork(self, task: Callable[..., None], *arguments: Any) -> None:
+        """Run task(first, stride, *arguments) on every thread's share of the branches."""
+        stride = self.threads
+        if stride == 1:
+            task(0, 1, *arguments)
+            return
+        pool = _pool(stride - 1)
+        others = [pool.submit(task, first, stride, *arguments) for first in range(1, stride)]
+        task(0, stride, *arguments)
+        for other in others:
+            other.result()
+
+
+@functools.cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, thread_name_prefix="simid-branch")

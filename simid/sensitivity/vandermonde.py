@@ -1,0 +1,57 @@
+"""Seyler's route to the component matrices: Z_k = Σ_l W[k, l] Ā^l, seen through C̄ and B̄.
+
+The kernels that take `first` and `stride` do the branches first, first + stride, ... and write
+only to those branches' rows, so that threads can share them out.
+"""
+
+from simid.algebra import branch
+from simid.algebra.dense import zeros
+from simid.base.arrays import Complexes, Floats, Ints
+from simid.base.jit import kernel
+from simid.sensitivity.augment import moments
+from simid.sensitivity.grouping import integers
+from simid.sensitivity.products import refold, set_product
+
+
+@kernel
+def powers(value: Floats, changes: Floats, n: int) -> Floats:
+    """C̄ Ā^l B̄ for l < 2n, laid out like the components."""
+    states, chain = integers(n), zeros(2 * n, 3)
+    for i in range(n):
+        states[i] = i
+        chain[i, 2] = chain[n + i, 2] = 1.0
+    out = zeros(2 * n * (value.shape[1] - n), (len(value) - n) * changes.shape[1])
+    moments(value, changes, n, states, chain, out)
+    return out
+
+
+@kernel
+def inverse_rows(
+    first: int, stride: int, starts: Ints, nodes: Complexes, generator: Floats, inverse: Floats
+) -> None:
+    """The branches' rows of W, for their real modes.
+
+    A pair's complex rows fold into real ones because Im f[..., z] = Im z · f[..., z, z̄].
+    """
+    for each in range(first, len(starts) - 1, stride):
+        start, stop = starts[each], starts[each + 1]
+        rows, unit = branch.inverse_rows(nodes, start, stop), 1.0
+        for k in range(start, stop):
+            for power in range(len(nodes)):
+                entry = rows[k - start, power].real
+                if nodes[k].imag < 0.0:
+                    entry += nodes[k].imag * rows[k - start - 1, power].imag
+                inverse[k, power] = unit * entry
+            unit /= generator[start + 1, start]
+
+
+@kernel
+def components(
+    first: int, stride: int, starts: Ints, inverse: Floats, markov: Floats, out: Floats
+) -> None:
+    """The branches' component matrices, from their rows of W and the `markov` powers."""
+    by_power = refold(markov, len(inverse))
+    by_mode = refold(out[: len(markov)], len(inverse))
+    for each in range(first, len(starts) - 1, stride):
+        start, stop = starts[each], starts[each + 1]
+        set_product(by_mode[start:stop], inverse[start:stop], by_power)
