@@ -12,6 +12,7 @@ from simid.base.errors import InputError
 
 if TYPE_CHECKING:
     from simid.files.folder import ResultFolder
+    from simid.simulation.scenario import Scenario
 
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A built-in name (see simid list) or a file.")
@@ -53,6 +54,18 @@ def toml_value(text: str) -> Any:
         except ValueError:
             return text
     return value
+
+
+def changed_scenario(name: str, sets: Sequence[str] | None) -> "Scenario":
+    """The scenario with the changes of --set, in which a processor profile may be a file."""
+    values = assignments("--set", sets)
+
+    from simid.files.profiles import resolve_profile
+    from simid.files.scenarios import load_scenario
+
+    if (key := "computer.profile") in values:
+        values[key] = resolve_profile({"profile": values[key]})["profile"]
+    return load_scenario(name).with_values(values)
 
 
 def result_folder(out: Path | None, command: str, name: str | Path) -> "ResultFolder":

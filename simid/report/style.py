@@ -21,8 +21,8 @@ from simid.report.text import printable
 METHOD_COLOURS = {
     "cm": "#0072b2",
     "clde": "#e69f00",
-    "cm-1979": "#cc79a7",
-    "fixed": "#d55e00",
+    "cm-1979": "#56b4e9",
+    "fixed": "#cc79a7",
     "ideal": "#009e73",
 }
 TRUTH = "#111111"
@@ -112,6 +112,17 @@ def thin(x: ArrayLike, y: ArrayLike, points: int = 1200) -> tuple[Floats, Floats
     extremes = [starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1)]
     kept = np.unique(np.concatenate([[0, len(y) - 1], *extremes]))
     return x[kept], y[kept]
+
+
+def band(
+    axes: Axes, x: Floats, low: Floats, high: Floats, method: str, label: str, alpha: float = 0.2
+) -> None:
+    """Shade from `low` to `high` in a method's colour. A long band is thinned to its outline."""
+    starts = np.arange(0, len(x), max(1, math.ceil(len(x) / 400)))
+    low, high = np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
+    colour = method_style(method)["color"]
+    ends = np.append(x[starts], x[-1]), np.append(low, low[-1]), np.append(high, high[-1])
+    axes.fill_between(*ends, step="post", color=colour, alpha=alpha, linewidth=0, label=label)
 
 
 def svg(draw: Callable[[], Figure]) -> bytes:

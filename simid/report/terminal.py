@@ -14,8 +14,9 @@ def show(report: Report) -> None:
     say(report.title, "bold")
     for sentence in report.conclusion:
         say(sentence)
+    say("")
     for section in report.sections:
-        if isinstance(section, Table) and section.brief and section.rows:
+        if isinstance(section, Table) and section.brief:
             show_table(section)
     for warning in report.warnings:
         say(f"Warning: {warning}", "yellow")
@@ -30,9 +31,13 @@ def say(text: str, style: str = "") -> None:
 
 def show_table(table: Table) -> None:
     """Print a table. Nothing is cut short, and a pipe or a file gets each row on one line."""
-    shown = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    if not table.rows:
+        return
+    shown = rich.table.Table(
+        box=rich.box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False
+    )
     for name, number in zip(table.columns, numeric_columns(table.rows), strict=True):
         shown.add_column(Text(cell(name)), justify="right" if number else "left", overflow="fold")
     for row in table.rows:
         shown.add_row(*(Text(cell(value)) for value in row))
-    Console(width=None if Console().is_terminal else 250).print(shown)
+    Console(width=None if Console().is_terminal else 250).print(shown, "")

@@ -2,11 +2,16 @@
 
 import math
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from simid.simulation.scenario import Scenario
+
+BASELINES = {"ideal": "a controller that knows the true parameters", "fixed": "fixed gains"}
 
 
 def printable(text: str) -> str:
@@ -46,6 +51,17 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """Names as a phrase, "a, b and c", of which only the first few are spelt out."""
+    shown = [*names[:most], f"{len(names) - most} more"] if len(names) > most + 1 else names
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def times(ratio: float) -> str:
+    """A ratio of errors in words."""
+    return f"{ratio:.3g} times" if ratio >= 1 else f"{percent(ratio)} of"
+
+
 def tally(counts: Mapping[str, int]) -> str:
     """Counts by kind, commonest first."""
     ranked = sorted(counts.items(), key=lambda item: -item[1])
@@ -55,3 +71,16 @@ def tally(counts: Mapping[str, int]) -> str:
 def with_unit(name: str, units: Mapping[str, str]) -> str:
     """An axis label: the signal's name, with its unit if the model's `units` table has one."""
     return f"{name} ({units[name]})" if units.get(name) else name
+
+
+def tracking_unit(scenario: "Scenario") -> str:
+    """The unit of the tracking figure, if the commanded outputs share one and are not weighted."""
+    units, pilot = scenario.model.tables.model.units, scenario.settings.pilot
+    kinds = {units.get(name, "") if each.weight == 1 else "" for name, each in pilot.items()}
+    return kinds.pop() if len(kinds) == 1 else ""
+
+
+def tracking_label(scenario: "Scenario") -> str:
+    """The tracking figure as an axis label."""
+    unit = tracking_unit(scenario)
+    return f"Tracking RMS ({unit})" if unit else "Tracking RMS"

@@ -1,0 +1,215 @@
+"""What a run and a replay both say about the online identifier."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simid.base.arrays import Floats
+from simid.base.errors import InputError
+from simid.estimation.history import History
+from simid.model.model import Model
+from simid.report import style
+from simid.report.document import Plot
+from simid.report.text import counted, listed, percent
+
+TIME = "Time (s)"
+MOST_PANELS = 60
+_MOST_EIGENVALUE_SETS = 250
+_STATUSES = {
+    "updated": "the window gave an estimate that can be trusted",
+    "settling": "the estimate had not yet earned trust",
+    "filling": "the window held too few samples",
+    "no excitation": "the inputs did not excite the aircraft, so the data said nothing new",
+    "change detected": "the aircraft changed abruptly and the window was restarted",
+    "failed": "the fit to the window failed",
+}
+
+
+def status_remarks(who: str, history: History) -> tuple[list[str], list[str]]:
+    """Warnings and notes: why θ̂ held still, when it met a change, what it could not tell apart."""
+    warnings: list[str] = []
+    notes: list[str] = []
+    for status, count in history.statuses.items():
+        share = count / history.cycles
+        if status == "change detected":
+            times = [f"{time:.4g} s" for time in history.time[history.where("change detected")]]
+            notes.append(f"{who} detected an abrupt change at {listed(times)}.")
+        elif status != "updated" and (share > 0.1 or status == "failed"):
+            (warnings if share > 0.5 or status == "failed" else notes).append(
+                f"{who} gave no new estimate in {counted(count, 'cycle')} ({percent(share)}): "
+                f"{_STATUSES.get(status, status)}."
+            )
+    if history.undetermined:
+        warnings.append(
+            f"{who} could not tell {listed(history.undetermined)} apart at the end; "
+            "add probing, or fix some of them."
+        )
+    return warnings, notes
+
+
+def history_fields(history: History) -> dict[str, Any]:
+    """The identifier's part of summary.json."""
+    names = history.parameter_names
+    return {
+        "estimate": dict(zip(names, history.theta[-1], strict=True)),
+        "stderr": dict(zip(names, history.stderr[-1], strict=True)),
+        "cycles": history.cycles,
+        "routes": history.routes,
+        "statuses": history.statuses,
+        "undetermined": history.undetermined,
+    }
+
+
+def history_columns(history: History) -> dict[str, Any]:
+    """The identifier's CSV columns."""
+    names = history.parameter_names
+    return {
+        "time": history.time,
+        "status": history.status,
+        **prefixed("estimate", names, history.theta),
+        **prefixed("stderr", names, history.stderr),
+    }
+
+
+def prefixed(prefix: str, names: tuple[str, ...] | list[str], values: Floats) -> dict[str, Floats]:
+    """The columns of `values` under the headings PREFIX.NAME."""
+    return {f"{prefix}.{name}": column for name, column in zip(names, values.T, strict=True)}
+
+
+def parameter_panels(names: tuple[str, ...] | list[str]) -> tuple[Figure, list[Axes]]:
+    """A panel against time for each parameter, or for as many as a page can show."""
+    count = min(len(names), MOST_PANELS)
+    columns, height = (2, 1.8) if count <= 8 else (3, 1.55) if count <= 15 else (4, 1.35)
+    figure, panels = style.panels(count, columns=columns, height=height, xlabel=TIME)
+    for axes, name in zip(panels, names, strict=False):
+        axes.set_ylabel(name)
+    return figure, panels
+
+
+def estimates_plot(
+    histories: Mapping[str, History], truth: tuple[Floats, Floats] | None = None
+) -> Plot:
+    """θ̂ against time, with the bounds of the first method. `truth` is (time, values)."""
+    first, leading = next(iter(histories.items()))
+    names = leading.parameter_names
+
+    def draw() -> Figure:
+        figure, panels = parameter_panels(names)
+        for j, axes in enumerate(panels):
+            if truth is not None and np.isfinite(truth[1][:, j]).any():
+                true = style.thin(truth[0], truth[1][:, j], 300)
+                axes.plot(*true, color=style.TRUTH, linewidth=0.9, label="truth", zorder=3)
+            for method, history in histories.items():
+                line = style.thin(history.time, history.theta[:, j], 500)
+                axes.plot(*line, drawstyle="steps-post", **style.method_style(method))
+            _bounds(axes, first, leading, j)
+        style.legend(figure)
+        return figure
+
+    caption = (
+        "Each parameter is in the units that the model gives it. The band is two standard errors "
+        "each way, cut off at the edge of a panel."
+    )
+    if len(names) > MOST_PANELS:
+        caption += f" Only the first {MOST_PANELS} are drawn; the CSV files have them all."
+    return Plot("Parameter estimates", draw, caption)
+
+
+def _bounds(axes: Axes, method: str, history: History, j: int) -> None:
+    """The band, on a scale set by its usual width: that of the first guess would hide the rest."""
+    theta, reach = history.theta[:, j], 2 * history.stderr[:, j]
+    usual = np.median(np.nan_to_num(reach, posinf=0.0))
+    low, high = axes.get_ylim()
+    low, high = low - usual, high + usual
+    below, above = np.clip([theta - reach, theta + reach], low, high)
+    style.band(axes, history.time, below, above, method, f"{method} ± 2 standard errors")
+    axes.set_ylim(low, high)
+
+
+def status_plot(histories: Mapping[str, History]) -> Plot:
+    """The outcome of each cycle against time."""
+    seen = {status for history in histories.values() for status in history.statuses}
+    statuses = [*(each for each in _STATUSES if each in seen), *sorted(seen - set(_STATUSES))]
+
+    def draw() -> Figure:
+        figure, (axes,) = style.panels(height=0.6 + 0.28 * len(statuses), xlabel=TIME)
+        thickness = 0.8 / len(histories)
+        for lane, (method, history) in enumerate(histories.items()):
+            for row, status in enumerate(statuses):
+                spans = _spans(history, status)
+                place = (row - 0.4 + lane * thickness, thickness)
+                colour = style.method_style(method)["color"]
+                axes.broken_barh(spans, place, color=colour, linewidth=0.5, label=method)
+        axes.set_yticks(range(len(statuses)), [each.replace(" ", "\n") for each in statuses])
+        axes.set_ylim(max(len(statuses), 1) - 0.5, -0.5)
+        style.legend(figure)
+        return figure
+
+    meanings = (
+        f"{each.capitalize()}: {_STATUSES[each]}." for each in statuses if each in _STATUSES
+    )
+    return Plot("What the identifier did", draw, " ".join(meanings))
+
+
+def _spans(history: History, status: str) -> list[tuple[float, float]]:
+    """The start and length of each unbroken series of cycles that ended with `status`."""
+    inside = np.array(history.status[1:]) == status
+    edges = history.time[np.flatnonzero(np.diff(inside, prepend=False, append=False))]
+    return list(zip(edges[::2], edges[1::2] - edges[::2], strict=True))
+
+
+def mark_deadline(axes: Axes, milliseconds: float, ylabel: str) -> None:
+    """Finish a panel of cycle times. A deadline far above them is named rather than drawn."""
+    if milliseconds < 5 * axes.get_ylim()[1]:
+        axes.axhline(milliseconds, color=style.ALARM, linestyle="--", label="deadline")
+    else:
+        axes.set_title(f"The deadline, {milliseconds:.4g} ms, is off the scale", loc="right")
+    axes.set(ylim=(0, 1.1 * axes.get_ylim()[1]), ylabel=ylabel)
+
+
+def eigenvalue_plot(model: Model, paths: Mapping[str, tuple[Floats, Floats]]) -> Plot:
+    """The eigenvalues of A along each path (time, θ), which is a method's or the "truth"."""
+
+    def draw() -> Figure:
+        figure, (plane, real, imaginary) = style.panels(3, columns=3, height=3.6)
+        for label, path in paths.items():
+            time, values = _eigenvalues(model, *path)
+            colour = style.TRUTH if label == "truth" else style.method_style(label)["color"]
+            size = 1.6 if label == "truth" else 4.0
+            look: dict[str, Any] = {
+                "color": colour,
+                "markersize": size,
+                "markeredgewidth": 0,
+                "label": label,
+            }
+            if len(time):
+                plane.plot(values.real, values.imag, "o", **look)
+                real.plot(time, values.real, "o", **look)
+                imaginary.plot(time, np.abs(values.imag), "o", **look)
+        plane.axvline(0, color=style.MUTED, linewidth=0.8)
+        real.axhline(0, color=style.MUTED, linewidth=0.8)
+        plane.set(xlabel="Real part (1/s)", ylabel="Imaginary part (rad/s)")
+        real.set(xlabel=TIME, ylabel="Real part (1/s)")
+        imaginary.set(xlabel=TIME, ylabel="Damped frequency (rad/s)")
+        style.legend(figure)
+        return figure
+
+    caption = (
+        "Of the airframe's A matrix, without the control law. A positive real part is unstable."
+    )
+    return Plot("Eigenvalue paths", draw, caption)
+
+
+def _eigenvalues(model: Model, time: Floats, theta: Floats) -> tuple[Floats, Any]:
+    sets = min(len(time), _MOST_EIGENVALUE_SETS, max(20, 1000 // len(model.states)))
+    times, values = [], []
+    for k in np.linspace(0, len(time) - 1, sets).astype(int):
+        try:
+            values.append(np.linalg.eigvals(model.system(np.array(theta[k])).A))
+        except (InputError, np.linalg.LinAlgError):  # an unknown truth, or a wild estimate
+            continue
+        times.append(time[k])
+    return np.repeat(times, len(model.states)), np.ravel(values)

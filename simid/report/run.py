@@ -1,0 +1,251 @@
+"""The report on one run of a scenario."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from simid.base.arrays import Floats
+from simid.estimation.history import History
+from simid.report import estimates, flight_plots
+from simid.report.document import Plot, Report, Table
+from simid.report.estimates import prefixed
+from simid.report.text import (
+    BASELINES,
+    counted,
+    listed,
+    percent,
+    tally,
+    times,
+    tracking_unit,
+    with_unit,
+)
+from simid.simulation.result import Flight, Run
+
+_UNSEEN = 0.02  # of a panel's height: about the width of a line
+
+
+def describe(run: Run) -> Report:
+    """The report: who tracked best, how good the estimates were, and whether they came in time."""
+    histories = {m: f.identification for m, f in run.flights.items() if f.identification}
+    warnings, notes = list(_warnings(run)), list(run.notes)
+    for history, who in _distinct(histories):
+        serious, minor = estimates.status_remarks(who, history)
+        warnings += serious
+        notes += minor
+    return Report(
+        command="run",
+        title=f"Flight of {run.scenario.name}",
+        conclusion=list(_conclusion(run)),
+        sections=list(_sections(run, histories)),
+        summary={"runs": {method: _fields(run, flight) for method, flight in run.flights.items()}},
+        settings=run.scenario.settings,
+        seed=run.seed,
+        warnings=warnings,
+        notes=notes,
+        series=dict(_series(run)),
+    )
+
+
+def _distinct(histories: dict[str, History]) -> Iterator[tuple[History, str]]:
+    """The histories with their methods' names; those with the same statuses are told once."""
+    groups: dict[Any, list[str]] = {}
+    for method, history in histories.items():
+        groups.setdefault((history.status, history.undetermined), []).append(method)
+    return ((histories[methods[0]], listed(methods)) for methods in groups.values())
+
+
+def _conclusion(run: Run) -> Iterator[str]:
+    first = next(iter(run.flights.values()))
+    if first.diverged:
+        yield f"{first.method} diverged at {first.diverged_at:.4g} s."
+    else:
+        others = [f for m, f in run.flights.items() if m in BASELINES and f is not first]
+        ratios = [
+            f"{times(first.tracking_rms / other.tracking_rms)} that of {BASELINES[other.method]}"
+            for other in others
+            if not other.diverged and other.tracking_rms > 0
+        ]
+        compared = f": {listed(ratios)}" if ratios else ""
+        error = f"{first.tracking_rms:.3g} {tracking_unit(run.scenario)}".strip()
+        yield f"{first.method} tracked with an RMS error of {error}{compared}."
+    for flight in run.flights.values():
+        if flight.diverged and flight is not first:
+            yield f"{flight.method} diverged at {flight.diverged_at:.4g} s."
+    if history := first.identification:
+        errors = np.abs(_relative_errors(history, _final_truth(run, first)))
+        if np.isfinite(errors).any():
+            worst = int(np.nanargmax(errors))
+            yield (
+                f"The final estimates of {first.method} are off by "
+                f"{percent(float(np.nanmedian(errors)))} at the median and "
+                f"{percent(errors[worst])} at worst ({history.parameter_names[worst]})."
+            )
+    timed = [flight for flight in run.flights.values() if flight.schedules]
+    if timed and not any(flight.deadline_misses for flight in timed):
+        yield "Every identification cycle met its deadline."
+
+
+def _warnings(run: Run) -> Iterator[str]:
+    for method, flight in run.flights.items():
+        if flight.deadline_misses:
+            skipped = f" and skipped {flight.skipped_cycles:,}" if flight.skipped_cycles else ""
+            cycles = counted(len(flight.schedules), "cycle")
+            yield f"{method} was late in {flight.deadline_misses:,} of {cycles}{skipped}."
+        routes = flight.identification.routes if flight.identification else {}
+        if method != "clde" and routes.get("clde"):
+            share = percent(routes["clde"] / sum(routes.values()))
+            yield f"{method} fell back on the coupled equations in {share} of its passes."
+        refused = sum(flight.refused_redesigns.values())
+        if refused > flight.redesigns:
+            yield f"{method} refused most redesigns ({tally(flight.refused_redesigns)})."
+        if flight.saturated > 0.1 and not flight.diverged:
+            yield f"{method} was at an actuator limit for {percent(flight.saturated)} of the time."
+
+
+def _sections(run: Run, histories: dict[str, History]) -> Iterator[Table | Plot]:
+    yield _flight_table(run)
+    yield _identifier_table(run, histories)
+    twins = _twins(run, histories)
+    shown = replace(run, flights={m: f for m, f in run.flights.items() if m not in twins})
+    hidden = "".join(f" {twin} is not drawn: it lies on {next(iter(histories))}." for twin in twins)
+    about = run.scenario.settings.description.rstrip(".")
+    yield Plot("Tracking", partial(flight_plots.tracking, shown), f"{about}.{hidden}".lstrip("."))
+    if histories:
+        distinct = {m: history for m, history in histories.items() if m not in twins}
+        plot = estimates.estimates_plot(distinct, (run.time, run.truth))
+        yield replace(plot, caption=plot.caption + hidden)
+        yield _estimate_table(run, histories)
+        yield estimates.status_plot(histories)
+    paths = {m: (history.time, history.theta) for m, history in list(histories.items())[:1]}
+    yield estimates.eigenvalue_plot(run.scenario.model, paths | {"truth": (run.time, run.truth)})
+    caption = f"Positions of the actuators.{hidden}"
+    yield Plot("Control effort", partial(flight_plots.effort, shown), caption)
+    timed = [f for f in run.flights.values() if any(each.latency for each in f.schedules)]
+    if timed:
+        caption = "From the start of a cycle until its gains can be used."
+        yield Plot("Cycle latency", partial(flight_plots.latency, timed), caption)
+    if drawn := [f for f in timed if f.schedules[0].stages]:
+        caption = "The slowest cycle of each method, on the simulated flight computer."
+        yield Plot("Worker timeline", partial(flight_plots.timeline, drawn), caption)
+
+
+def _twins(run: Run, histories: dict[str, History]) -> list[str]:
+    """The adaptive methods that no plot could tell from the first, whose line they would muddy."""
+
+    def signs(method: str) -> tuple[Floats, ...]:
+        return run.flights[method].outputs, run.flights[method].surfaces, histories[method].theta
+
+    def alike(a: Floats, b: Floats) -> bool:
+        return a.shape == b.shape and bool((np.abs(a - b) <= _UNSEEN * np.ptp(a, axis=0)).all())
+
+    methods = list(histories)
+    return [each for each in methods[1:] if all(map(alike, signs(methods[0]), signs(each)))]
+
+
+def _flight_table(run: Run) -> Table:
+    ideal = run.flights.get("ideal")
+    best = ideal.tracking_rms if ideal and not ideal.diverged else 0.0
+    rows = [
+        [
+            method,
+            f"diverged at {flight.diverged_at:.4g} s" if flight.diverged else "completed",
+            flight.tracking_rms,
+            flight.tracking_rms / best if best and not flight.diverged else None,
+            100 * flight.saturated,
+            flight.redesigns,
+            tally(flight.refused_redesigns),
+        ]
+        for method, flight in run.flights.items()
+    ]
+    columns = ["Method", "Flight", "Tracking RMS", "× ideal", "At a limit (%)", "Redesigns"]
+    units = run.scenario.model.tables.model.units
+    tracked = [with_unit(name, units) for name in next(iter(run.flights.values())).tracked]
+    caption = (
+        f"Tracking is the distance of {listed(tracked)} from the reference model, over the time "
+        "flown. cm (component matrices) and clde (coupled equations) identify the aircraft and "
+        "redesign; fixed keeps the gains for the starting condition; ideal knows the truth."
+    )
+    return Table("Flights", [*columns, "Refused"], rows, caption, brief=True)
+
+
+def _identifier_table(run: Run, histories: dict[str, History]) -> Table:
+    rows = []
+    for method, history in histories.items():
+        flight = run.flights[method]
+        counts = history.cycles, history.statuses.get("updated", 0), flight.deadline_misses
+        latency = [1e3 * each for each in _latency(flight).values()]
+        rows.append([method, *counts, flight.skipped_cycles, *latency, tally(history.routes)])
+    columns = ["Method", "Cycles", "Updated", "Missed", "Skipped", "Median (ms)", "Worst (ms)"]
+    caption = (
+        "Missed cycles passed their deadline; the times are latencies. Routes count the "
+        "sensitivity passes by what really computed them: the confluent Vandermonde inverse, "
+        "the Schur form, or the coupled equations."
+    )
+    return Table("Identification", [*columns, "Routes"], rows, caption, brief=True)
+
+
+def _estimate_table(run: Run, histories: dict[str, History]) -> Table:
+    model = run.scenario.model
+    headings, columns = ["Parameter", "Start", "Truth"], [model.start, run.truth[-1]]
+    for method, history in histories.items():
+        error = _relative_errors(history, _final_truth(run, run.flights[method]))
+        headings += [method, "Standard error", "Error (%)"]
+        columns += [history.theta[-1], history.stderr[-1], np.round(100 * error, 2)]
+    caption = "A flight that diverged is compared with the truth at the time that it ended."
+    diverged = any(run.flights[method].diverged for method in histories)
+    rows = list(zip(model.parameter_names, *columns, strict=True))
+    return Table("Final estimates", headings, rows, caption if diverged else "")
+
+
+def _final_truth(run: Run, flight: Flight) -> Floats:
+    end = run.time[-1] if flight.diverged_at is None else flight.diverged_at
+    return run.truth_at(np.array([end]))[0]
+
+
+def _relative_errors(history: History, truth: Floats) -> Floats:
+    return (history.theta[-1] - truth) / np.where(truth == 0, np.nan, np.abs(truth))
+
+
+def _latency(flight: Flight) -> dict[str, float]:
+    seconds = [each.latency / 1e9 for each in flight.schedules] or [np.nan]
+    return {"median": float(np.median(seconds)), "max": max(seconds)}
+
+
+def _fields(run: Run, flight: Flight) -> dict[str, Any]:
+    keys = ["tracking_rms", "diverged", "diverged_at", "saturated", "redesigns"]
+    fields = {key: getattr(flight, key) for key in [*keys, "refused_redesigns"]}
+    if history := flight.identification:
+        fields |= estimates.history_fields(history) | {
+            "truth": dict(zip(history.parameter_names, _final_truth(run, flight), strict=True)),
+            "deadline_misses": flight.deadline_misses,
+            "skipped_cycles": flight.skipped_cycles,
+            "latency_s": _latency(flight),
+        }
+    return fields
+
+
+def _series(run: Run) -> Iterator[tuple[str, dict[str, Any]]]:
+    model = run.scenario.model
+    for method, flight in run.flights.items():
+        yield (
+            f"{method}-flight",
+            {"time": flight.time}
+            | prefixed("output", model.outputs, flight.outputs)
+            | prefixed("reference", flight.tracked, flight.reference)
+            | prefixed("surface", model.inputs, flight.surfaces),
+        )
+        if history := flight.identification:
+            truth = prefixed("truth", history.parameter_names, run.truth_at(history.time))
+            yield f"{method}-estimates", estimates.history_columns(history) | truth
+            times = {
+                key: [getattr(each, key) / 1e9 for each in flight.schedules]
+                for key in ("start", "finish", "deadline")
+            }
+            flags = {
+                key: [getattr(each, key) for each in flight.schedules]
+                for key in ("missed", "aborted")
+            }
+            yield f"{method}-cycles", times | flags
