@@ -1,0 +1,240 @@
+"""The report on a Monte Carlo study."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from simid.report import monte_carlo_plots as plots
+from simid.report.document import Plot, Report, Table
+from simid.report.estimates import prefixed
+from simid.report.text import BASELINES, cell, counted, listed, percent, tally, times
+from simid.studies.monte_carlo import MonteCarlo
+from simid.studies.trial_statistics import CONFIDENCE, Statistics, proportion
+
+_BANDS = "The line is the median, the dark band holds 90% of the trials and the light band all."
+_ENVELOPE_COLUMNS = ("min", "p05", "median", "p95", "max")
+_WORST = 5
+
+
+def describe(study: MonteCarlo) -> Report:
+    """The report: how often each method fails, how well it tracks, and if its bounds hold."""
+    plan, statistics = study.plan, study.statistics
+    envelopes = {"time": study.time}
+    for channel, envelope in study.envelopes.items():
+        envelopes |= prefixed(channel, _ENVELOPE_COLUMNS, envelope)
+    resumed = f"{study.resumed:,} of the trials were taken from the store of an earlier run."
+    return Report(
+        command="montecarlo",
+        title=f"Monte Carlo study of {plan.scenario.name}",
+        conclusion=list(_conclusion(study)),
+        sections=list(_sections(study)),
+        summary={"runs": study.runs, "diverged": study.diverged, "statistics": statistics},
+        settings={"study": plan.settings, **plan.scenario.settings.model_dump()},
+        seed=plan.settings.seed,
+        warnings=list(_warnings(study)),
+        notes=[resumed] if study.resumed else [],
+        series={
+            "trials": {key: study.trials[key].to_numpy() for key in study.trials},
+            "envelopes": envelopes,
+        },
+    )
+
+
+def _conclusion(study: MonteCarlo) -> Iterator[str]:
+    statistics = study.statistics
+    method, found = next(iter(statistics["methods"].items()))
+    flown, divergence = statistics["trials"] - statistics["invalid"], found["divergence"]
+    lost = f"{method} diverged in {divergence['count']:,} of {counted(flown, 'trial')}"
+    if divergence["high"] is None:
+        yield f"{lost}, over {study.plan.points} points of the sweep."
+    else:
+        yield f"{lost}: a chance of {_interval(divergence)} at {CONFIDENCE:.0%} confidence."
+    for other, paired in found["against"].items():
+        ratio = paired["ratio"]["median"]
+        if ratio is not None:
+            yield (
+                f"On the same noise its tracking error was {times(ratio)} that of "
+                f"{BASELINES[other]} at the median, and the smaller in "
+                f"{counted(paired['better'], 'trial')}."
+            )
+    if "convergence_time" in found:
+        settled = found["convergence_time"]
+        when = f", at the median after {cell(settled['median'])} s" if settled["count"] else ""
+        yield (
+            f"All its estimates settled within {percent(study.plan.settings.tolerance)} of the "
+            f"truth in {counted(settled['count'], 'trial')}{when}."
+        )
+
+
+def _interval(divergence: Statistics) -> str | None:
+    low, high = divergence["low"], divergence["high"]
+    return None if high is None else f"{percent(low)} to {percent(high)}"
+
+
+def _warnings(study: MonteCarlo) -> Iterator[str]:
+    invalid = study.trials[study.trials["outcome"] == "invalid"]
+    if len(invalid):
+        first = invalid.iloc[0]
+        yield (
+            f"{counted(len(invalid), 'trial')} could not be flown, and the statistics leave them "
+            f"out. The first is trial {first['trial']}: {first['why']}."
+        )
+    for method, found in study.statistics["methods"].items():
+        if count := found["divergence"]["count"]:
+            yield (
+                f"{method} diverged in {counted(count, 'trial')}; its tracking and estimation "
+                "figures describe only the other trials."
+            )
+        if found.get("deadline_misses"):
+            yield (
+                f"{method} missed the deadline in {found['deadline_misses']:,} of "
+                f"{counted(found['cycles'], 'cycle')}, in "
+                f"{counted(found['trials_with_misses'], 'trial')}."
+            )
+        if names := _overconfident(found):
+            yield f"{method} claims standard errors that are too small for {listed(names)}."
+
+
+def _overconfident(found: Statistics) -> list[str]:
+    """The parameters whose bounds held the truth in under 90% of trials, beyond fair doubt."""
+    count = found["tracking_rms"]["count"]
+    return [
+        name
+        for name, each in found.get("parameters", {}).items()
+        if each["coverage"] is not None
+        and proportion(round(each["coverage"] * count), count)["high"] < 0.9
+    ]
+
+
+def _sections(study: MonteCarlo) -> Iterator[Table | Plot]:
+    methods = study.statistics["methods"]
+    adaptive = {method: found for method, found in methods.items() if "parameters" in found}
+    pooled = " All points of the sweep are pooled." if study.plan.points > 1 else ""
+    caption = (
+        "Tracking is the RMS distance from the reference model in the flights that did not "
+        "diverge, and × ideal is the median ratio on the same noise. The chance of divergence is "
+        f"a {CONFIDENCE:.0%} Clopper-Pearson interval.{pooled}"
+    )
+    rows = [_flight_row(method, found) for method, found in methods.items()]
+    yield Table("Flights", _FLIGHT_COLUMNS, rows, caption, brief=True)
+    yield _identifier_table(adaptive)
+    yield from _sweep_sections(study)
+    caption = "A curve that stops short of 100% shows trials that diverged, or did not converge."
+    yield Plot("Distributions", partial(plots.distributions, study), caption + pooled)
+    caption = f"{_BANDS} A flight that diverged counts until it was stopped.{pooled}"
+    yield Plot("Tracking envelopes", partial(plots.tracking_envelopes, study), caption)
+    for method in list(adaptive)[:1]:
+        caption = (
+            f"Estimate minus truth, in the model's units. {_BANDS} Where the dark band leaves the "
+            "dashed lines, the identifier claims more accuracy than it has."
+        )
+        draw = partial(plots.error_envelopes, study, method)
+        yield Plot(f"Estimation error of {method}", draw, caption + pooled)
+    yield from (_parameter_table(method, found) for method, found in adaptive.items())
+    dispersed = study.plan.scenario.settings.dispersions
+    if keys := [key for key in dispersed if study.trials[f"value.{key}"].dtype.kind in "fi"]:
+        draw = partial(plots.drivers, study, keys[: plots.MOST_DISPERSIONS])
+        caption = "The first few hundred trials. A cross along the top is a flight that diverged."
+        yield Plot("Tracking against the dispersed values", draw, caption)
+    yield _worst_table(study)
+
+
+_FLIGHT_COLUMNS = (
+    "Method",
+    "Diverged",
+    "Chance",
+    "Median tracking",
+    "5%",
+    "95%",
+    "Worst",
+    "× ideal",
+)
+
+
+def _flight_row(method: str, found: Statistics) -> list[Any]:
+    tracking = [found["tracking_rms"][key] for key in ("median", "p05", "p95", "max")]
+    ideal = found["against"].get("ideal")
+    divergence = found["divergence"]
+    ratio = ideal["ratio"]["median"] if ideal else None
+    return [method, divergence["count"], _interval(divergence), *tracking, ratio]
+
+
+def _identifier_table(adaptive: dict[str, Statistics]) -> Table:
+    rows = [
+        [
+            method,
+            *(found["convergence_time"][key] for key in ("count", "median")),
+            *(found[key] for key in ("cycles", "deadline_misses", "refused_redesigns")),
+            tally(found["routes"]),
+        ]
+        for method, found in adaptive.items()
+    ]
+    columns = ["Method", "Converged", "After (s)", "Cycles", "Missed", "Refused", "Routes"]
+    caption = (
+        "The trials in which every estimate converged, and the median time; then totals of the "
+        "cycles, missed deadlines, refused redesigns and sensitivity passes."
+    )
+    return Table("Identification", columns, rows, caption, brief=True)
+
+
+def _sweep_sections(study: MonteCarlo) -> Iterator[Table | Plot]:
+    points = study.statistics["points"]
+    if not points:
+        return
+    caption = "The median with the 5th and 95th percentiles, and the chance with its interval."
+    if len(points) > plots.MOST_POINTS:
+        caption += f" Only the first {plots.MOST_POINTS} points are drawn."
+    yield Plot("Sweep", partial(plots.sweep, study), caption)
+    methods, keys = study.statistics["methods"], list(study.plan.settings.sweep)
+    rows = [
+        [number, *point["values"].values()]
+        + [point["methods"][method]["tracking_rms"]["median"] for method in methods]
+        + [point["diverged"], point["invalid"]]
+        + [sum(found.get("deadline_misses", 0) for found in point["methods"].values())]
+        for number, point in enumerate(points)
+    ]
+    columns = ["Point", *keys, *methods, "Diverged", "Invalid", "Missed"]
+    caption = "The median tracking error of each method; then counts over all methods."
+    yield Table("Points of the sweep", columns, rows, caption, len(points) <= plots.MOST_POINTS)
+
+
+def _parameter_table(method: str, found: Statistics) -> Table:
+    rows = [
+        [
+            name,
+            *(each[key] for key in ("bias", "bias_stderr", "scatter", "predicted")),
+            each["scatter"] / each["predicted"] if each["scatter"] and each["predicted"] else None,
+            None if each["coverage"] is None else 100 * each["coverage"],
+            *(each["convergence_time"][key] for key in ("count", "median")),
+        ]
+        for name, each in found["parameters"].items()
+    ]
+    columns = ["Parameter", "Bias", "±", "Scatter", "Predicted", "Ratio", "Within bounds (%)"]
+    caption = (
+        "Bias is the mean final error, with its own standard error, and scatter is the standard "
+        "deviation. Predicted is the RMS of the standard errors that the identifier claimed; "
+        "1.96 times these should hold the truth in 95% of trials or more. They allow for drift, "
+        "so they exceed the scatter when the aircraft is steady."
+    )
+    return Table(
+        f"Final estimates of {method}", [*columns, "Converged", "After (s)"], rows, caption
+    )
+
+
+def _worst_table(study: MonteCarlo) -> Table:
+    method = next(iter(study.statistics["methods"]))
+    keys = [f"{method}.diverged_at", f"{method}.tracking_rms"]
+    flown = study.trials[study.trials["outcome"] != "invalid"]
+    worst = flown.sort_values(keys, ascending=[True, False])[:_WORST]
+    varied = [key for key in worst if key.startswith("value.")][:4]
+    rows = [
+        [str(row["trial"]), str(row["seed"]), *(row[key] for key in (*keys, *varied))]
+        for row in worst.to_dict("records")
+    ]
+    columns = ["Trial", "Seed", "Diverged at (s)", "Tracking RMS"]
+    columns += [key.removeprefix("value.") for key in varied]
+    caption = (
+        f"To see one in full, add --trial {rows[0][0]} to the study's command, or call "
+        f"study.fly({rows[0][0]}) in Python."
+    )
+    return Table(f"Worst trials of {method}", columns, rows, caption)

@@ -1,0 +1,215 @@
+"""A Monte Carlo study: many flights of one scenario, and their statistics.
+
+Trials go into a store as they finish, wherever and in whatever order they were flown. All
+statistics are then read from it in the order of the trials' numbers, which makes them the same to
+the last bit for one process, many, a cluster and a study that was resumed.
+"""
+
+import contextlib
+import itertools
+import math
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from rich import progress as bars
+from rich.console import Console
+
+from simid.base import limits
+from simid.base.arrays import Floats
+from simid.base.errors import InputError
+from simid.base.version import VERSION
+from simid.simulation.result import Run
+from simid.simulation.scenario import Scenario
+from simid.studies.cluster import on_cluster
+from simid.studies.processes import cores, on_processes
+from simid.studies.store import CHANGED, Store, open_store
+from simid.studies.trial import Trial
+from simid.studies.trial_plan import Plan, StudySettings
+from simid.studies.trial_statistics import Statistics, percentiles, summarise
+
+_ENTRIES_AT_ONCE = 50_000
+
+
+@dataclass(frozen=True)
+class MonteCarlo:
+    """A finished study.
+
+    `trials` has a row for each trial. `envelopes` maps the name of a curve, such as
+    "cm.error.Mq", to its least, 5th percentile, median, 95th percentile and greatest, as the
+    columns of an array against `time`. `resumed` counts the trials that were found in the store.
+    """
+
+    plan: Plan
+    trials: pd.DataFrame
+    statistics: Statistics
+    time: Floats
+    envelopes: dict[str, Floats]
+    resumed: int
+
+    @property
+    def runs(self) -> int:
+        """The number of trials, over all points of the sweep."""
+        return len(self.trials)
+
+    @property
+    def diverged(self) -> int:
+        """The number of trials in which any method diverged."""
+        return self.statistics["diverged"]
+
+    def fly(self, trial: int) -> Run:
+        """Fly one trial again by itself, and keep its whole histories."""
+        return self.plan.fly(trial)
+
+    def __repr__(self) -> str:
+        return (
+            f"MonteCarlo({self.plan.scenario.name!r}, runs={self.runs}, diverged={self.diverged})"
+        )
+
+
+def monte_carlo(
+    scenario: Scenario,
+    runs: int,
+    seed: int = 0,
+    *,
+    dispersions: Mapping[str, Any] | None = None,
+    sweep: Mapping[str, Sequence[Any]] | None = None,
+    tolerance: float = 0.1,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    store: str | os.PathLike[str] | None = None,
+    restart: bool = False,
+    progress: bool = True,
+) -> MonteCarlo:
+    """Fly `runs` trials of `scenario` at each point of the grid that `sweep` spans.
+
+    `dispersions`, such as {"sensors.q.noise": {"uniform": [0.001, 0.004]}}, add to the scenario's
+    own. An estimate has converged when it stays within `tolerance` of the truth. Trials run on
+    `jobs` processes (by default one a core) or on the Dask cluster at `scheduler`. With a file
+    for `store`, the same call resumes an interrupted study, unless `restart` discards it.
+    """
+    plan = plan_study(scenario, runs, seed, dispersions, sweep, tolerance)
+    jobs = _checked_jobs(jobs, scheduler)
+    with open_store(store, _identity(plan), plan.count, restart) as stored:
+        _check_code(plan, stored)
+        missing = np.ones(plan.count, bool)
+        missing[np.fromiter(stored.numbers(), int)] = False
+        resumed = plan.count - int(missing.sum())
+        try:
+            _fill(stored, _flown(plan, np.flatnonzero(missing), jobs, scheduler), resumed, progress)
+            return _collect(plan, stored, resumed)
+        except BaseException as error:
+            if store is not None and not isinstance(error, InputError):
+                error.add_note(f"finished trials are in {store}, and running again resumes")
+            raise
+
+
+def plan_study(
+    scenario: Scenario,
+    runs: int,
+    seed: int,
+    dispersions: Mapping[str, Any] | None,
+    sweep: Mapping[str, Sequence[Any]] | None,
+    tolerance: float,
+) -> Plan:
+    """The checked plan of a study. A key that is swept loses the scenario's own dispersion."""
+    if not isinstance(scenario, Scenario):
+        raise InputError("monte_carlo takes a Scenario; for a name or a file, use load_scenario")
+    if not isinstance(dispersions or {}, Mapping):
+        raise InputError('dispersions must be a dictionary such as {KEY: {"normal": [0, 1]}}')
+    given = {"runs": runs, "seed": seed, "sweep": sweep or {}, "tolerance": tolerance}
+    settings = StudySettings.parse(given)
+    own = {k: v for k, v in scenario.settings.dispersions.items() if k not in settings.sweep}
+    plan = Plan(scenario.with_values({"dispersions": own | dict(dispersions or {})}), settings)
+    limits.check("trials", plan.count, limits.TRIALS, "ask for fewer runs or a smaller sweep")
+    entries = 2 * plan.count * len(plan.channels)
+    limits.check("entries in the table of trials", entries, limits.ARRAY_ENTRIES, "fly fewer")
+    plan.check()
+    return plan
+
+
+def _checked_jobs(jobs: int | None, scheduler: str | None) -> int:
+    if jobs is None:
+        return cores()
+    if scheduler is not None:
+        raise InputError("jobs is for local processes and scheduler for a cluster; give one")
+    if not isinstance(jobs, Integral) or jobs < 1:
+        raise InputError(f"jobs must be a whole number from 1 up, but is {jobs!r}")
+    limits.check("jobs", jobs, limits.WORKERS, "give the number of cores")
+    return int(jobs)
+
+
+def _identity(plan: Plan) -> dict[str, Any]:
+    """All that a stored trial depends on, apart from a script's own code."""
+    return {
+        "simid's version": VERSION,
+        **plan.settings.model_dump(mode="json", exclude={"runs"}),
+        "the order of the sweep": list(plan.settings.sweep),
+        **plan.scenario.settings.model_dump(mode="json", exclude={"description"}),
+        "a script's own code": _has_code(plan.scenario),
+    }
+
+
+def _has_code(scenario: Scenario) -> bool:
+    return scenario.plant is not None or scenario.law is not None
+
+
+def _check_code(plan: Plan, stored: Store) -> None:
+    """A script's plant and law cannot be compared as settings, so a stored trial is flown again."""
+    flown = (row for row in stored.rows() if row["outcome"] != "invalid")
+    if _has_code(plan.scenario) and (old := next(flown, None)):
+        new = plan.trial(old["trial"]).row
+        for key in (key for key in old if key.endswith((".tracking_rms", ".diverged_at"))):
+            if not np.isclose(old[key], new.get(key, math.inf), 1e-9, 0.0, equal_nan=True):
+                raise InputError(
+                    f"trial {old['trial']} no longer gives its stored result, so the plant or "
+                    f"the law has changed; {CHANGED}"
+                )
+
+
+def _flown(plan: Plan, numbers: Any, jobs: int, scheduler: str | None) -> Iterator[Trial]:
+    if len(numbers) and scheduler is not None:
+        yield from on_cluster(plan.trial, map(int, numbers), scheduler)
+    elif len(numbers):
+        yield from on_processes(plan.trial, map(int, numbers), min(jobs, len(numbers)))
+
+
+def _fill(stored: Store, trials: Any, resumed: int, progress: bool) -> None:
+    console = Console(stderr=True)
+    shown = progress and (console.is_terminal or console.is_jupyter)
+    columns = (*bars.Progress.get_default_columns(), bars.MofNCompleteColumn())
+    bar = bars.Progress(*columns, console=console, disable=not shown, refresh_per_second=2)
+    with bar if shown else contextlib.nullcontext(), contextlib.closing(trials):
+        task = bar.add_task("Trials", total=stored.count, completed=resumed)
+        for trial in trials:
+            stored.add(trial)
+            bar.advance(task)
+
+
+def _collect(plan: Plan, stored: Store, resumed: int) -> MonteCarlo:
+    rows = stored.rows()
+    batches = iter(lambda: list(itertools.islice(rows, 200)), [])
+    trials = pd.concat(map(pd.DataFrame, batches), ignore_index=True)
+    if (trials["outcome"] == "invalid").all():
+        raise InputError(f"no trial is valid: {trials['why'][0]}")
+    methods = [m for m in plan.scenario.settings.methods if f"{m}.tracking_rms" in trials]
+    names = plan.scenario.model.parameter_names
+    statistics = summarise(trials, methods, names)
+    statistics["points"] = [
+        {"values": plan.point(point), **summarise(trials[point :: plan.points], methods, names)}
+        for point in range(plan.points if plan.settings.sweep else 0)
+    ]
+    return MonteCarlo(plan, trials, statistics, plan.time, _envelopes(plan, stored), resumed)
+
+
+def _envelopes(plan: Plan, stored: Store) -> dict[str, Floats]:
+    """Exact percentiles, from a slice of every trial at a time: more trials, narrower slices."""
+    shape = (len(plan.channels), len(plan.time))
+    size, width = math.prod(shape), max(32, _ENTRIES_AT_ONCE // plan.count)
+    slices = (stored.curves(start, min(start + width, size)) for start in range(0, size, width))
+    found = np.concatenate([percentiles(each) for each in slices])
+    return dict(zip(plan.channels, found.reshape(*shape, -1), strict=True))

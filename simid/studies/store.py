@@ -1,0 +1,132 @@
+"""The finished trials of a study, kept on disk as they arrive.
+
+The store is an SQLite file: each trial is one transaction, so a kill or a full disk at any moment
+leaves the others whole, and reading them back in order needs little memory.
+"""
+
+import contextlib
+import json
+import os
+import sqlite3
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simid.base.arrays import Floats
+from simid.base.errors import InputError
+from simid.studies.trial import Row, Trial
+
+FORMAT = 1
+_APPLICATION = int.from_bytes(b"smid")
+_CREATE = f"""
+    BEGIN;
+    PRAGMA application_id = {_APPLICATION};
+    PRAGMA user_version = {FORMAT};
+    CREATE TABLE study (settings TEXT);
+    CREATE TABLE trials (number INTEGER PRIMARY KEY, row TEXT, curves BLOB);
+    COMMIT;
+"""
+_CURVE = np.dtype("<f4")
+CHANGED = "use another folder, or discard the stored trials with --restart"
+
+
+class Store:
+    """The trials numbered below `count`. The file may hold more, from a longer study."""
+
+    def __init__(self, database: sqlite3.Connection, count: int) -> None:
+        self._database, self.count = database, count
+
+    def add(self, trial: Trial) -> None:
+        """Keep `trial`. One that arrives twice is kept once."""
+        with np.errstate(over="ignore"):
+            curves = trial.curves.astype(_CURVE).tobytes()
+        with self._database:
+            self._database.execute(
+                "INSERT OR IGNORE INTO trials VALUES (?, ?, ?)",
+                (trial.number, json.dumps(trial.row), curves),
+            )
+
+    def numbers(self) -> Iterator[int]:
+        """The numbers of the stored trials."""
+        return self._select("number")
+
+    def rows(self) -> Iterator[Row]:
+        """Their rows."""
+        return map(json.loads, self._select("row"))
+
+    def curves(self, start: int, stop: int) -> Floats:
+        """Entries `start` to `stop` of each trial's flattened curves; invalid trials have none."""
+        size = _CURVE.itemsize
+        pieces = self._select("substr(curves, ?, ?)", 1 + size * start, size * (stop - start))
+        data = b"".join(filter(None, pieces))
+        return np.frombuffer(data, _CURVE).reshape(-1, stop - start).astype(float)
+
+    def _select(self, what: str, *arguments: int) -> Iterator[Any]:
+        query = f"SELECT {what} FROM trials WHERE number < ? ORDER BY number"
+        return (value for (value,) in self._database.execute(query, (*arguments, self.count)))
+
+
+@contextlib.contextmanager
+def open_store(
+    path: str | os.PathLike[str] | None, settings: Mapping[str, Any], count: int, restart: bool
+) -> Iterator[Store]:
+    """The store at `path`, or a temporary one, for a study with these settings."""
+    try:
+        if path is not None:
+            Path(path).parent.mkdir(parents=True, exist_ok=True)
+        database = sqlite3.connect("" if path is None else Path(path).absolute(), timeout=60)
+    except (OSError, sqlite3.Error) as error:
+        raise InputError(f"cannot store trials in {path} ({error}); give a file's path") from None
+    with contextlib.closing(database):
+        try:
+            _identify(database, path)
+            _claim(database, path, json.loads(json.dumps(settings)), restart)
+            yield Store(database, count)
+        except sqlite3.Error as error:
+            raise OSError(f"{path or 'the temporary store of trials'}: {error}") from None
+
+
+def _identify(database: sqlite3.Connection, path: object) -> None:
+    """Make the tables in a new file, and refuse a file that is anything but a store."""
+    try:
+        pages, application, version = (
+            database.execute(f"PRAGMA {name}").fetchone()[0]
+            for name in ("page_count", "application_id", "user_version")
+        )
+    except sqlite3.OperationalError:
+        raise
+    except sqlite3.DatabaseError:
+        pages, application, version = 1, 0, 0
+    if pages == 0:
+        database.executescript(_CREATE)
+    elif application != _APPLICATION:
+        raise InputError(f"{path} is not a store of simid's trials; move it or use another folder")
+    elif version > FORMAT:
+        raise InputError(f"{path} has format {version}, and this simid reads {FORMAT}; upgrade it")
+
+
+def _claim(database: sqlite3.Connection, path: object, settings: Any, restart: bool) -> None:
+    """Record the settings, unless trials were flown with different ones."""
+    flown = database.execute("SELECT 1 FROM trials WHERE length(curves) > 0").fetchone()
+    if flown and not restart:
+        (stored,) = database.execute("SELECT settings FROM study").fetchone()
+        if change := next(_differences("", json.loads(stored), settings), None):
+            raise InputError(f"{path} holds a study with other settings ({change}); {CHANGED}")
+        return
+    with database:
+        database.execute("DELETE FROM trials")
+        database.execute("DELETE FROM study")
+        database.execute("INSERT INTO study VALUES (?)", (json.dumps(settings),))
+
+
+def _differences(key: str, old: Any, new: Any) -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in old | new:
+            yield from _differences(f"{key}.{name}".lstrip("."), old.get(name), new.get(name))
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for index, pair in enumerate(zip(old, new, strict=True)):
+            yield from _differences(f"{key}[{index}]", *pair)
+    elif old != new:
+        yield f"{key} was {json.dumps(old)[:60]} and is now {json.dumps(new)[:60]}"

@@ -1,0 +1,98 @@
+"""What a Monte Carlo study keeps of one run: a row of figures and a few short curves."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simid.base.arrays import Floats
+from simid.estimation.history import History
+from simid.simulation.result import Flight, Run
+
+Row = dict[str, Any]
+
+
+class Trial(NamedTuple):
+    """`curves` has a row for each of the study's channels, and is empty if nothing was flown."""
+
+    number: int
+    row: Row
+    curves: Floats
+
+
+def scores(run: Run, tolerance: float) -> Row:
+    """The figures of a run. A flight that diverged has no tracking error and no final estimate."""
+    names = run.scenario.model.parameter_names
+    row: Row = _named("truth", names, run.truth[-1])
+    for method, flight in run.flights.items():
+        found = dict(_flight_scores(run, flight, tolerance))
+        row |= {f"{method}.{key}": value for key, value in found.items()}
+    return row
+
+
+def _flight_scores(run: Run, flight: Flight, tolerance: float) -> Iterator[tuple[str, float]]:
+    yield "diverged_at", math.nan if flight.diverged_at is None else flight.diverged_at
+    yield "tracking_rms", math.nan if flight.diverged else flight.tracking_rms
+    yield "saturated", flight.saturated
+    if (history := flight.identification) is None:
+        return
+    yield "cycles", len(flight.schedules)
+    yield "deadline_misses", flight.deadline_misses
+    yield "skipped_cycles", flight.skipped_cycles
+    yield "refused_redesigns", sum(flight.refused_redesigns.values())
+    yield from ((f"routes.{route}", count) for route, count in history.routes.items())
+    truth = run.truth_at(history.time)
+    converged = convergence_times(history, truth, _smallest_sizes(run), tolerance)
+    final = np.array([history.theta[-1] - run.truth[-1], history.stderr[-1], converged])
+    if flight.diverged:
+        final[:] = np.nan
+    known = np.isfinite(run.truth[-1])
+    yield "convergence_time", float(final[2, known].max()) if known.any() else math.nan
+    for key, values in zip(("error", "stderr", "convergence_time"), final, strict=True):
+        yield from _named(key, history.parameter_names, values).items()
+
+
+def _smallest_sizes(run: Run) -> Floats:
+    """What errors are compared with where the truth passes through zero, or ends there."""
+    parameters = run.scenario.model.tables.parameters.values()
+    stated = [each.scale or abs(each.start) or 1.0 for each in parameters]
+    return np.where(run.truth[-1] != 0, np.abs(run.truth[-1]), stated)
+
+
+def convergence_times(history: History, truth: Floats, sizes: Floats, tolerance: float) -> Floats:
+    """When each estimate came within `tolerance` of the truth for good; NaN if it never did.
+
+    The tolerance is a share of the true value at the time, or of `sizes` where that is larger.
+    """
+    outside = np.abs(history.theta - truth) > tolerance * np.maximum(np.abs(truth), sizes)
+    after_last = (outside * np.arange(1, len(outside) + 1)[:, None]).max(axis=0)
+    return np.where(np.isfinite(truth[-1]), np.append(history.time, np.nan)[after_last], np.nan)
+
+
+def curves(run: Run, channels: Sequence[str], time: Floats) -> Floats:
+    """The named curves at the evenly spaced `time`; NaN after a flight has ended."""
+    found = {}
+    for method, flight in run.flights.items():
+        flown = time <= flight.time[-1] + (time[1] - time[0]) / 2 if len(flight.time) else False
+        found[f"{method}.tracking_rms"] = np.where(flown, _stretch_rms(flight, time), np.nan)
+        if history := flight.identification:
+            latest = np.searchsorted(history.time, time + 1e-9) - 1
+            error = history.theta[latest] - run.truth_at(time)
+            for key, values in (("error", error), ("stderr", history.stderr[latest])):
+                for name, curve in zip(history.parameter_names, values.T, strict=True):
+                    found[f"{method}.{key}.{name}"] = np.where(flown, curve, np.nan)
+    return np.array([found.get(channel, np.full(len(time), np.nan)) for channel in channels])
+
+
+def _stretch_rms(flight: Flight, time: Floats) -> Floats:
+    """The tracking error over the stretch of flight that is nearest to each of `time`."""
+    nearest = np.rint(flight.time / (time[1] - time[0])).astype(int)
+    with np.errstate(all="ignore"):
+        squares = (flight.error**2).mean(axis=tuple(range(1, flight.error.ndim)))
+        totals, counts = (np.bincount(nearest, each, len(time)) for each in (squares, None))
+        return np.sqrt(totals / counts)[: len(time)]
+
+
+def _named(key: str, names: Sequence[str], values: Floats) -> Row:
+    return {f"{key}.{name}": value for name, value in zip(names, values.tolist(), strict=True)}
