@@ -8,7 +8,7 @@ degree, and any signal row·[u, x] vanishes at the roots of row·v(s). Poles are
 u + k·y, and zeros those of the output. Divided differences of v take the place of its
 derivatives, so roots may be distinct, close or repeated.
 
-Nothing here depends on the meaning of s: it serves continuous, shift and delta forms alike.
+The gains do not depend on the meaning of s, so they serve continuous, shift and delta forms.
 """
 
 import cmath
@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from simid.algebra.checks import Numbers, conjugate_set, square_matrix
 from simid.algebra.controllability import NEGLIGIBLE, controller_form, require_controllable
 from simid.algebra.deflation import deflation_gain
-from simid.algebra.dense import norm, product, zeros
+from simid.algebra.dense import product, zeros
 from simid.base import limits
 from simid.base.arrays import Complexes, Floats, real_array
 from simid.base.errors import InputError
@@ -28,6 +28,7 @@ from simid.base.jit import kernel
 
 # The largest relative error allowed in the characteristic polynomial that a gain achieves.
 TOLERANCE = 1e-4
+_ASIDE = cmath.rect(0.5, 1.0)
 
 
 def state_gain(A: ArrayLike, B: ArrayLike, poles: ArrayLike) -> Floats:
@@ -43,7 +44,7 @@ def state_gain(A: ArrayLike, B: ArrayLike, poles: ArrayLike) -> Floats:
     else:
         require_controllable(a, b)
         gain = deflation_gain(a, b, wanted)
-    _require_poles(a, b, gain, wanted)
+    _require_poles(a, b, gain, wanted, wanted)
     return gain
 
 
@@ -60,10 +61,11 @@ def output_gain(
             "give one pole for each measurement, and between one measurement and one a state"
         )
     gain, others = assign_roots("poles", a, column, c, np.eye(1, len(a) + 1)[0], wanted)
-    _require_poles(a, column, (gain @ c)[None], np.concatenate([wanted, others]))
+    _require_poles(a, column, (gain @ c)[None], wanted, np.concatenate([wanted, others]))
     return gain, others
 
 
+@np.errstate(all="ignore")
 def assign_roots(
     kind: str, a: Floats, b: Floats, c: Floats, signal: Floats, wanted: Complexes
 ) -> tuple[Floats, Complexes]:
@@ -73,14 +75,13 @@ def assign_roots(
         require_controllable(a, b)
         raise _too_sensitive()
     fixed, free = np.concatenate([signal[:1], signal[1:] @ back]), c @ back
-    with np.errstate(all="ignore"):
-        table = _divided_differences(form, wanted)
-        if not np.isfinite(table).all():
-            raise _too_sensitive()
+    table = _divided_differences(form, wanted)
     # On an orthonormal basis of the wanted modes, singular values are how well they are seen.
     modes, triangle = np.linalg.qr(table[1:])
     lengths = np.maximum(np.linalg.norm(free, axis=1), np.finfo(float).tiny)
     seen = free / lengths[:, None] @ modes
+    if not np.isfinite(seen.sum() + lengths.sum()):
+        raise _too_sensitive()
     if np.linalg.svd(seen, compute_uv=False)[-1] < NEGLIGIBLE or not triangle.diagonal().all():
         raise InputError(
             f"no gain on these measurements gives these {kind}: the measurements repeat one "
@@ -88,6 +89,8 @@ def assign_roots(
         )
     gain = -np.linalg.solve(seen.T, np.linalg.solve(triangle.T, fixed @ table)).real / lengths
     states = fixed[1:] + gain @ free
+    if not np.isfinite(states).all():
+        raise _too_sensitive()
     if not signal[0]:
         noise = NEGLIGIBLE * (np.linalg.norm(fixed) + np.abs(gain) @ lengths)
         states[np.maximum.accumulate(np.abs(states)) <= noise] = 0.0
@@ -158,33 +161,35 @@ def _input_matrix(B: ArrayLike, n: int) -> Floats:
     return b
 
 
-def _require_poles(a: Floats, b: Floats, gain: Floats, poles: Complexes) -> None:
-    """Refuse a gain unless the closed loop, as floating point forms it, has these poles.
+def _require_poles(a: Floats, b: Floats, gain: Floats, wanted: Complexes, poles: Complexes) -> None:
+    """Refuse a gain unless the closed loop, as floating point forms it, has all these `poles`.
 
     Eigenvalues would not do, since rounding alone moves an m-fold one by ε^(1/m). The
-    characteristic polynomials are compared instead, at one point beside each pole.
+    characteristic polynomials are compared instead, at one point beside each `wanted` pole.
     """
     closed, work = a - product(b, gain), np.empty(a.shape, dtype=np.complex128)
-    if not _mismatch(closed, poles, norm(a), work) <= TOLERANCE:
+    if not _mismatch(closed, poles, _test_points(wanted.tolist()), work) <= TOLERANCE:
         require_controllable(a, b)
         raise _too_sensitive()
 
 
+def _test_points(poles: list[complex]) -> Complexes:
+    """Points half as far from each pole as it is from steady state, off any line of symmetry.
+
+    Steady state is s = 0, or z = 1 if the poles can only be those of a stable sampled system.
+    """
+    sampled = max(map(abs, poles)) <= 1 and any(pole.real > 0 for pole in poles)
+    sizes = [abs(pole - 1 if sampled else pole) for pole in poles]
+    noise = 1e-12 * max(sizes)
+    least = min((size for size in sizes if size > noise), default=1.0)
+    return np.array([p + max(size, least) * _ASIDE for p, size in zip(poles, sizes, strict=True)])
+
+
 @kernel
-def _mismatch(closed: Floats, poles: Complexes, size: float, work: Complexes) -> float:
-    """The sum over the test points z of |det(z - closed) / Π(z - pole) - 1|."""
-    n, largest, total = len(poles), 0.0, 0.0
-    for i in range(n):
-        largest = max(largest, abs(poles[i]))
-    if largest <= 1e-6 * size:
-        largest = size if size > 0 else 1.0
-    for k in range(n):
-        # Poles at the origin have no size of their own: allow what rounding does to so many.
-        inside = 0
-        for i in range(n):
-            inside += abs(poles[i]) <= abs(poles[k]) + 1e-3 * largest
-        radius = max(abs(poles[k]), largest * math.pow(1e-6, 1.0 / inside))
-        point = poles[k] + cmath.rect(radius / 2, 1.0)
+def _mismatch(closed: Floats, poles: Complexes, points: Complexes, work: Complexes) -> float:
+    """The sum over the points z of |det(z - closed) / Π(z - pole) - 1|."""
+    n, total = len(poles), 0.0
+    for point in points:
         for i in range(n):
             for j in range(n):
                 work[i, j] = -closed[i, j]

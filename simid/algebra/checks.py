@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from simid.base import limits
-from simid.base.arrays import Complexes, Floats, Ints, real_array
+from simid.base.arrays import Complexes, Floats, Ints, positive_number, real_array
 from simid.base.errors import InputError
 
 # Real where the data are real, and complex otherwise.
@@ -40,8 +40,9 @@ def spectrum(eigenvalues: ArrayLike, multiplicities: ArrayLike | None) -> tuple[
     values = complex_vector("eigenvalues", eigenvalues)
     if not len(values):
         raise InputError("eigenvalues is empty; give at least one")
-    given = np.ones(len(values)) if multiplicities is None else multiplicities
-    counts = real_array("multiplicities", [given] if np.isscalar(given) else given, values.shape)
+    given: Any = np.ones(len(values)) if multiplicities is None else multiplicities
+    listed: Any = [given] if np.isscalar(given) else given
+    counts = real_array("multiplicities", listed, values.shape)
     for index, (value, count) in enumerate(zip(values, counts, strict=True)):
         if count < 1 or count % 1:
             raise InputError(
@@ -80,6 +81,51 @@ def conjugate_set(name: str, value: ArrayLike) -> Complexes:
     return np.array(roots, dtype=np.complex128)
 
 
+def polynomial(name: str, value: ArrayLike) -> Numbers:
+    """Coefficients, highest power first, without leading zeros. The zero polynomial is [0]."""
+    coefficients = complex_vector(name, value)
+    if not len(coefficients):
+        raise InputError(f"{name} is empty; give its coefficients, highest power first")
+    first = int(np.argmax(coefficients != 0)) if coefficients.any() else -1
+    return real_if_possible(coefficients[first:])
+
+
+def rational(numerator: Any, denominator: ArrayLike | None) -> tuple[Numbers, Numbers]:
+    """Numerator and monic denominator, from two lists or from one python-control system."""
+    if denominator is None:
+        numerator, denominator = _transfer_coefficients(numerator)
+    top, bottom = polynomial("numerator", numerator), polynomial("denominator", denominator)
+    if not bottom[0]:
+        raise InputError("denominator is zero; give at least one coefficient that is not")
+    with np.errstate(all="ignore"):
+        top, bottom = top / bottom[0], bottom / bottom[0]
+    return require_finite("the numerator", top), require_finite("the denominator", bottom)
+
+
+def _transfer_coefficients(system: Any) -> tuple[Numbers, Numbers]:
+    import control
+
+    if not isinstance(system, control.TransferFunction | control.StateSpace):
+        raise InputError(
+            "give a numerator and a denominator, or a control.TransferFunction or StateSpace"
+        )
+    if not system.issiso():
+        raise InputError(
+            f"the system has {system.noutputs} outputs and {system.ninputs} inputs; "
+            "choose one of each, as in system[0, 0]"
+        )
+    if isinstance(system, control.StateSpace):
+        state_matrices(system)
+    transfer = control.tf(system)
+    return transfer.num[0][0], transfer.den[0][0]
+
+
+def state_matrices(system: Any) -> tuple[Floats, Floats, Floats, Floats]:
+    """The finite A, B, C and D of a control.StateSpace."""
+    b, c, d = (real_array(name, getattr(system, name), (None, None)) for name in "BCD")
+    return square_matrix("A", system.A), b, c, d
+
+
 def square_matrix(name: str, value: ArrayLike) -> Floats:
     """A finite real square matrix within the limit on states."""
     matrix = real_array(name, value, (None, None))
@@ -87,6 +133,14 @@ def square_matrix(name: str, value: ArrayLike) -> Floats:
         raise InputError(f"{name} must be square and not empty, but has shape {matrix.shape}")
     limits.check("states", len(matrix), limits.STATES, "reduce the model")
     return matrix
+
+
+def backward_tolerance(tolerance: float) -> float:
+    """The relative change in the data that the user lets count as rounding."""
+    chosen = positive_number("tolerance", tolerance)
+    if chosen > 0.01:
+        raise InputError(f"tolerance is a relative error and at most 0.01, but is {chosen:g}")
+    return chosen
 
 
 def require_finite(what: str, result: Numbers) -> Numbers:

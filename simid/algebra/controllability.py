@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simid.algebra.checks import show
+from simid.algebra.checks import require_finite, show
 from simid.algebra.dense import combine, norm, zeros
 from simid.base.arrays import Floats
 from simid.base.errors import InputError
@@ -82,11 +82,13 @@ def controller_form(a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
     return form, forward, back
 
 
+@np.errstate(all="ignore")
 def require_controllable(a: Floats, b: Floats) -> None:
     """Refuse a pair with modes that no input moves, and name them."""
     rest, scale = balance(a)
     size, reach = norm(rest) or 1.0, b / scale
     reach = size * (reach / np.maximum(np.abs(reach).max(axis=0), np.finfo(float).tiny))
+    require_finite("the balanced B", reach)
     while len(rest):
         turn, strengths, _ = np.linalg.svd(reach)
         rank = np.count_nonzero(strengths > NEGLIGIBLE * size)

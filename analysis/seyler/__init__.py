@@ -1,0 +1,1 @@
+"""The parts of `analysis/seyler_study.py`."""
