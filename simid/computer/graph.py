@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simid.base.arrays import Ints
-from simid.base.work import Chain, Phase
+from simid.base.work import Chain, Phase, Step
 from simid.computer.profiles import Profile
 
 SECOND = 1_000_000_000
@@ -50,6 +50,7 @@ class Graph(NamedTuple):
     """
 
     stages: tuple[str, ...]
+    operations: tuple[float, ...]
     durations: Ints
     opens: Ints
     critical: tuple[int, ...]
@@ -68,7 +69,7 @@ class Graph(NamedTuple):
 @functools.lru_cache(maxsize=1024)
 def task_graph(phases: tuple[Phase, ...], prices: Prices) -> Graph:
     """Price and order the tasks. Cycles repeat, so the result is cached: do not change it."""
-    stages: list[str] = []
+    steps: list[Step] = []
     durations: list[int] = []
     opens: list[int] = []
     critical: list[int] = []
@@ -77,10 +78,14 @@ def task_graph(phases: tuple[Phase, ...], prices: Prices) -> Graph:
         priced.sort(key=lambda pair: -sum(pair[1]))
         for rank, (chain, times) in enumerate(priced):
             if rank == 0:
-                critical += range(len(stages), len(stages) + len(chain))
-            stages += [step.stage for step in chain]
+                critical += range(len(steps), len(steps) + len(chain))
+            steps += chain
             durations += times
             opens += [NEW_CHAIN if rank else NEW_PHASE] + [CONTINUES] * (len(chain) - 1)
     return Graph(
-        tuple(stages), np.array(durations, np.int64), np.array(opens, np.int64), tuple(critical)
+        tuple(step.stage for step in steps),
+        tuple(step.scalar + step.vector for step in steps),
+        np.array(durations, np.int64),
+        np.array(opens, np.int64),
+        tuple(critical),
     )

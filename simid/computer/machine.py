@@ -28,6 +28,12 @@ class Layout(NamedTuple):
     control_period: int
     control_time: int
 
+    def control_before(self, time: int) -> int:
+        """How long the control task has run by `time`."""
+        periods, rest = divmod(time, self.control_period)
+        each = min(self.control_time, self.control_period)
+        return periods * each + min(rest, each)
+
     def control_tasks(self, start: int, finish: int) -> Iterator[Task]:
         """The control task's runs between two times, cut to them."""
         period = self.control_period
@@ -62,6 +68,15 @@ class Schedule(NamedTuple):
             for stage, (worker, begin, end) in zip(self.stages, self.placed.tolist(), strict=True)
             if begin < self.finish
         ]
+
+    @property
+    def busy(self) -> int:
+        """The time that all workers together spent on this cycle, without pre-emptions."""
+        control, shared = self.layout.control_before, self.layout.workers - 1
+        return sum(
+            end - begin - (control(end) - control(begin) if worker == shared else 0)
+            for _, worker, begin, end in self.tasks
+        )
 
 
 class FlightComputer:

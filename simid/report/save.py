@@ -17,6 +17,8 @@ _DESCRIBED_IN = {
     "Run": "run",
     "Replay": "replay",
     "MonteCarlo": "monte_carlo",
+    "Budget": "budget",
+    "Calibration": "calibration",
 }
 
 

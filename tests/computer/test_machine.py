@@ -86,6 +86,7 @@ def test_schedules_equal_those_of_simpy_resources(phases, workers, start, period
     schedule = computer(workers, period, control).run(graph(*phases), start, FAR)
     tasks = sorted((task.worker, task.start, task.finish) for task in schedule.tasks)
     assert (tasks, schedule.finish) == simpy_schedule(phases, workers, start, period, control)
+    assert schedule.busy == sum(sum(map(sum, phase)) for phase in phases)
 
 
 @given(cycles, st.integers(1, 8))

@@ -1,0 +1,52 @@
+"""Does a calibrated profile predict cycles that it has not seen?
+
+    python analysis/calibration_benchmark.py
+
+Calibrates on random models, as `simid calibrate` does, then times every cycle of each built-in
+scenario on one thread. The exit status is 1 if a mean cycle is mispredicted by more than 30%.
+"""
+
+import sys
+
+import simid
+from simid.files.scenarios import built_in
+from simid.studies.calibration import calibrate, compare
+from simid.studies.host_timing import time_flights
+
+TOLERANCE = 0.3
+
+
+def flyable() -> list[simid.Scenario]:
+    """The built-in scenarios, without those that need an extra which is not installed."""
+    found = []
+    for name in built_in():
+        try:
+            scenario = simid.load_scenario(name)
+            simid.simulate(scenario, methods=["fixed"])
+        except simid.InputError as reason:
+            print(f"Left out {name}: {reason}\n")
+        else:
+            found.append(scenario)
+    return found
+
+
+def main() -> int:
+    """Print the table and return the exit status."""
+    scenarios = flyable()
+    profile = calibrate().profile
+    rows = [compare(profile, timing) for timing in time_flights(scenarios, repeats=3)]
+    print("| Scenario | Method | Measured cycle, µs | Predicted, µs | Error |")
+    print("|---|---|---:|---:|---:|")
+    for row in rows:
+        times = f"{1e6 * row.measured_s:,.0f} | {1e6 * row.predicted_s:,.0f}"
+        print(f"| `{row.name}` | `{row.method}` | {times} | {row.error:+.0%} |")
+    worst = max(abs(row.error) for row in rows)
+    print(
+        f"\nThe worst error is {worst:.0%}. The profile has {profile.speed / 1e9:.2g} Gflop/s in "
+        f"scalar code and {profile.speed * profile.simd / 1e9:.2g} Gflop/s in vector loops."
+    )
+    return int(worst > TOLERANCE)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

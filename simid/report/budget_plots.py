@@ -1,0 +1,125 @@
+"""The figures of a timing budget."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
+from matplotlib.figure import Figure
+
+from simid.report import style
+from simid.report.text import tracking_label
+from simid.studies.budget_result import Budget, Outcome
+
+
+def latencies(budget: Budget) -> Figure:
+    """Each cycle's latency at the time that it started."""
+    figure, (axes,) = style.panels(height=2.8)
+    for method, each in budget.methods.items():
+        starts = [schedule.start / 1e9 for schedule in each.schedules]
+        colour, size = style.METHOD_COLOURS[method], 14 if method == "cm" else 5
+        axes.scatter(*style.thin(starts, 1e3 * each.latencies), s=size, color=colour, label=method)
+    _deadline(axes, budget)
+    axes.set(xlabel="Time (s)", ylabel="Latency (ms)")
+    style.legend(figure)
+    return figure
+
+
+def speed_up(budget: Budget) -> Figure:
+    """Speed-up, and the latency of the slowest cycle, against the number of workers."""
+    figure, (gain, worst) = style.panels(2, columns=2, height=3.4)
+    for method, each in budget.methods.items():
+        workers, _, slowest, ratio = np.array(each.scaling).T
+        gain.plot(workers, ratio, marker="o", **style.method_style(method))
+        worst.plot(workers, 1e3 * slowest, marker="o", **style.method_style(method))
+    gain.set_ylim(0, 1.3 * gain.get_ylim()[1])
+    gain.plot(workers, workers, color=style.MUTED, label="perfect speed-up")
+    _deadline(worst, budget)
+    for axes, label in ((gain, "Speed-up of the mean cycle"), (worst, "Worst latency (ms)")):
+        axes.set(xlabel="Workers", ylabel=label, xlim=(0, 1.03 * workers[-1] + 0.5))
+        axes.locator_params(axis="x", integer=True)
+    style.legend(figure)
+    return figure
+
+
+def _deadline(axes: Axes, budget: Budget) -> None:
+    """Draw the deadline, unless it is so far above the latencies that it would flatten them."""
+    deadline = 1e3 * budget.deadline_s
+    if deadline < 4 * axes.get_ylim()[1]:
+        axes.axhline(deadline, color=style.ALARM, linestyle="--", label="deadline")
+    axes.set_ylim(bottom=0)
+
+
+def tracking(budget: Budget) -> Figure:
+    """Tracking error and deadline misses against the speed of a worker."""
+    figure, (error, late) = style.panels(2, height=2.6, xlabel="Scalar speed of a worker (Mflop/s)")
+    speed = budget.processor.speed / 1e6
+    for method, each in budget.methods.items():
+        _outcomes(error, late, method, speed, each.clocks)
+    for name, flight in budget.baselines.items():
+        if not flight.diverged:
+            error.axhline(flight.tracking_rms, **style.method_style(name))
+    late.set(xscale="log", ylabel="Late cycles (%)", ylim=(-5, 105))
+    late.margins(x=0.03)
+    clocks = budget.methods["cm"].clocks
+    overloaded = speed * clocks[0].clock * clocks[0].control_load
+    for axes in (error, late):
+        axes.axvline(speed, color=style.MUTED, linestyle=":", label="this processor")
+        if clocks[0].control_load >= 1:
+            left = speed * clocks[0].clock / 1.2
+            label = "control overloads its worker"
+            axes.axvspan(left, overloaded, color=style.MUTED, alpha=0.15, linewidth=0, label=label)
+    error.set_ylabel(tracking_label(budget.scenario))
+    error.set_ylim(0, 1.05 * error.get_ylim()[1])
+    style.legend(figure)
+    return figure
+
+
+def _outcomes(error: Axes, late: Axes, method: str, speed: float, flights: list[Outcome]) -> None:
+    clock, rms, diverged, cycles, misses, _ = np.array(flights).T
+    speeds, rms = speed * clock, np.where(diverged, np.nan, rms)
+    colour = style.METHOD_COLOURS[method]
+    error.plot(speeds, rms, **style.method_style(method))
+    faces = ["white" if missed else colour for missed in misses]
+    error.scatter(speeds, rms, facecolors=faces, edgecolors=colour, zorder=3)
+    late.plot(
+        speeds, 100 * misses / np.maximum(cycles, 1), marker=".", **style.method_style(method)
+    )
+    if diverged.any():
+        lost = speeds[diverged > 0]
+        error.plot(
+            lost,
+            np.full(len(lost), 0.97 if method == "cm" else 0.9),
+            "x",
+            color=colour,
+            transform=error.get_xaxis_transform(),
+            label=f"{method} diverged",
+        )
+
+
+def crossover(budget: Budget) -> Figure:
+    """A grid of n and p, with the ratio of the two latencies in each cell."""
+    figure, (axes,) = style.panels(height=3.6)
+    orders = sorted({size.n for size in budget.sizes})
+    counts = sorted({size.p for size in budget.sizes})
+    ratios = np.full((len(orders), len(counts)), np.nan)
+    for size in budget.sizes:
+        row, column, ratio = orders.index(size.n), counts.index(size.p), size.clde_s / size.cm_s
+        ratios[row, column] = ratio
+        axes.text(column, row, f"{ratio:.2f}", ha="center", va="center")
+    colours = [style.METHOD_COLOURS["clde"], "white", style.METHOD_COLOURS["cm"]]
+    axes.pcolormesh(
+        np.arange(len(counts) + 1) - 0.5,
+        np.arange(len(orders) + 1) - 0.5,
+        ratios,
+        cmap=LinearSegmentedColormap.from_list("winner", colours),
+        norm=LogNorm(1 / 4, 4),
+        alpha=0.7,
+    )
+    axes.set_xticks(range(len(counts)), map(str, counts))
+    axes.set_yticks(range(len(orders)), map(str, orders))
+    axes.set(xlabel="Parameters, p", ylabel="States, n")
+    axes.grid(False)
+    for method in ("cm", "clde"):
+        label = f"{method} is the quicker"
+        axes.fill([], [], color=style.METHOD_COLOURS[method], alpha=0.7, label=label)
+    style.legend(figure)
+    return figure

@@ -1,0 +1,84 @@
+"""The tables of a timing budget."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from simid.report.document import Table
+from simid.report.text import percent, tracking_label
+from simid.studies.budget_result import Budget, MethodBudget
+
+PERCENTILES = (50, 90, 99, 100)
+
+
+def deadlines(budget: Budget) -> Table:
+    """The two methods side by side on the scenario's computer."""
+    tracking = tracking_label(budget.scenario)
+
+    def row(name: str, figure: Callable[[MethodBudget], Any]) -> list[Any]:
+        return [name, *map(figure, budget.methods.values())]
+
+    def latency(level: int) -> list[Any]:
+        name = {50: "median", 100: "worst"}.get(level, f"{level}th percentile")
+        return row(f"Latency, {name} (ms)", lambda each: 1e3 * each.latency(level))
+
+    rows = [
+        row("Cycles", lambda each: len(each.flight.schedules)),
+        row("Deadline misses", lambda each: each.flight.deadline_misses),
+        row("Aborted", lambda each: sum(cycle.aborted for cycle in each.flight.schedules)),
+        row("Skipped", lambda each: each.flight.skipped_cycles),
+        *map(latency, PERCENTILES),
+        row("Work in a mean cycle (ms)", lambda each: 1e3 * each.work_s),
+        row("Critical path (ms)", lambda each: 1e3 * each.critical_path_s),
+        row("Utilisation (%)", lambda each: 100 * each.utilisation),
+        row("Fewest workers", lambda each: each.fewest_workers),
+        row("Fastest rate (Hz)", lambda each: each.fastest_rate),
+        row(tracking, lambda each: each.flight.tracking_rms),
+        row("The same with no computing time", lambda each: each.instant.tracking_rms),
+    ]
+    caption = (
+        "Latencies are those of the cycles that fitted a window; an aborted one counts as its "
+        "deadline. Utilisation is over all workers, and the control task takes a further "
+        f"{percent(budget.control_load)} of one. The fewest workers and the fastest rate were each "
+        "flown without a miss. No rate above the sample rate, "
+        f"{budget.scenario.settings.sample_rate:g} Hz, is tried."
+    )
+    return Table("Deadlines", ["", *budget.methods], rows, caption, brief=True)
+
+
+def stages(budget: Budget) -> Iterator[Table]:
+    """For each method, where the time of a mean cycle goes."""
+    columns = ["Stage", "Tasks", "Operations", "Time (ms)", "Share (%)", "Critical path (ms)"]
+    for method, each in budget.methods.items():
+        parts = [
+            (stage, tasks, round(operations), 1e3 * time, 100 * time / each.work_s, 1e3 * critical)
+            for stage, tasks, operations, time, critical in each.stages
+        ]
+        total = ["total", *map(sum, list(zip(*parts, strict=True))[1:])]
+        caption = "The mean cycle of a computer that keeps up, without jitter or pre-emption."
+        yield Table(f"Stages of {method}", columns, [*parts, total], caption)
+
+
+def scaling(budget: Budget) -> Table:
+    """Latency against workers."""
+    columns = ["Workers"]
+    for method in budget.methods:
+        columns += [f"{method} mean (ms)", f"{method} worst (ms)", f"{method} speed-up"]
+    rows = [
+        [
+            rows[0].workers,
+            *(x for r in rows for x in (1e3 * r.latency_s, 1e3 * r.worst_s, r.speed_up)),
+        ]
+        for rows in zip(*(each.scaling for each in budget.methods.values()), strict=True)
+    ]
+    return Table("Latency against workers", columns, rows)
+
+
+def crossover(budget: Budget) -> Table:
+    """For each order, the number of parameters from which cm is the quicker."""
+    found = budget.crossover
+    return Table(
+        "The crossover",
+        ["States, n", *map(str, found)],
+        [["cm is the quicker from p =", *found.values()]],
+        "A dash means that CLDE is the quicker at the largest p tried.",
+    )

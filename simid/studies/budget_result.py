@@ -1,0 +1,136 @@
+"""What a timing budget finds. Times are in seconds."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from simid.base.arrays import Floats
+from simid.computer.graph import SECOND
+from simid.computer.machine import Schedule
+from simid.computer.profiles import Profile
+from simid.simulation.result import Flight
+from simid.simulation.scenario import Scenario
+
+
+class Stage(NamedTuple):
+    """One stage's part of the mean cycle, without jitter or pre-emption."""
+
+    stage: str
+    tasks: float
+    operations: float
+    time_s: float
+    critical_s: float
+
+
+class Scaling(NamedTuple):
+    """The cycles on so many workers. `latency_s` is the mean, and `speed_up` is over one worker."""
+
+    workers: int
+    latency_s: float
+    worst_s: float
+    speed_up: float
+
+
+class Outcome(NamedTuple):
+    """A flight with the processor's clock rate multiplied by `clock`."""
+
+    clock: float
+    tracking_rms: float
+    diverged: bool
+    cycles: int
+    deadline_misses: int
+    control_load: float
+
+
+class Size(NamedTuple):
+    """The latency of one sensitivity pass over a random model, and the route that cm took."""
+
+    n: int
+    p: int
+    cm_s: float
+    clde_s: float
+    route: str
+
+
+@dataclass(frozen=True)
+class MethodBudget:
+    """One method on the scenario's computer.
+
+    `flight` is what happened there, and `instant` the flight with no computing time, whose cycles
+    are the ones that `stages` and `scaling` price. `fewest_workers` and `fastest_rate` have been
+    flown without a miss; they are None if no such flight was found.
+    """
+
+    flight: Flight
+    instant: Flight
+    stages: list[Stage]
+    scaling: list[Scaling]
+    fewest_workers: int | None
+    fastest_rate: float | None
+    clocks: list[Outcome]
+
+    @property
+    def work_s(self) -> float:
+        """The time of all the tasks of a mean cycle."""
+        return sum(stage.time_s for stage in self.stages)
+
+    @property
+    def critical_path_s(self) -> float:
+        """The longest chain of tasks through a mean cycle."""
+        return sum(stage.critical_s for stage in self.stages)
+
+    @property
+    def schedules(self) -> list[Schedule]:
+        """The cycles of `flight` that fitted a window, or all of them if none did."""
+        pairs = zip(self.flight.schedules, self.flight.work, strict=True)
+        return [schedule for schedule, work in pairs if work.passes] or list(self.flight.schedules)
+
+    @property
+    def latencies(self) -> Floats:
+        """The latency of each of `schedules`. That of an aborted cycle is the deadline."""
+        return np.array([schedule.latency for schedule in self.schedules]) / SECOND
+
+    def latency(self, percentile: float) -> float:
+        """A percentile of `latencies`; NaN if the flight ended before its first cycle."""
+        return float(np.percentile(self.latencies, percentile)) if self.schedules else np.nan
+
+    @property
+    def utilisation(self) -> float:
+        """The share of all the workers' time that identification and redesign took."""
+        schedules = self.flight.schedules
+        if not schedules:
+            return 0.0
+        span = max(schedules[-1].finish, float(self.flight.time[-1]) * SECOND)
+        return sum(each.busy for each in schedules) / (span * schedules[0].layout.workers)
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The timing budget of `cm` and `clde`. `baselines` are the flights of fixed and ideal."""
+
+    scenario: Scenario
+    seed: int
+    methods: dict[str, MethodBudget]
+    baselines: dict[str, Flight]
+    sizes: list[Size]
+    control_load: float
+    notes: tuple[str, ...]
+
+    @property
+    def processor(self) -> Profile:
+        """The scenario's profile, with its overrides."""
+        return self.scenario.settings.computer.processor
+
+    @property
+    def deadline_s(self) -> float:
+        """The time that a cycle may take: one period of the identifier."""
+        return 1 / self.scenario.settings.identifier.rate
+
+    @property
+    def crossover(self) -> dict[int, int | None]:
+        """For each n in `sizes`, the p from which cm is always the quicker, or None."""
+        found: dict[int, int | None] = {}
+        for size in sorted(self.sizes):
+            found[size.n] = (found.get(size.n) or size.p) if size.cm_s < size.clde_s else None
+        return found

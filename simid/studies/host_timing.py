@@ -1,0 +1,77 @@
+"""How long this machine really takes over each cycle of a flight."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+import simpy
+
+from simid.base.arrays import Floats
+from simid.computer.machine import FlightComputer, Schedule
+from simid.simulation.clock import CYCLE, Clock
+from simid.simulation.cycle_cost import CycleWork
+from simid.simulation.scenario import Scenario
+from simid.simulation.simulate import _computer, _fly
+from simid.simulation.world import World
+
+
+class Timing(NamedTuple):
+    """The cycles of one flight that fitted a window. `seconds` has a row for each repeat."""
+
+    name: str
+    method: str
+    cycles: list[CycleWork]
+    seconds: Floats
+
+    @property
+    def typical(self) -> Floats:
+        """Each cycle's median time, which leaves out the host's interruptions."""
+        return np.median(self.seconds, axis=0)
+
+
+class _Stopwatch(Clock):
+    """Simulated time, with a note of the host's time from each cycle's start to its end."""
+
+    def __init__(self, computer: FlightComputer) -> None:
+        super().__init__(computer)
+        self.laps: list[tuple[CycleWork, float]] = []
+        self._began = 0.0
+
+    def at(self, tick: int, moment: int) -> simpy.Event:
+        event = super().at(tick, moment)
+        if moment == CYCLE:
+            event.callbacks.append(self._begin)
+        return event
+
+    def _begin(self, _: simpy.Event) -> None:
+        self._began = time.perf_counter()
+
+    def schedule(self, work: CycleWork, start: int, deadline: int) -> Schedule:
+        if work.passes:
+            self.laps.append((work, time.perf_counter() - self._began))
+        return super().schedule(work, start, deadline)
+
+
+def time_flights(scenarios: list[Scenario], repeats: int) -> list[Timing]:
+    """Time the cycles of `cm` and `clde` on one thread, after a round that loads the kernels.
+
+    Each round flies everything once, so that a slow spell of the host spoils no flight throughout.
+    """
+    worlds = [World(each.with_values({"computer": {"instant": True}}), 0) for each in scenarios]
+    flights = [(world, method) for world in worlds for method in ("cm", "clde")]
+    rounds = [[_laps(*flight) for flight in flights] for _ in range(repeats + 1)]
+    return [
+        Timing(
+            world.scenario.name,
+            method,
+            [work for work, _ in runs[0]],
+            np.array([[seconds for _, seconds in laps] for laps in runs[1:]]),
+        )
+        for (world, method), *runs in zip(flights, *rounds, strict=True)
+    ]
+
+
+def _laps(world: World, method: str) -> list[tuple[CycleWork, float]]:
+    stopwatch = _Stopwatch(_computer(world))
+    _fly(world, method, stopwatch, 1)
+    return stopwatch.laps
