@@ -9,6 +9,8 @@ This is again a linear system, with inputs u and y, so the sensitivity engine se
 It stays bounded when the airframe is unstable, and it follows the response to turbulence.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from simid.algebra.dense import riccati, solve
@@ -19,6 +21,14 @@ from simid.model.system import System
 _LEAST_PROCESS = 1e-12
 
 
+class Kalman(NamedTuple):
+    """A steady predictor: its gain, its state's covariance, and its own transition matrix."""
+
+    gain: Floats
+    covariance: Floats
+    closed: Floats
+
+
 def steady_gain(discrete: System, dt: float, process: Floats, noise: Floats) -> Floats:
     """The (n, q) gain of the steady Kalman predictor; NaN if no gain can make it stable.
 
@@ -26,6 +36,11 @@ def steady_gain(discrete: System, dt: float, process: Floats, noise: Floats) -> 
     `noise` is each sensor's standard deviation. With no process noise, the gain mirrors the
     unstable poles into the stable region and leaves the others where they are.
     """
+    return kalman(discrete, dt, process, noise).gain
+
+
+def kalman(discrete: System, dt: float, process: Floats, noise: Floats) -> Kalman:
+    """`steady_gain`, with the matrices that its derivatives need."""
     transition = np.eye(discrete.n) + dt * discrete.A
     sensing = discrete.C / noise[:, None]
     seen = visibility(transition, sensing)
@@ -34,11 +49,12 @@ def steady_gain(discrete: System, dt: float, process: Floats, noise: Floats) -> 
     backward = np.ascontiguousarray((transition * (seen > 0)).T)
     covariance = riccati(backward, sensing.T @ sensing, np.diag(variance))
     spread = sensing @ covariance
-    gain = solve(spread @ sensing.T + np.eye(discrete.q), spread @ backward)
+    gain = solve(spread @ sensing.T + np.eye(discrete.q), spread @ backward).T
+    closed = backward.T - gain @ sensing
     # Rounding can let the doubling end where no solution exists, so check what it found.
-    if not np.isfinite(gain).all() or abs(np.linalg.eigvals(backward - sensing.T @ gain)).max() > 1:
-        return np.full((discrete.n, discrete.q), np.nan)
-    return np.ascontiguousarray(gain.T / noise)
+    if not np.isfinite(closed).all() or abs(np.linalg.eigvals(closed)).max() > 1:
+        gain = np.full(gain.shape, np.nan)
+    return Kalman(np.ascontiguousarray(gain / noise), covariance, closed)
 
 
 def visibility(transition: Floats, sensing: Floats) -> Floats:
@@ -50,25 +66,24 @@ def visibility(transition: Floats, sensing: Floats) -> Floats:
     return seen.sum(axis=0)
 
 
-def predictor(discrete: System, dt: float, gain: Floats, free: bool = False) -> System:
+def predictor(discrete: System, dt: float, gain: Floats, slopes: Floats | None = None) -> System:
     """The predictor of a delta-form system, in delta form, with inputs [its inputs, y].
 
-    The derivatives hold the gain fixed. If `free`, the gain's entries become n·q more parameters
-    at the end, row by row.
+    The derivatives hold the gain fixed, unless its own derivatives are given as `slopes`
+    (parameters, n, q). Those may list more parameters than the system has.
     """
     n, q, p = discrete.n, discrete.q, discrete.p
     measured = discrete.matrix.shape[1] - 2
     # Layer 0 is the matrix with y subtracted from the outputs; the rest are its derivatives.
-    layers = np.zeros((1 + p + free * n * q, n + q, measured + q + 2))
+    layers = np.zeros((1 + (p if slopes is None else len(slopes)), n + q, measured + q + 2))
     layers[0, :, :measured] = discrete.matrix[:, :measured]
     layers[0, :, -2:] = discrete.matrix[:, -2:]
     layers[0, n:, measured:-2] = -np.eye(q)
     parameter, row, column = discrete.where.T
     layers[parameter + 1, row, column + q * (column >= measured)] = discrete.slopes
     layers[: 1 + p, :n] -= (gain / dt) @ layers[: 1 + p, n:]
-    if free:
-        for state in range(n):
-            layers[1 + p + state * q : 1 + p + (state + 1) * q, state] = layers[0, n:] / -dt
+    if slopes is not None:
+        layers[1:, :n] -= slopes @ (layers[0, n:] / dt)
     layers[0, n:, measured:-2] = 0.0
     return System.from_dense(layers[0], layers[1:], n)
 

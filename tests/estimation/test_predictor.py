@@ -69,14 +69,15 @@ def test_the_derivatives_match_differences():
     rng = np.random.default_rng(1)
     matrix, slopes = rng.normal(size=(5, 7)), rng.normal(size=(4, 5, 7))
     matrix[3:, -1] = slopes[:, 3:, -1] = 0
+    gains = rng.normal(size=(10, 3, 2))
 
     def at(z):
         plain = System.from_dense(matrix + np.tensordot(z[:4], slopes, 1), slopes, 3)
-        return predictor(plain, DT, z[4:].reshape(3, 2), free=True)
+        return predictor(plain, DT, np.tensordot(z, gains, 1), gains)
 
     z = rng.normal(size=10)
     expected = [(at(z + step).matrix - at(z - step).matrix) / 2 for step in np.eye(10)]
-    np.testing.assert_allclose(at(z).derivatives(), expected, atol=1e-10)
+    np.testing.assert_allclose(at(z).derivatives(), expected, atol=1e-9)
 
 
 def test_the_linear_hold_adds_each_inputs_rise():

@@ -1,0 +1,90 @@
+"""How far each estimate can be trusted."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simid.base.arrays import Bools, Floats
+from simid.estimation.delay import delayed
+from simid.estimation.descent import Minimum
+from simid.estimation.fit_result import FittedParameter, Status
+from simid.estimation.identifiability import feedback, groups
+from simid.estimation.likelihood import Likelihood
+from simid.estimation.uncertainty import covariances
+from simid.model.system import System
+
+# An estimate this many standard errors from zero is not an accident of the noise.
+_SIGNIFICANT = 5.0
+
+
+class Assessment(NamedTuple):
+    """The fields of `Fit` that judge the estimates, and the inputs that are only feedback."""
+
+    parameters: dict[str, FittedParameter]
+    covariance: Floats
+    correlation: Floats
+    undetermined: tuple[tuple[str, ...], ...]
+    identified: bool
+    fed_back: tuple[str, ...]
+
+
+def assess(likelihood: Likelihood, minimum: Minimum, r2: dict[str, float]) -> Assessment:
+    """Error bounds for the named unknowns, infinite where the data determines nothing."""
+    model, unknowns, z = likelihood.model, likelihood.unknowns, minimum.point.z
+    names, p = unknowns.names, len(model.start)
+    named = np.flatnonzero(unknowns.free[: len(names)])
+    found, system = covariances(likelihood, minimum), model.system(z[:p])
+    plain, corrected = np.zeros((2, len(names), len(names)))
+    plain[named[:, None], named] = found.cramer_rao[: len(named), : len(named)]
+    corrected[named[:, None], named] = found.corrected[: len(named), : len(named)]
+
+    delays, manoeuvres = likelihood.delays(z), likelihood.manoeuvres
+    inputs = [delayed(each.u, each.dt, delays) for each in manoeuvres]
+    loop = feedback(system, unknowns.free[:p], inputs, [each.y for each in manoeuvres])
+    blind = groups(found.blind[: len(named)], loop.blind)
+    lost = np.zeros(len(names), dtype=bool)
+    lost[named[[i for group in blind for i in group]]] = True
+
+    clear = ~lost & (z[: len(names)] ** 2 > _SIGNIFICANT**2 * corrected.diagonal())
+    best = max((each for each in r2.values() if each == each), default=0.0)
+    identified = not lost[named].all() and (
+        best > (0.9 if likelihood.filtered else 0.5)
+        or bool(clear[:p][_control_effects(system, unknowns.free[:p])].any())
+    )
+    if not identified:
+        lost[named], blind = True, [list(range(len(named)))]
+    for covariance in (plain, corrected):
+        covariance[lost] = covariance[:, lost] = np.nan
+        covariance[lost, lost] = np.inf
+    cramer_rao, stderr = np.sqrt(plain.diagonal()), np.sqrt(corrected.diagonal())
+    numbers = np.stack([unknowns.start[: len(names)], z[: len(names)], cramer_rao, stderr], axis=1)
+    return Assessment(
+        {
+            name: FittedParameter(*row, _status(likelihood, i, row[1], row[3]))
+            for i, (name, row) in enumerate(zip(names, numbers.tolist(), strict=True))
+        },
+        corrected,
+        plain / cramer_rao / cramer_rao[:, None],
+        tuple(tuple(names[i] for i in named[group]) for group in blind),
+        identified,
+        tuple(model.inputs[j] for j in loop.inputs),
+    )
+
+
+def _control_effects(system: System, free: Bools) -> Bools:
+    """The free parameters in B and D or, if there are none, all that are free."""
+    parameters, _, columns = system.where.T
+    effects = np.zeros(system.p, dtype=bool)
+    effects[parameters[(columns >= system.n) & (columns < system.n + system.r)]] = True
+    return effects & free if (effects & free).any() else free
+
+
+def _status(likelihood: Likelihood, i: int, estimate: float, stderr: float) -> Status:
+    unknowns = likelihood.unknowns
+    if not unknowns.free[i]:
+        return "fixed"
+    if stderr == np.inf:
+        return "undetermined"
+    if not unknowns.lower[i] < estimate < unknowns.upper[i]:
+        return "at bound"
+    return "weak" if 2 * stderr > max(abs(estimate), unknowns.scale[i]) else "estimated"
