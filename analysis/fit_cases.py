@@ -27,7 +27,11 @@ class Case(NamedTuple):
         """(u, y, dt) with Gaussian sensor noise; `colour` is its correlation between samples."""
         white = rng.standard_normal(self.y.shape)
         white[1:] *= np.sqrt(1 - colour**2)
-        return self.u, self.y + self.noise * signal.lfilter([1], [1, -colour], white, axis=0), self.dt
+        return (
+            self.u,
+            self.y + self.noise * signal.lfilter([1], [1, -colour], white, axis=0),
+            self.dt,
+        )
 
 
 def pulses(time, start, width, pattern=(1, 1, 1, -1, -1, 1, -1)):

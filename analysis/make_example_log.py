@@ -17,8 +17,9 @@ def main():
     header = [
         "# SIMULATED log of an invented aircraft: a 3-2-1-1 at 2 s and a doublet at 17 s",
         "# True values: " + " ".join(f"{name}={value:g}" for name, value in truth),
-        f"# The elevator acts {DELAY_SAMPLES * dt:g} s late. Units: s | rad | deg | rad/s",
+        f"# The elevator acts {DELAY_SAMPLES * dt:g} s late",
         "t,elevator,aoa,q",
+        "s,rad,deg,rad/s",
     ]
     np.savetxt(
         Path(__file__).parents[1] / "scenarios" / "short-period.csv",

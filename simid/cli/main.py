@@ -14,12 +14,13 @@ import typer
 
 from simid.base.errors import InputError
 from simid.base.version import VERSION
-from simid.cli import budget, calibrate, examples, montecarlo, run
+from simid.cli import budget, calibrate, examples, fit, montecarlo, run
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None)
 app.command("run")(run.run)
 app.command("list")(examples.list_examples)
 app.command("new")(examples.new)
+app.command("fit")(fit.fit)
 app.command("montecarlo")(montecarlo.montecarlo)
 app.command("budget")(budget.budget)
 app.command("calibrate")(calibrate.calibrate)

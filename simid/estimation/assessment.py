@@ -59,10 +59,7 @@ def assess(likelihood: Likelihood, minimum: Minimum, r2: dict[str, float]) -> As
     cramer_rao, stderr = np.sqrt(plain.diagonal()), np.sqrt(corrected.diagonal())
     numbers = np.stack([unknowns.start[: len(names)], z[: len(names)], cramer_rao, stderr], axis=1)
     return Assessment(
-        {
-            name: FittedParameter(*row, _status(likelihood, i, row[1], row[3]))
-            for i, (name, row) in enumerate(zip(names, numbers.tolist(), strict=True))
-        },
+        {name: _parameter(likelihood, i, *numbers[i].tolist()) for i, name in enumerate(names)},
         corrected,
         plain / cramer_rao / cramer_rao[:, None],
         tuple(tuple(names[i] for i in named[group]) for group in blind),
@@ -79,12 +76,17 @@ def _control_effects(system: System, free: Bools) -> Bools:
     return effects & free if (effects & free).any() else free
 
 
-def _status(likelihood: Likelihood, i: int, estimate: float, stderr: float) -> Status:
+def _parameter(
+    likelihood: Likelihood, i: int, start: float, estimate: float, cramer_rao: float, stderr: float
+) -> FittedParameter:
     unknowns = likelihood.unknowns
+    status: Status = "estimated"
     if not unknowns.free[i]:
-        return "fixed"
-    if stderr == np.inf:
-        return "undetermined"
-    if not unknowns.lower[i] < estimate < unknowns.upper[i]:
-        return "at bound"
-    return "weak" if 2 * stderr > max(abs(estimate), unknowns.scale[i]) else "estimated"
+        status = "fixed"
+    elif stderr == np.inf:
+        status = "undetermined"
+    elif not unknowns.lower[i] < estimate < unknowns.upper[i]:
+        status = "at bound"
+    elif 2 * stderr > max(abs(estimate), unknowns.scale[i]):
+        status = "weak"
+    return FittedParameter(start, estimate, cramer_rao, stderr, status)

@@ -33,7 +33,7 @@ def state_reader(system: System, gusts: int) -> Floats:
             'x0 = "first-sample" needs an output whose row of C holds no parameter; '
             'use x0 = "estimate"'
         )
-    return np.linalg.pinv(known)
+    return np.asarray(np.linalg.pinv(known), dtype=float)
 
 
 def from_first_sample(system: System, reader: Floats, u: Floats, y: Floats) -> System:

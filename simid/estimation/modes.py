@@ -38,7 +38,7 @@ def modes(system: System, covariance: Floats) -> tuple[Mode, ...]:
     def stderr(slope: Floats) -> float:
         if np.abs(slope[unknown]).max(initial=0.0) > 1e-9 * np.abs(slope).max(initial=0.0):
             return math.inf
-        return math.sqrt(max(slope @ known @ slope, 0.0))
+        return math.sqrt(max(float(slope @ known @ slope), 0.0))
 
     found = []
     for i in np.argsort(np.abs(poles)):

@@ -93,7 +93,9 @@ def _modes(fit: Fit) -> Table:
     rows: list[list[Any]] = []
     for mode in fit.modes:
         real, imag = mode.pole.real, mode.pole.imag
-        time = f"{'half' if real < 0 else 'double'} in {np.log(2) / abs(real):.3g} s" if real else None
+        time = (
+            f"{'half' if real < 0 else 'double'} in {np.log(2) / abs(real):.3g} s" if real else None
+        )
         pole = f"{real:.4g} ± {imag:.4g}j" if imag else f"{real:.4g}"
         damping = [mode.damping, mode.damping_stderr] if imag else [None, None]
         rows.append([pole, mode.frequency, mode.frequency_stderr, *damping, time])

@@ -15,6 +15,7 @@ from simid.report.page import page
 # Each kind of result, and the module of simid.report whose `describe(result)` gives its Report.
 _DESCRIBED_IN = {
     "Run": "run",
+    "Fit": "fit",
     "Replay": "replay",
     "MonteCarlo": "monte_carlo",
     "Budget": "budget",
