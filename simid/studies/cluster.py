@@ -1,8 +1,8 @@
 """Numbered tasks on a Dask cluster."""
 
-import contextlib
 import itertools
 import pickle
+import queue
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
@@ -28,10 +28,12 @@ def on_cluster(task: Callable[[int], T], numbers: Iterator[int], address: str) -
     distributed = import_extra("distributed", "cluster")
     packed_task = packed(task)
     running: dict[Any, tuple[int, int]] = {}
+    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def submit(number: int, attempt: int) -> None:
         future = client.submit(fly_trial, packed_task, number, VERSION, pure=False)
         running[future] = number, attempt
+        future.add_done_callback(done.put)
 
     with _connect(distributed, address) as client:
         if not client.nthreads():
@@ -44,16 +46,17 @@ def on_cluster(task: Callable[[int], T], numbers: Iterator[int], address: str) -
                 submit(number, 1)
             if not running:
                 return
-            with contextlib.suppress(TimeoutError):
-                distributed.wait(list(running), _LOOK_SECONDS, return_when="FIRST_COMPLETED")
-            for future in [each for each in running if each.done()]:
-                number, attempt = running.pop(future)
-                try:
-                    yield future.result()
-                except distributed.KilledWorker:
-                    if attempt == ATTEMPTS:
-                        raise keeps_dying(number) from None
-                    submit(number, attempt + 1)
+            try:
+                future = done.get(timeout=_LOOK_SECONDS)
+            except queue.Empty:
+                continue
+            number, attempt = running.pop(future)
+            try:
+                yield future.result()
+            except distributed.KilledWorker:
+                if attempt == ATTEMPTS:
+                    raise keeps_dying(number) from None
+                submit(number, attempt + 1)
 
 
 def fly_trial(packed_task: bytes, number: int, version: str) -> Any:
