@@ -71,45 +71,47 @@ def _unit(scale: Floats, i: int) -> float:
 
 @kernel
 def moments(
-    value: Floats, changes: Floats, n: int, states: Ints, chain: Floats, out: Floats
+    value: Floats, changes: Floats, n: int, generator: Floats, start: int, stop: int, out: Floats
 ) -> None:
-    """Add C̄ π_k(Ā) B̄ to out[k·c + channel, output·width + lane], for the given `states` alone.
+    """Add C̄ π_k(Ā) B̄ to out[k·c + channel, output·width + lane], for k from `start` to `stop`.
 
-    Row k of `chain` is (a, b, σ) in σ π_(k+1) = (s - a) π_k - b π_(k-1), and π_0 = 1.
+    Ā is that of the states from start/2 to stop/2 alone. The polynomials π_k are those of the
+    tridiagonal `generator` (see `grouping`).
     """
-    m, q, c, width = len(states), len(value) - n, value.shape[1] - n, changes.shape[1]
+    first, m = start // 2, (stop - start) // 2
+    q, c, width = len(value) - n, value.shape[1] - n, changes.shape[1]
     rows = m + q
     a, da = zeros(rows, m), zeros(m * rows, width)
     x, x_before = zeros(m, c), zeros(m, c)
     dx, dx_before, both = zeros(c * m, width), zeros(c * m, width), zeros(c * rows, width)
     for i in range(rows):
-        row = states[i] if i < m else n + i - m
+        row = first + i if i < m else n + i - m
         for j in range(m):
-            a[i, j] = value[row, states[j]]
-            add_row(da, j * rows + i, 1.0, changes, states[j] * len(value) + row)
-        if i < m:
-            for j in range(c):
-                x[i, j] = value[row, n + j]
-                add_row(dx, j * m + i, 1.0, changes, (n + j) * len(value) + row)
+            a[i, j] = value[row, first + j]
+            add_row(da, j * rows + i, 1.0, changes, (first + j) * len(value) + row)
+        for j in range(c if i < m else 0):
+            x[i, j] = value[row, n + j]
+            add_row(dx, j * m + i, 1.0, changes, (n + j) * len(value) + row)
 
     lanes, by_channel, by_column = refold(out, len(out) * q), refold(both, c), refold(da, m)
-    for k in range(len(chain)):
-        back, gain = -chain[k, 1] / chain[k, 2], 1.0 / chain[k, 2]
+    gain = 1.0 / generator[start + 1, start]
+    for k in range(start, stop):
+        back = -generator[k - 1, k] if k > start else 0.0
         for i in range(m):
-            a[i, i] = value[states[i], states[i]] - chain[k, 0]
+            a[i, i] = value[first + i, first + i] - generator[k, k]
         set_transposed(by_channel, x, by_column)
         for j in range(c):
             add_product(both[j * rows : j * rows + rows], a, dx[j * m : j * m + m])
             for o in range(q):
                 add_row(lanes, (k * c + j) * q + o, 1.0, both, j * rows + m + o)
             for i in range(m):
-                add_row(both, j * rows + i, -chain[k, 1], dx_before, j * m + i)
+                add_row(both, j * rows + i, back, dx_before, j * m + i)
         clear(dx_before)
         for j in range(c):
             for i in range(m):
                 add_row(dx_before, j * m + i, gain, both, j * rows + i)
-                total = 0.0
+                total = back * x_before[i, j]
                 for h in range(m):
                     total += a[i, h] * x[h, j]
-                x_before[i, j] = gain * total + back * x_before[i, j]
+                x_before[i, j] = gain * total
         x, x_before, dx, dx_before = x_before, x, dx_before, dx

@@ -8,13 +8,14 @@ behind each parameter's sensitivities, and sets ε times that against the size o
 - on the Schur route, the noise of the change of coordinates, which does not shrink with a weak
   parameter's effect. Three extra lanes measure it: they perturb every entry of A, of B and of C.
 
-The Gram matrix squares the first of these ratios.
+The Gram matrix squares the first of these ratios. To them is added Seyler's own check, which
+catches inexact eigenvalues: the pseudo modes that doubling brings in must not show in the output.
 """
 
 import math
 
 from simid.algebra.dense import zeros
-from simid.base.arrays import Floats
+from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
 from simid.sensitivity.eigenvalues import EPSILON
 from simid.sensitivity.products import add_row, padded, refold
@@ -34,7 +35,7 @@ def add_probes(value: Floats, changes: Floats, n: int, p: int) -> Floats:
     rows, c, width = len(value), value.shape[1] - n, changes.shape[1]
     paths = _paths(value, n)
     strengths, column = zeros(PROBES * c, width), zeros(2, width)
-    noise = 1
+    noise = n
     for j in range(n + c):
         for k in range(width):
             column[0, k] = column[1, k] = 0.0
@@ -43,7 +44,7 @@ def add_probes(value: Floats, changes: Floats, n: int, p: int) -> Floats:
             if i >= n or paths[n, i] > 0.0:
                 for k in range(p + 1):
                     column[part, k] += changes[row, k] * changes[row, k]
-            noise = noise * 48271 % 2147483647
+            noise = (noise + 12345) * 48271 % 2147483647  # a fixed sequence that looks random
             changes[row, p + 1 + (1 if j >= n else 2 * part)] = noise / 2.0**30 - 1.0
         for channel in range(c):
             if j == n + channel:
@@ -84,6 +85,7 @@ def clear_unreachable(strengths: Floats, n: int, p: int, q: int, components: Flo
 
 @kernel
 def self_check(
+    starts: Ints,
     components: Floats,
     inverse: Floats,
     evidence: Floats,
@@ -108,6 +110,7 @@ def self_check(
     terms = _terms(components, norms, c, weights)
     deeper = _terms(evidence, reach, c, weights) if modes else terms
     drift, worst, worst_gram = 2.0 + 0.25 * math.sqrt(samples), 0.0, 0.0
+    pseudo = _pseudo_modes(starts, components, norms, c, weights, sizes)
     for k in range(p + 1):
         joined = formed = 0.0
         for channel in range(c):
@@ -119,12 +122,30 @@ def self_check(
                 formed += strength * terms[channel, p + 1 + probe]
         if joined + formed != 0.0:
             size = math.sqrt(sizes[k])
-            error = EPSILON * (drift * joined + formed) / size
+            error = EPSILON * (drift * joined + formed) / size + 4 * pseudo
             if not (error < math.inf and size < math.inf):
                 return math.inf, math.inf
             worst = max(worst, error)
             worst_gram = max(worst_gram, 4 * EPSILON * (joined / size) * (joined / size))
     return worst, worst_gram
+
+
+@kernel
+def _pseudo_modes(
+    starts: Ints, components: Floats, norms: Floats, c: int, weights: Floats, sizes: Floats
+) -> float:
+    """How much of the output the second half of each branch's modes carry. It should be none."""
+    width, p = components.shape[1] // len(weights), len(sizes) - 1
+    stray = whole = 0.0
+    for each in range(len(starts) - 1):
+        middle = (starts[each] + starts[each + 1]) // 2
+        for k in range(starts[each] * c, starts[each + 1] * c):
+            square = 0.0
+            for o in range(len(weights)):
+                square += weights[o] * components[k, o * width + p] ** 2
+            whole += norms[k] * math.sqrt(square)
+            stray += norms[k] * math.sqrt(square) if k >= middle * c else 0.0
+    return stray / min(whole, math.sqrt(sizes[p])) if stray else 0.0
 
 
 @kernel

@@ -13,13 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simid.base.arrays import Complexes, Floats, Ints
+from simid.base.arrays import Floats, Ints
 from simid.model.system import System
 from simid.sensitivity import check, schur, vandermonde
 from simid.sensitivity.augment import augment, used_channels
+from simid.sensitivity.blocks import block_diagonalise, turn
 from simid.sensitivity.discretise import HOLDS
 from simid.sensitivity.eigenvalues import eigenvalues
-from simid.sensitivity.grouping import group
+from simid.sensitivity.grouping import group, modes
 from simid.sensitivity.join import compress, join_samples, join_sums
 from simid.sensitivity.printed import printed_branches
 from simid.sensitivity.products import padded
@@ -45,11 +46,10 @@ class Cycle:
     def __init__(self, system: System, u: Floats, dt: float, hold: str, threads: int) -> None:
         self.system, self.u, self.dt, self.hold, self.threads = system, u, dt, hold, threads
         matrix, where, _, n, _ = system
-        self.values: Complexes
-        self.values, self.scale, self.t, self.q, self.sweeps = eigenvalues(matrix, n)
+        self.duration = max(len(u) - 1, 1) * dt
+        self.values, self.scale, self.t, self.q, self.sweeps = eigenvalues(matrix, n, self.duration)
         self.channels, self.direct = used_channels(matrix, where, n)
         self.columns = (2 * n + self.direct) * len(self.channels)
-        self.duration = max(len(u) - 1, 1) * dt
 
     def by_vandermonde(self, reach: float | None) -> Expansion:
         """Components from the confluent inverse. With no `reach`, it is the printed recipe's."""
@@ -57,7 +57,8 @@ class Cycle:
         if reach is None:
             starts, generator, inverse = printed_branches(self.values)
         else:
-            _, starts, nodes, generator = group(self.values, self.duration, reach)
+            labels = group(self.values, self.duration, reach)
+            starts, nodes, generator = modes(self.values, labels, self.duration)
             inverse = np.empty((2 * n, 2 * n))
         value, changes, components = self._augment(0)
         markov = vandermonde.powers(value, changes, n)
@@ -72,18 +73,22 @@ class Cycle:
         self._fork(branches)
         return Expansion(starts, steps, components, inverse, markov)
 
-    def by_schur(self, reach: float) -> Expansion:
-        """The same components from the block-diagonalised Schur form."""
+    def by_schur(self, reach: float) -> Expansion | None:
+        """The same components from the block-diagonalised Schur form, if there is one."""
         n, p = self.system.n, self.system.p
-        labels, starts, _, generator = group(self.values, self.duration, reach)
         value, changes, components = self._augment(check.PROBES)
         strengths = check.add_probes(value, changes, n, p)
-        d, v, v_inverse = schur.block_diagonalise(self.t, self.q, labels)
-        modal = schur.decouple(value, changes, d, v, v_inverse, labels)
+        labels = group(self.values, self.duration, reach)
+        blocks = block_diagonalise(value, self.t, self.q, labels, self.duration)
+        if blocks.sweeps < 0:
+            return None
+        starts, _, generator = modes(blocks.values, blocks.labels, self.duration)
+        modal = schur.change_coordinates(value, changes, blocks.d, blocks.v, blocks.v_inverse)
+        schur.decouple(modal, changes, n, turn(blocks.d, changes, len(modal), blocks.labels))
         steps = np.zeros((2 * n, 2 * n + 4))
 
         def branches(first: int, stride: int) -> None:
-            schur.components(first, stride, starts, labels, generator, modal, changes, components)
+            schur.components(first, stride, starts, generator, modal, changes, components)
             recurrences(first, stride, starts, generator, self.dt, HOLDS[self.hold], steps)
 
         self._fork(branches)
@@ -138,10 +143,10 @@ class Cycle:
     def _check(
         self, expansion: Expansion, weights: Floats, energies: Floats, sizes: Floats
     ) -> tuple[float, float]:
-        _, _, components, inverse, evidence = expansion
+        starts, _, components, inverse, evidence = expansion
         c = len(self.channels)
         return check.self_check(
-            components, inverse, evidence, c, weights, energies, sizes, len(self.u)
+            starts, components, inverse, evidence, c, weights, energies, sizes, len(self.u)
         )
 
     def _fork(self, task: Callable[..., None], *arguments: Any) -> None:

@@ -15,7 +15,9 @@ EPSILON = 2.0**-53
 
 
 @kernel
-def eigenvalues(matrix: Floats, n: int) -> tuple[Complexes, Floats, Floats, Floats, int]:
+def eigenvalues(
+    matrix: Floats, n: int, duration: float
+) -> tuple[Complexes, Floats, Floats, Floats, int]:
     """The eigenvalues of matrix[:n, :n] = S·Qᵀ·T·Q·S⁻¹, then S's diagonal, T, Q and the sweeps.
 
     A pair has its upper member first and a 2×2 block in T. The count of QR sweeps is -1 if they
@@ -25,16 +27,17 @@ def eigenvalues(matrix: Floats, n: int) -> tuple[Complexes, Floats, Floats, Floa
     for i in range(n):
         for j in range(n):
             t[i, j] = matrix[i, j]
-    scale = _balance(t)
-    sweeps = triangularise(t, q, values)
+    scale = _balance(t, 1.0 / duration)
+    sweeps = _triangularise(t, q, values)
     return values, scale, t, q, sweeps
 
 
 @kernel
-def _balance(a: Floats) -> Floats:
+def _balance(a: Floats, slowest: float) -> Floats:
     """Even out rows and columns by powers of two, in place.
 
-    Counting the diagonal keeps a nearly triangular matrix from being scaled without limit.
+    Counting the diagonal, and the `slowest` rate that the record can show, keeps a nearly
+    triangular matrix from being scaled without limit, which would spoil the eigenvectors.
     """
     n = len(a)
     scale = zeros(1, n)[0]
@@ -43,7 +46,7 @@ def _balance(a: Floats) -> Floats:
     for _ in range(50):
         changed = False
         for i in range(n):
-            column = row = 0.0
+            column = row = slowest
             for j in range(n):
                 column, row = column + abs(a[j, i]), row + abs(a[i, j])
             ratio, factor = row / column, 1.0
@@ -62,7 +65,7 @@ def _balance(a: Floats) -> Floats:
 
 
 @kernel
-def triangularise(t: Floats, q: Floats, values: Complexes) -> int:
+def _triangularise(t: Floats, q: Floats, values: Complexes) -> int:
     """Hessenberg reduction and Francis's double-shift QR in place. Returns the sweeps, or -1."""
     n, size = len(t), norm(t)
     v = zeros(1, n)[0]
@@ -119,12 +122,19 @@ def _sweep(t: Floats, q: Floats, v: Floats, first: int, last: int, unusual: bool
 
 @kernel
 def _split(t: Floats, q: Floats, v: Floats, values: Complexes, k: int) -> None:
-    """Read the eigenvalues of the 2×2 block at k, and make it triangular if they are real."""
+    """Read the eigenvalues of the 2×2 block at k. Make it triangular if they are real, and else
+    make its diagonal equal, so that nothing cancels in its discriminant."""
     half = 0.5 * (t[k, k] - t[k + 1, k + 1])
+    if half * half + t[k, k + 1] * t[k + 1, k] < 0.0:
+        mean = 0.5 * (t[k, k + 1] + t[k + 1, k])
+        v[k], v[k + 1] = mean + math.copysign(math.hypot(mean, half), mean), -half
+        _reflect(t, q, v, k, k + 2)
+        t[k, k] = t[k + 1, k + 1] = 0.5 * (t[k, k] + t[k + 1, k + 1])
+        half = 0.0
     square = half * half + t[k, k + 1] * t[k + 1, k]
     if square < 0.0:
-        middle, root = 0.5 * (t[k, k] + t[k + 1, k + 1]), math.sqrt(-square)
-        values[k], values[k + 1] = complex(middle, root), complex(middle, -root)
+        root = math.sqrt(-square)
+        values[k], values[k + 1] = complex(t[k, k], root), complex(t[k, k], -root)
     else:
         v[k], v[k + 1] = half + math.copysign(math.sqrt(square), half), t[k + 1, k]
         _reflect(t, q, v, k, k + 2)

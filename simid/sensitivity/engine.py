@@ -100,7 +100,8 @@ class Engine:
             yield "vandermonde", cycle, cycle.by_vandermonde(None)
         for route, reach in _LADDER[self._rung :]:
             if route == "schur":
-                yield route, cycle, cycle.by_schur(reach)
+                if expansion := cycle.by_schur(reach):
+                    yield route, cycle, expansion
             elif system.n <= _VANDERMONDE_ORDER:
                 yield route, cycle, cycle.by_vandermonde(reach)
             self._rung += 1

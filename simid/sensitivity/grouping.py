@@ -11,6 +11,8 @@ are divided differences of e^(st), which become t^k e^(λt)/k! as the nodes come
 obey φ' = Jφ from φ(0) = (1, 0, ...), with the recurrence's coefficients in the tridiagonal J.
 """
 
+import math
+
 import numpy as np
 
 from simid.algebra.branch import complex_zeros
@@ -26,36 +28,12 @@ def integers(count: int) -> Ints:
 
 
 @kernel
-def group(values: Complexes, duration: float, reach: float) -> tuple[Ints, Ints, Complexes, Floats]:
-    """Each eigenvalue's branch, where each branch's nodes start (and the end), the nodes and J.
+def group(values: Complexes, duration: float, reach: float) -> Ints:
+    """Each eigenvalue's branch, numbered from zero.
 
-    Two modes share a branch when their phases part by less than `reach` radians within the
-    record, or within ten time constants if they die out sooner.
+    Two modes share a branch when they part by less than `reach` radians or nepers within the
+    record, or within ten time constants if both die out sooner. Neighbours form chains.
     """
-    n = len(values)
-    labels, count = _link(values, duration, reach)
-    starts, nodes = integers(count + 1), complex_zeros(1, 2 * n)[0]
-    generator, end = zeros(2 * n, 2 * n), 0
-    for branch in range(count):
-        start = end
-        middle = _arrange(values, labels, branch, nodes, start)
-        starts[branch + 1] = end = 2 * middle - start
-        sigma = 1.0 / duration
-        for k in range(start, middle):
-            nodes[k + middle - start] = nodes[k]
-            sigma = max(sigma, abs(nodes[k]))
-        for k in range(start, end):
-            generator[k, k] = nodes[k].real
-            if k > start:
-                generator[k, k - 1] = sigma
-            if nodes[k].imag < 0.0:
-                generator[k - 1, k] = -nodes[k].imag * nodes[k].imag / sigma
-    return labels, starts, nodes, generator
-
-
-@kernel
-def _link(values: Complexes, duration: float, reach: float) -> tuple[Ints, int]:
-    """Label the chains of near neighbours from zero up, and count them."""
     n = len(values)
     labels, queue, count = integers(n), integers(n), 0
     for i in range(n):
@@ -69,13 +47,37 @@ def _link(values: Complexes, duration: float, reach: float) -> tuple[Ints, int]:
             a = values[queue[waiting]]
             for j in range(n):
                 b = values[j]
-                gap = abs(complex(a.real - b.real, abs(a.imag) - abs(b.imag)))
-                rate = max(1.0 / duration, 0.1 * abs(max(a.real, b.real)))
+                gap = math.hypot(a.real - b.real, abs(a.imag) - abs(b.imag))
+                rate = max(1.0 / duration, -0.1 * max(a.real, b.real))
                 if labels[j] < 0 and not gap > reach * rate:
                     labels[j], queue[waiting] = count, j
                     waiting += 1
         count += 1
-    return labels, count
+    return labels
+
+
+@kernel
+def modes(values: Complexes, labels: Ints, duration: float) -> tuple[Ints, Complexes, Floats]:
+    """Where each branch's nodes start (and the end), the nodes, and J."""
+    n = len(values)
+    starts, nodes = integers(n + 1), complex_zeros(1, 2 * n)[0]
+    generator, branch = zeros(2 * n, 2 * n), 0
+    while starts[branch] < 2 * n:
+        start = starts[branch]
+        middle = _arrange(values, labels, branch, nodes, start)
+        branch += 1
+        starts[branch] = 2 * middle - start
+        sigma = 1.0 / duration
+        for k in range(start, middle):
+            nodes[k + middle - start] = nodes[k]
+            sigma = max(sigma, abs(nodes[k]))
+        for k in range(start, starts[branch]):
+            generator[k, k] = nodes[k].real
+            if k > start:
+                generator[k, k - 1] = sigma
+            if nodes[k].imag < 0.0:
+                generator[k - 1, k] = -nodes[k].imag * nodes[k].imag / sigma
+    return starts[: branch + 1], nodes, generator
 
 
 @kernel

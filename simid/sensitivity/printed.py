@@ -13,7 +13,7 @@ from simid.base.arrays import Complexes, Floats, Ints
 def printed_branches(values: Complexes) -> tuple[Ints, Floats, Floats]:
     """Where each branch's modes start (and the end), their generator J, and W."""
     nodes = np.repeat(values, 2)
-    characteristic = np.poly(nodes).real
+    characteristic = np.poly(nodes).real.astype(np.float64)
     starts, rows = [0], []
     generator = np.zeros((len(nodes), len(nodes)))
     for value in np.unique(values[values.imag >= 0]):
@@ -34,7 +34,7 @@ def printed_branches(values: Complexes) -> tuple[Ints, Floats, Floats]:
 
 def _rows(value: complex, nodes: Complexes, characteristic: Floats) -> Complexes:
     """One eigenvalue's rows, by Taylor series about it."""
-    count = np.count_nonzero(nodes == value)
+    count = int(np.count_nonzero(nodes == value))
     reciprocal = np.eye(1, count, dtype=complex)[0]
     for other in nodes[nodes != value]:
         series = -((1 / (other - value)) ** np.arange(1, count + 1))

@@ -4,24 +4,24 @@ The kernels that take `first` and `stride` do the branches first, first + stride
 only to those branches' rows, so that threads can share them out.
 """
 
+import numpy as np
+
 from simid.algebra import branch
 from simid.algebra.dense import zeros
 from simid.base.arrays import Complexes, Floats, Ints
 from simid.base.jit import kernel
 from simid.sensitivity.augment import moments
-from simid.sensitivity.grouping import integers
 from simid.sensitivity.products import refold, set_product
 
 
 @kernel
 def powers(value: Floats, changes: Floats, n: int) -> Floats:
     """C̄ Ā^l B̄ for l < 2n, laid out like the components."""
-    states, chain = integers(n), zeros(2 * n, 3)
-    for i in range(n):
-        states[i] = i
-        chain[i, 2] = chain[n + i, 2] = 1.0
+    shift = zeros(2 * n, 2 * n)
+    for k in range(1, 2 * n):
+        shift[k, k - 1] = 1.0
     out = zeros(2 * n * (value.shape[1] - n), (len(value) - n) * changes.shape[1])
-    moments(value, changes, n, states, chain, out)
+    moments(value, changes, n, shift, np.intp(0), 2 * n, out)  # type: ignore[arg-type]
     return out
 
 

@@ -1,0 +1,178 @@
+"""A = V·D·V⁻¹, with one diagonal block of D for each branch.
+
+Sylvester equations clear the entries between branches from the Schur form, which need not be
+reordered for that. The result is right for a matrix within ε‖A‖ of A, and in stiff or badly
+conditioned coordinates that is not enough: a slow pole has then lost most of its digits. So the
+residual A·V - V·D is taken in twice the working precision, and one Newton step removes it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simid.algebra.dense import identity, product, solve, transpose, zeros
+from simid.base.arrays import Complexes, Floats, Ints
+from simid.base.jit import kernel
+from simid.sensitivity.eigenvalues import eigenvalues
+from simid.sensitivity.grouping import integers
+from simid.sensitivity.products import LANES, add_row
+
+
+class Blocks(NamedTuple):
+    """D with its eigenvalues and their branches, V and V⁻¹. `sweeps` is -1 after a failure."""
+
+    d: Floats
+    values: Complexes
+    labels: Ints
+    v: Floats
+    v_inverse: Floats
+    sweeps: int
+
+
+def block_diagonalise(a: Floats, t: Floats, q: Floats, labels: Ints, duration: float) -> Blocks:
+    """The blocks of a[:n, :n] = QᵀTQ, in the order of their labels. Each is in Schur form."""
+    n = len(t)
+    d, v, v_inverse = _separate(t, q, labels)
+    errors = _residual(a, d, v, v_inverse)
+    x = turn(d, errors, n, labels)
+    order = np.argsort(labels, kind="stable")
+    d, v, v_inverse = _correct(d, v, v_inverse, errors, x, labels, order)
+    values, scale, d, q, sweeps = eigenvalues(d, n, duration)
+    return Blocks(d, values, labels[order], *_rotate(v, v_inverse, scale, q), sweeps)
+
+
+@kernel
+def _separate(t: Floats, q: Floats, labels: Ints) -> tuple[Floats, Floats, Floats]:
+    """D, V and V⁻¹ for QᵀTQ, with the branches still interleaved as they are in T."""
+    n, edges = len(t), _blocks(t)
+    d, x = zeros(n, n), identity(n)
+    for column in range(len(edges) - 1):
+        left, right = edges[column], edges[column + 1]
+        for row in range(column, -1, -1):
+            top, bottom = edges[row], edges[row + 1]
+            height = bottom - top
+            rest = zeros(height * (right - left), 1)
+            for e in range(len(rest)):
+                i, j = top + e % height, left + e // height
+                rest[e, 0] = t[i, j]
+                for k in range(bottom, left):
+                    rest[e, 0] += t[i, k] * x[k, j] - x[i, k] * d[k, j]
+            target = d
+            if labels[top] != labels[left]:
+                target, rest = x, solve(_sylvester(t, top, bottom, left, right), rest)
+            for e in range(len(rest)):
+                target[top + e % height, left + e // height] = rest[e, 0]
+    return d, product(transpose(q), x), solve(x, q)
+
+
+@kernel
+def _blocks(t: Floats) -> Ints:
+    """Where each 1×1 or 2×2 diagonal block starts, and the end."""
+    edges, count = integers(len(t) + 1), 1
+    for i in range(1, len(t) + 1):
+        if i == len(t) or t[i, i - 1] == 0.0:
+            edges[count], count = i, count + 1
+    return edges[:count]
+
+
+@kernel
+def _sylvester(t: Floats, top: int, bottom: int, left: int, right: int) -> Floats:
+    """X → X·T_JJ - T_II·X for one block X, as a matrix that acts on its stacked columns."""
+    height, width = bottom - top, right - left
+    operator = zeros(height * width, height * width)
+    for j in range(width):
+        for i in range(height):
+            for k in range(width):
+                operator[j * height + i, k * height + i] += t[left + k, left + j]
+            for k in range(height):
+                operator[j * height + i, j * height + k] -= t[top + i, top + k]
+    return operator
+
+
+@kernel
+def turn(d: Floats, changes: Floats, rows: int, labels: Ints) -> Floats:
+    """For each lane's change E of D, the X with X·D - D·X = E between branches.
+
+    V·(I + X) then uncouples D + E to first order. E[i, j] is in row j·rows + i of `changes`,
+    where it is spoilt between branches, and X[i, j] in row j·n + i.
+    """
+    n, edges = len(d), _blocks(d)
+    x = zeros(n * n, changes.shape[1])
+    for column in range(len(edges) - 1):
+        left, right = edges[column], edges[column + 1]
+        for row in range(len(edges) - 2, -1, -1):
+            top, bottom = edges[row], edges[row + 1]
+            if labels[top] == labels[left]:
+                continue
+            height = bottom - top
+            size = height * (right - left)
+            inverse = solve(_sylvester(d, top, bottom, left, right), identity(size))
+            for e in range(size):
+                i, j = top + e % height, left + e // height
+                for k in range(n):
+                    if k >= bottom and d[i, k] != 0.0:
+                        add_row(changes, j * rows + i, d[i, k], x, j * n + k)
+                    if k < left and d[k, j] != 0.0:
+                        add_row(changes, j * rows + i, -d[k, j], x, k * n + i)
+                for f in range(size):
+                    place = (left + f // height) * n + top + f % height
+                    add_row(x, place, inverse[f, e], changes, j * rows + i)
+    return x
+
+
+@kernel
+def _residual(a: Floats, d: Floats, v: Floats, v_inverse: Floats) -> Floats:
+    """V⁻¹(A·V - V·D), as the first lane of `turn`'s changes."""
+    n = len(d)
+    errors = zeros(n * n, LANES)
+    for j in range(n):
+        for i in range(n):
+            high = low = 0.0
+            for k in range(2 * n):
+                left, right = (a[i, k], v[k, j]) if k < n else (-v[i, k - n], d[k - n, j])
+                if right != 0.0:
+                    high, low = _add_exactly(high, low, left, right)
+            for k in range(n):
+                errors[j * n + k, 0] += v_inverse[k, i] * (high + low)
+    return errors
+
+
+@kernel
+def _add_exactly(high: float, low: float, a: float, b: float) -> tuple[float, float]:
+    """high + low + a·b as two numbers, by Dekker's product and Knuth's sum."""
+    a_big, b_big = 134217729.0 * a, 134217729.0 * b
+    a_top, b_top = a_big - (a_big - a), b_big - (b_big - b)
+    a_rest, b_rest, term = a - a_top, b - b_top, a * b
+    low += a_rest * b_rest - (((term - a_top * b_top) - a_rest * b_top) - a_top * b_rest)
+    total = high + term
+    taken = total - high
+    return total, low + ((high - (total - taken)) + (term - taken))
+
+
+@kernel
+def _correct(
+    d: Floats, v: Floats, v_inverse: Floats, errors: Floats, x: Floats, labels: Ints, order: Ints
+) -> tuple[Floats, Floats, Floats]:
+    """D, V and V⁻¹ after the Newton step, with the states put in `order`."""
+    n = len(d)
+    better, step = zeros(n, n), zeros(n, n)
+    for j in range(n):
+        for i in range(n):
+            row, column = order[i], order[j]
+            step[row, j] = x[column * n + row, 0] + (1.0 if i == j else 0.0)
+            if labels[row] == labels[column]:
+                better[i, j] = d[row, column] + errors[column * n + row, 0]
+    return better, product(v, step), solve(step, v_inverse)
+
+
+@kernel
+def _rotate(v: Floats, v_inverse: Floats, scale: Floats, q: Floats) -> tuple[Floats, Floats]:
+    """V·S·Qᵀ and its inverse."""
+    n = len(v)
+    forth, back = zeros(n, n), zeros(n, n)
+    for i in range(n):
+        for j in range(n):
+            for k in range(n):
+                forth[i, j] += v[i, k] * scale[k] * q[j, k]
+                back[i, j] += q[i, k] / scale[k] * v_inverse[k, j]
+    return forth, back
