@@ -1,7 +1,16 @@
-"""The operations of the online identifier's cycle, around its sensitivity passes."""
+"""The operations of the online identifier's cycle, around its sensitivity passes.
+
+analysis/operation_counts.py checks these against the operations that the code executes. The terms
+in p³ are the inner loops of eliminations and products, which vectorise.
+"""
 
 from simid.base.work import Phase, Step, serial
+from simid.sensitivity.discretise import TERMS
 from simid.sensitivity.work import Work, phases
+
+# Counts that depend on the data, at values typical of aircraft.
+_SQUARINGS = 1.5
+_DOUBLINGS = 14
 
 
 def identification_phases(
@@ -12,13 +21,20 @@ def identification_phases(
         return (serial(Step("window", 0.0)),)
     first = passes[0]
     n, p = first.n, first.p - first.n
-    found = [serial(Step("window", 12.0 * first.samples * first.q + 3 * p**3))]
+    found = [serial(Step("window", 13 * first.samples * first.q + 12 * p * p, 8 / 3 * p**3))]
+    if predictor:
+        found.append(serial(Step("predictor gain", _DOUBLINGS * (18 * n**3 + 30 * n * n))))
+    solve = Step("solve", 20 * p * (p + 1) + 2 * n * n * (n + p), 2 * p * p * (p / 3 + n))
     for work in passes:
-        before = [Step("model", 2.0 * work.entries + (n + work.q) * (n + work.r + 2))]
-        if predictor:
-            before.append(Step("predictor", 0.0, 40.0 * (p + 1) * n * n * (n + work.r)))
-            if work is first:
-                before.append(Step("predictor gain", 200.0 * n**3))
-        solve = Step("solve", 2 / 3 * p**3 + 2 * n * p * (n + p) + 8 * p * p)
+        before = [Step("model", 2 * p), _predictor(work)] if predictor else [Step("model", 2 * p)]
         found += [serial(*before), *phases(work, workers), serial(solve)]
-    return (*found, serial(Step("update", 8.0 * p**3)))
+    return (*found, serial(Step("update", 30 * p * p, 22 / 3 * p**3)))
+
+
+def _predictor(work: Work) -> Step:
+    """Discretise the model with its derivatives, and feed the outputs back."""
+    n, q, layers = work.n, work.q, work.p - work.n + 1
+    size = n + work.r - q + 1
+    product = 2 * size * size * (size + n * layers)
+    series = TERMS * (product + size * n * layers) + _SQUARINGS * 2 * product
+    return Step("predictor", 2 * n * q * layers * (size + q + 1), series)

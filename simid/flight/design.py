@@ -19,7 +19,6 @@ from simid.base.arrays import Floats
 from simid.base.errors import InputError, require_known
 from simid.base.jit import kernel
 from simid.base.settings import NonNegative, Number, Positive, Settings
-from simid.base.work import Step
 from simid.flight.actuators import Actuator
 from simid.flight.reference import Command
 from simid.model.model import Model
@@ -168,17 +167,6 @@ def _check_poles(settings: ControlSettings, free: int, commands: int, inputs: in
             f"control.poles: give {free + commands}, one for each {kind} and each pilot command, "
             f"not {len(settings.all_poles)}"
         )
-
-
-def redesign_cost(law: str, size: int, r: int, m: int) -> Step:
-    """Operations of a design: 13 products to sample, 9 doublings for LQR, 12 to test stability.
-
-    `size` counts the states and the lagging actuators.
-    """
-    whole = 2 * (size + m) ** 3
-    feedback = 9 * 9 * whole if law == "lqr" else 6 * whole
-    feedforward = m * (1 if r == m else 4) * 18 * (size + r) ** 3
-    return Step("redesign", 13 * 2 * (size + r) ** 3 + feedback + 12 * whole + feedforward)
 
 
 def _from_sensors(gain: Floats, sensed: Floats) -> Floats:

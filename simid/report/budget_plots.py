@@ -49,19 +49,21 @@ def _deadline(axes: Axes, budget: Budget) -> None:
 
 
 def tracking(budget: Budget) -> Figure:
-    """Tracking error and deadline misses against the speed of a worker."""
-    figure, (error, late) = style.panels(2, height=2.6, xlabel="Scalar speed of a worker (Mflop/s)")
+    """Tracking error and the number of redesigns against the speed of a worker."""
+    figure, (error, gains) = style.panels(
+        2, height=2.6, xlabel="Scalar speed of a worker (Mflop/s)"
+    )
     speed = budget.processor.speed / 1e6
     for method, each in budget.methods.items():
-        _outcomes(error, late, method, speed, each.clocks)
+        _outcomes(error, gains, method, speed, each.clocks)
     for name, flight in budget.baselines.items():
         if not flight.diverged:
             error.axhline(flight.tracking_rms, **style.method_style(name))
-    late.set(xscale="log", ylabel="Late cycles (%)", ylim=(-5, 105))
-    late.margins(x=0.03)
+    gains.set(xscale="log", ylabel="Redesigns in the flight", ylim=(0, None))
+    gains.margins(x=0.03)
     clocks = budget.methods["cm"].clocks
     overloaded = speed * clocks[0].clock * clocks[0].control_load
-    for axes in (error, late):
+    for axes in (error, gains):
         axes.axvline(speed, color=style.MUTED, linestyle=":", label="this processor")
         if clocks[0].control_load >= 1:
             left = speed * clocks[0].clock / 1.2
@@ -73,16 +75,14 @@ def tracking(budget: Budget) -> Figure:
     return figure
 
 
-def _outcomes(error: Axes, late: Axes, method: str, speed: float, flights: list[Outcome]) -> None:
-    clock, rms, diverged, cycles, misses, _ = np.array(flights).T
+def _outcomes(error: Axes, gains: Axes, method: str, speed: float, flights: list[Outcome]) -> None:
+    clock, rms, diverged, _, misses, redesigns, _ = np.array(flights).T
     speeds, rms = speed * clock, np.where(diverged, np.nan, rms)
     colour = style.METHOD_COLOURS[method]
     error.plot(speeds, rms, **style.method_style(method))
     faces = ["white" if missed else colour for missed in misses]
     error.scatter(speeds, rms, facecolors=faces, edgecolors=colour, zorder=3)
-    late.plot(
-        speeds, 100 * misses / np.maximum(cycles, 1), marker=".", **style.method_style(method)
-    )
+    gains.plot(speeds, redesigns, marker=".", **style.method_style(method))
     if diverged.any():
         lost = speeds[diverged > 0]
         error.plot(

@@ -50,8 +50,8 @@ def stages(budget: Budget) -> Iterator[Table]:
     columns = ["Stage", "Tasks", "Operations", "Time (ms)", "Share (%)", "Critical path (ms)"]
     for method, each in budget.methods.items():
         parts = [
-            (stage, tasks, round(operations), 1e3 * time, 100 * time / each.work_s, 1e3 * critical)
-            for stage, tasks, operations, time, critical in each.stages
+            (name, round(tasks, 2), round(count), 1e3 * time, 100 * time / each.work_s, 1e3 * path)
+            for name, tasks, count, time, path in each.stages
         ]
         total = ["total", *map(sum, list(zip(*parts, strict=True))[1:])]
         caption = "The mean cycle of a computer that keeps up, without jitter or pre-emption."

@@ -3,9 +3,9 @@
 import functools
 from typing import NamedTuple
 
-from simid.base.work import Phase, Step, serial
+from simid.base.work import Chain, Phase, Step, serial
 from simid.estimation.online_cost import identification_phases
-from simid.flight.design import redesign_cost
+from simid.flight.design_cost import redesign_cost
 from simid.sensitivity.work import Work
 from simid.simulation.scenario import Scenario
 
@@ -15,7 +15,7 @@ class CycleWork(NamedTuple):
 
     passes: tuple[Work, ...]
     predictor: bool
-    redesign: Step | None
+    redesign: Chain | None
 
 
 def control_task(scenario: Scenario) -> Step:
@@ -25,7 +25,7 @@ def control_task(scenario: Scenario) -> Step:
     return Step("control", 4.0 * len(model.inputs) * signals)
 
 
-def redesign_task(scenario: Scenario) -> Step:
+def redesign_task(scenario: Scenario) -> Chain:
     """One redesign. A user's own law is charged as the built-in one that [control] names."""
     settings, model = scenario.settings, scenario.model
     size = len(model.states) + sum(actuator.lag > 0 for actuator in settings.actuators.values())
@@ -36,4 +36,4 @@ def redesign_task(scenario: Scenario) -> Step:
 def cycle_phases(work: CycleWork, workers: int) -> tuple[Phase, ...]:
     """The cycle's task graph, split for `workers`."""
     phases = identification_phases(work.passes, work.predictor, workers)
-    return phases if work.redesign is None else (*phases, serial(work.redesign))
+    return phases if work.redesign is None else (*phases, serial(*work.redesign))

@@ -119,8 +119,8 @@ class Bench:
         clock = factor * self._scenario.settings.computer.clock
         flight = self.flight if factor == 1 else self._fly({"computer.clock": clock})
         load = flight_computer(self._scenario, self._seed, clock=clock).control_load
-        cycles, misses = len(flight.schedules), flight.deadline_misses
-        return Outcome(factor, flight.tracking_rms, flight.diverged, cycles, misses, load)
+        counts = len(flight.schedules), flight.deadline_misses, flight.redesigns
+        return Outcome(factor, flight.tracking_rms, flight.diverged, *counts, load)
 
 
 def _keeps_up(flight: Flight) -> bool:

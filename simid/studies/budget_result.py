@@ -40,6 +40,7 @@ class Outcome(NamedTuple):
     diverged: bool
     cycles: int
     deadline_misses: int
+    redesigns: int
     control_load: float
 
 
