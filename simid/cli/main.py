@@ -14,13 +14,14 @@ import typer
 
 from simid.base.errors import InputError
 from simid.base.version import VERSION
-from simid.cli import budget, calibrate, examples, fit, montecarlo, run
+from simid.cli import budget, calibrate, examples, fit, montecarlo, replay, run
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None)
 app.command("run")(run.run)
 app.command("list")(examples.list_examples)
 app.command("new")(examples.new)
 app.command("fit")(fit.fit)
+app.command("replay")(replay.replay)
 app.command("montecarlo")(montecarlo.montecarlo)
 app.command("budget")(budget.budget)
 app.command("calibrate")(calibrate.calibrate)

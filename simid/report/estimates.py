@@ -44,8 +44,9 @@ def status_remarks(who: str, history: History) -> tuple[list[str], list[str]]:
             )
     if history.undetermined:
         warnings.append(
-            f"{who} could not tell {listed(history.undetermined)} apart at the end; "
-            "add probing, or fix some of them."
+            f"{who} could not tell {listed(history.undetermined)} apart from the other "
+            "parameters in the last window, and so relied on earlier data or the first guess; "
+            "probing would help."
         )
     return warnings, notes
 

@@ -18,20 +18,20 @@ _SECOND = 1e9
 
 
 def tracking(run: Run) -> Figure:
-    """Each commanded output beside its reference, and below it the difference."""
+    """Each commanded output beside its reference, and the error unless the reference is zero."""
     model = run.scenario.model
     longest = max(run.flights.values(), key=lambda flight: len(flight.time))
-    figure, panels = style.panels(2 * len(longest.tracked), height=2.0, xlabel=TIME)
+    moving = [bool(each.any()) for each in longest.reference.T]
+    figure, panels = style.panels(len(moving) + sum(moving), height=2.0, xlabel=TIME)
     for j, name in enumerate(longest.tracked):
+        label, axes = with_unit(name, model.tables.model.units), panels.pop(0)
         outputs = {m: f.outputs[:, model.outputs.index(name)] for m, f in run.flights.items()}
-        errors = {m: outputs[m] - f.reference[:, j] for m, f in run.flights.items()}
-        response, error = panels[2 * j : 2 * j + 2]
         reference = style.thin(longest.time, longest.reference[:, j])
-        response.plot(*reference, color=style.TRUTH, linewidth=0.8, label="reference", zorder=3)
-        _histories(response, run, outputs)
-        _histories(error, run, errors)
-        response.set_ylabel(label := with_unit(name, model.tables.model.units))
-        error.set_ylabel(f"Error in {label}")
+        axes.plot(*reference, color=style.TRUTH, linewidth=0.8, label="reference", zorder=3)
+        _histories(axes, run, outputs, label)
+        if moving[j]:
+            errors = {m: outputs[m] - f.reference[:, j] for m, f in run.flights.items()}
+            _histories(panels.pop(0), run, errors, f"Error in {label}")
     style.legend(figure)
     return figure
 
@@ -41,20 +41,22 @@ def effort(run: Run) -> Figure:
     model = run.scenario.model
     figure, panels = style.panels(len(model.inputs), height=2.0, xlabel=TIME)
     for j, (axes, name) in enumerate(zip(panels, model.inputs, strict=True)):
-        _histories(axes, run, {m: flight.surfaces[:, j] for m, flight in run.flights.items()})
-        axes.set_ylabel(with_unit(name, model.tables.model.units))
+        positions = {method: flight.surfaces[:, j] for method, flight in run.flights.items()}
+        _histories(axes, run, positions, with_unit(name, model.tables.model.units))
     style.legend(figure)
     return figure
 
 
-def _histories(axes: Axes, run: Run, values: dict[str, Floats]) -> None:
+def _histories(axes: Axes, run: Run, values: dict[str, Floats], ylabel: str) -> None:
     """A line for each flight, the adaptive ones on top. Those that diverged may leave the panel."""
+    axes.set_ylabel(ylabel)
     flights = sorted(run.flights.values(), key=lambda f: (f.diverged, bool(f.identification)))
     for flight in flights:
         if flight.diverged and not flights[0].diverged:
             axes.set_ylim(axes.get_ylim())
         look = style.method_style(flight.method)
-        look.update(linewidth=1.0, zorder=2.5 if flight.identification else 2)
+        look.update(linewidth=1.7 if flight.method == "fixed" else 1.0)
+        look.update(zorder=2.5 if flight.identification else 2)
         axes.plot(*style.thin(flight.time, values[flight.method]), **look)
         if flight.diverged_at is not None:
             label = f"{flight.method} diverged"

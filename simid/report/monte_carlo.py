@@ -53,7 +53,7 @@ def _conclusion(study: MonteCarlo) -> Iterator[str]:
         ratio = paired["ratio"]["median"]
         if ratio is not None:
             yield (
-                f"On the same noise its tracking error was {times(ratio)} that of "
+                f"On the same noise it had {times(ratio)} the tracking error of "
                 f"{BASELINES[other]} at the median, and the smaller in "
                 f"{counted(paired['better'], 'trial')}."
             )

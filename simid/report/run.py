@@ -64,7 +64,8 @@ def _conclusion(run: Run) -> Iterator[str]:
     else:
         others = [f for m, f in run.flights.items() if m in BASELINES and f is not first]
         ratios = [
-            f"{times(first.tracking_rms / other.tracking_rms)} that of {BASELINES[other.method]}"
+            f"{times(first.tracking_rms / other.tracking_rms)} the error with "
+            f"{BASELINES[other.method]}"
             for other in others
             if not other.diverged and other.tracking_rms > 0
         ]
@@ -94,6 +95,8 @@ def _warnings(run: Run) -> Iterator[str]:
             skipped = f" and skipped {flight.skipped_cycles:,}" if flight.skipped_cycles else ""
             cycles = counted(len(flight.schedules), "cycle")
             yield f"{method} was late in {flight.deadline_misses:,} of {cycles}{skipped}."
+        if flight.identification and not flight.identification.cycles:
+            yield f"{method} finished no identification cycle."
         routes = flight.identification.routes if flight.identification else {}
         if method != "clde" and routes.get("clde"):
             share = percent(routes["clde"] / sum(routes.values()))
@@ -175,7 +178,7 @@ def _identifier_table(run: Run, histories: dict[str, History]) -> Table:
     rows = []
     for method, history in histories.items():
         flight = run.flights[method]
-        counts = history.cycles, history.statuses.get("updated", 0), flight.deadline_misses
+        counts = len(flight.schedules), history.statuses.get("updated", 0), flight.deadline_misses
         latency = [1e3 * each for each in _latency(flight).values()]
         rows.append([method, *counts, flight.skipped_cycles, *latency, tally(history.routes)])
     columns = ["Method", "Cycles", "Updated", "Missed", "Skipped", "Median (ms)", "Worst (ms)"]
@@ -220,6 +223,7 @@ def _fields(run: Run, flight: Flight) -> dict[str, Any]:
     if history := flight.identification:
         fields |= estimates.history_fields(history) | {
             "truth": dict(zip(history.parameter_names, _final_truth(run, flight), strict=True)),
+            "cycles": len(flight.schedules),  # with one that was still running at the end
             "deadline_misses": flight.deadline_misses,
             "skipped_cycles": flight.skipped_cycles,
             "latency_s": _latency(flight),

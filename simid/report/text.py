@@ -30,7 +30,10 @@ def cell(value: Any) -> str:
     if isinstance(value, Integral):
         return f"{value:,}"
     if isinstance(value, Real):
-        return "-" if math.isnan(value) else f"{value:.4g}"
+        number = float(value)
+        if 1e3 <= abs(number) < 1e7:
+            return f"{number:,.0f}"
+        return "-" if math.isnan(number) else f"{number:.4g}"
     return "-" if value is None else printable(str(value))
 
 

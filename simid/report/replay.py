@@ -1,0 +1,105 @@
+"""The report on the online identifier's pass over a recording."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from simid.estimation.replay import Replay
+from simid.report import estimates, style
+from simid.report.document import Plot, Report, Table
+from simid.report.text import cell, counted, listed, percent, tally, with_unit
+
+_MOST_SIGNALS = 12
+
+
+def describe(replay: Replay) -> Report:
+    """The report: what the identifier would have found in flight, and what each cycle cost."""
+    history, model, method = replay.history, replay.model, replay.method
+    warnings, notes = estimates.status_remarks("The identifier", history)
+    if replay.deadline_misses:
+        late = counted(replay.deadline_misses, "cycle")
+        warnings.append(f"{late} took longer than the period of {1e3 * replay.period:.4g} ms.")
+    final = zip(
+        model.parameter_names, model.start, history.theta[-1], history.stderr[-1], strict=True
+    )
+    columns = ["Parameter", "Start", "Estimate", "Standard error"]
+    timing = f"Wall-clock time on this computer. Sensitivity passes: {tally(history.routes)}."
+    return Report(
+        command="replay",
+        title=f"Replay of {listed([each.name for each in replay.manoeuvres], 2)}",
+        conclusion=list(_conclusion(replay)),
+        sections=[
+            Table("Final estimates", columns, list(final), brief=True),
+            estimates.estimates_plot({method: history}),
+            estimates.status_plot({method: history}),
+            Plot("Signals", partial(_signals, replay), "The inputs are shown after their delays."),
+            estimates.eigenvalue_plot(model, {method: (history.time, history.theta)}),
+            Plot("Cost of each cycle", partial(_cost, replay), timing),
+        ],
+        summary=estimates.history_fields(history)
+        | {"cost_s": _costs(replay), "deadline_misses": replay.deadline_misses},
+        settings={
+            "method": method,
+            "identifier": {**replay.settings.model_dump(), "rate": 1 / replay.period},
+            **model.tables.model_dump(),
+        },
+        warnings=warnings,
+        notes=[*notes, *replay.notes],
+        series={
+            "estimates": estimates.history_columns(history)
+            | {"cost_s": np.append(np.nan, replay.cost)}
+        },
+    )
+
+
+def _costs(replay: Replay) -> dict[str, float]:
+    """Of the cycles that fitted a window, if any did: the others cost next to nothing."""
+    idle = replay.history.where("filling") | replay.history.where("no excitation")
+    cost = replay.cost if idle.all() else replay.cost[~idle[1:]]
+    return dict(zip(("median", "p99", "max"), np.percentile(cost, [50, 99, 100]), strict=True))
+
+
+def _conclusion(replay: Replay) -> Iterator[str]:
+    history, costs = replay.history, _costs(replay)
+    updated, cycles = history.time[history.where("updated")], counted(history.cycles, "cycle")
+    if len(updated):
+        yield (
+            f"The identifier updated its estimate in {len(updated):,} of {cycles}, first at "
+            f"{updated[0]:.6g} s and last at {updated[-1]:.6g} s."
+        )
+    else:
+        yield (
+            f"Nothing was identified: none of {cycles} gave an estimate that can be trusted "
+            f"({tally(history.statuses)}), so the parameters keep their start values."
+        )
+    yield (
+        f"A cycle took {cell(1e3 * costs['median'])} ms at the median and "
+        f"{cell(1e3 * costs['max'])} ms at worst, which is "
+        f"{percent(costs['max'] / replay.period)} of its period."
+    )
+
+
+def _signals(replay: Replay) -> Figure:
+    model, manoeuvres = replay.model, replay.manoeuvres
+    names = (*model.inputs, *model.outputs)[:_MOST_SIGNALS]
+    figure, panels = style.panels(len(names), height=1.3, xlabel=estimates.TIME)
+    for manoeuvre in manoeuvres:
+        time = manoeuvre.start + manoeuvre.dt * np.arange(len(manoeuvre.y))
+        for axes, values in zip(panels, (*manoeuvre.u.T, *manoeuvre.y.T), strict=False):
+            line = style.thin(time, values, max(20, 1500 // len(manoeuvres)))
+            axes.plot(*line, color=style.TRUTH, linewidth=0.8)
+    for axes, name in zip(panels, names, strict=True):
+        axes.set_ylabel(with_unit(name, model.tables.model.units))
+    return figure
+
+
+def _cost(replay: Replay) -> Figure:
+    figure, (axes,) = style.panels(xlabel=estimates.TIME)
+    colour = style.method_style(replay.method)["color"]
+    points = style.thin(replay.history.time[1:], 1e3 * replay.cost)
+    axes.plot(*points, ".", color=colour, markersize=4, label=replay.method)
+    estimates.mark_deadline(axes, 1e3 * replay.period, "Cost (ms)")
+    style.legend(figure)
+    return figure
