@@ -13,8 +13,9 @@ from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
 from simid.sensitivity.products import (
     add_gram,
-    add_product,
+    add_recurrence,
     add_row,
+    add_row_recurrence,
     clear,
     padded,
     refold,
@@ -44,7 +45,8 @@ def coupled_equations(
     n, q, width = len(step), len(matrix) - len(step), padded(p + 1)
     size, summing = len(changes) // n, len(weights) > 0
     block = max(6, min(48, _BLOCK_ENTRIES // (max(n, q) * width)))
-    z, outputs = zeros(block + 1, size), zeros(block, q)
+    z, outputs = zeros(block + 1, padded(size)), zeros(block, q)
+    by_rows = _transposed(step, size)
     dx, jacobian = zeros((block + 1) * n, width), zeros(block * q, width)
     by_sample, forcing = refold(dx, block + 1), refold(changes, size)
     sums, squares, roots = zeros(p + 1 if summing else 0, width), zeros(1, q)[0], zeros(1, q)[0]
@@ -58,13 +60,11 @@ def coupled_equations(
 
     for first in range(0, len(u), block):
         count = min(block, len(u) - first)
-        _simulate(matrix, step, u, first, z, outputs[:count])
+        _simulate(matrix, by_rows, u, first, z, outputs[:count])
         if p:
             set_product(by_sample[1 : count + 1], z, forcing)
-            for t in range(count):
-                add_row(by_sample, t + 1, 1.0, by_sample, t)
-                add_product(dx[t * n + n : t * n + 2 * n], step, dx[t * n : t * n + n])
-        clear(refold(jacobian, 1))
+            add_recurrence(dx, step, count)
+        clear(jacobian)
         _observe(matrix, where, slopes, roots, z[:count], dx, jacobian)
         for t in range(count):
             for o in range(q):
@@ -109,20 +109,30 @@ def _observe(
 def response(matrix: Floats, step: Floats, size: int, u: Floats) -> Floats:
     """The outputs alone. `size` is the length of z."""
     n, block = len(step), 256
-    y, z = zeros(len(u), len(matrix) - n), zeros(block + 1, size)
+    y, z = zeros(len(u), len(matrix) - n), zeros(block + 1, padded(size))
+    by_rows = _transposed(step, size)
     for i in range(n):
         z[block, i] = matrix[i, -1]
     for first in range(0, len(u), block):
         for i in range(n):
             z[0, i] = z[block, i]
-        _simulate(matrix, step, u, first, z, y[first : first + block])
+        _simulate(matrix, by_rows, u, first, z, y[first : first + block])
     return y
 
 
 @kernel
-def _simulate(matrix: Floats, step: Floats, u: Floats, first: int, z: Floats, y: Floats) -> None:
+def _transposed(step: Floats, size: int) -> Floats:
+    out = zeros(size, padded(size))
+    for i in range(len(step)):
+        for j in range(size):
+            out[j, i] = step[i, j]
+    return out
+
+
+@kernel
+def _simulate(matrix: Floats, by_rows: Floats, u: Floats, first: int, z: Floats, y: Floats) -> None:
     """Fill `y` and as many rows of z, from sample `first` and the state in z[0]."""
-    n, r, size = len(step), u.shape[1], z.shape[1]
+    n, r, size = len(matrix) - y.shape[1], u.shape[1], len(by_rows)
     for t in range(len(y)):
         now, after = first + t, min(first + t + 1, len(u) - 1)
         for j in range(r):
@@ -130,12 +140,7 @@ def _simulate(matrix: Floats, step: Floats, u: Floats, first: int, z: Floats, y:
         z[t, n + r] = 1.0
         for j in range(size - n - r - 1):
             z[t, n + r + 1 + j] = u[after, j] - u[now, j]
-    for t in range(len(y)):
-        for i in range(n):
-            total = 0.0
-            for j in range(size):
-                total += step[i, j] * z[t, j]
-            z[t + 1, i] = z[t, i] + total
+    add_row_recurrence(z, by_rows, n, len(y))
     for o in range(y.shape[1]):
         for t in range(len(y)):
             y[t, o] = 0.0

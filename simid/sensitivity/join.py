@@ -115,9 +115,12 @@ def _factor(gram: Floats) -> Floats:
             add_row(r, rank, -r[i, pivot], r, i)
         root = math.sqrt(left[pivot])
         for k in range(columns):
-            r[rank, k] = r[rank, k] / root if left[k] != 0.0 else 0.0
+            # No column has more left than the pivot; near the rank, noise would say so and grow.
+            entry = r[rank, k] / root if left[k] > -math.inf else 0.0
+            most = math.sqrt(2.0 * largest * gram[k, k])
+            r[rank, k] = math.copysign(most, entry) if abs(entry) > most else entry
             left[k] -= r[rank, k] * r[rank, k]
-        r[rank, pivot], left[pivot] = root, 0.0
+        r[rank, pivot], left[pivot] = root, -math.inf
     return r
 
 

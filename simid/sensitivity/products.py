@@ -152,11 +152,38 @@ def add_row(_, c, i, factor, b, j):  # type: ignore[no-untyped-def]
 
 
 @kernel
+def add_recurrence(x: Floats, a: Floats, steps: int) -> None:
+    """x[t+1] += x[t] + a·x[t] for each t in turn, where x[t] is a block of len(a) rows.
+
+    It calls the tiles itself: for small blocks, slicing `x` would cost more than the product.
+    """
+    n, width, down = len(a), x.shape[1], a.shape[1]
+    for t in range(steps):
+        for i in range(t * n, t * n + n):
+            add_row(x, i + n, 1.0, x, i)
+        for j in range(0, width, LANES):
+            b_at = t * n * width + j
+            for i in range(0, n - 3, 4):
+                _four_rows(x, a, x, b_at + (n + i) * width, i * down, b_at, width, down, 1, n, True)
+            for i in range(n - n % 4, n):
+                _one_row(x, a, x, b_at + (n + i) * width, i * down, b_at, width, down, 1, n, True)
+
+
+@kernel
+def add_row_recurrence(z: Floats, b: Floats, n: int, steps: int) -> None:
+    """z[t+1, :n] = z[t, :n] + z[t]·b for each t in turn. `b` is zero beyond column n."""
+    width = z.shape[1]
+    for t in range(steps):
+        for i in range(n):
+            z[t + 1, i] = z[t, i]
+        for j in range(0, n, LANES):
+            _one_row(z, z, b, (t + 1) * width + j, t * width, j, width, 0, 1, len(b), True)
+
+
+@kernel
 def clear(c: Floats) -> None:
     """c = 0."""
-    for i in range(c.shape[0]):
-        for j in range(c.shape[1]):
-            c[i, j] = 0.0
+    c.fill(0.0)
 
 
 @kernel
