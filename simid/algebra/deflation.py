@@ -21,15 +21,17 @@ def deflation_gain(a: Floats, b: Floats, poles: Complexes) -> Floats:
     """K for a controllable pair and poles in the order of `conjugate_set`; NaN if it fails."""
     gain, rest = np.zeros(b.T.shape), np.eye(len(a))
     with np.errstate(all="ignore"):
+        # A common factor on B changes no choice, but one too large would drown A in rounding.
+        scale = min(1.0, (np.abs(a).max() + np.abs(poles).max()) / np.abs(b).max()) or 1.0
         try:
             for pole in poles[poles.imag >= 0][::-1]:
-                x, w = _cheapest_mode(rest.T @ a @ rest, rest.T @ b, pole)
+                x, w = _cheapest_mode(rest.T @ a @ rest, rest.T @ b * scale, pole)
                 turn, sizes, mix = np.linalg.svd(x)
                 gain += (w @ mix.T / sizes) @ (rest @ turn[:, : len(sizes)]).T
                 rest = rest @ turn[:, len(sizes) :]
         except np.linalg.LinAlgError:
             gain[:] = np.nan
-    return gain
+    return gain * scale
 
 
 def _cheapest_mode(a: Floats, b: Floats, pole: complex) -> tuple[Floats, Floats]:

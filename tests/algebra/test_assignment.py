@@ -99,6 +99,8 @@ def test_the_gain_follows_the_plant_smoothly_and_ignores_the_order_of_poles():
     gains = np.array([place(a + s * drift, b, poles) for s in np.linspace(0, 0.5, 100)])
     assert np.abs(np.diff(gains, axis=0)).max() < 0.03 * np.abs(gains).max()
     assert (place(a, b, poles[::-1]) == gains[0]).all()
+    for unit in (1e-12, 1e12):
+        assert_allclose(place(a, b * unit, poles) * unit, gains[0], atol=1e-4)
 
 
 @pytest.mark.parametrize("dt", [0.1, 1e-3])
