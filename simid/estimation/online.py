@@ -1,7 +1,8 @@
 """The online identifier: a sliding window, and a memory of the windows before it.
 
 The memory is a mean and a covariance for θ, which widens as time passes because the aircraft may
-drift. Windows overlap, so each counts only with the share of its samples that are new.
+drift. It widens faster while θ̂ is moving, so it is short during a manoeuvre through the envelope
+and long in steady flight. Windows overlap, so each counts only with its share of new samples.
 """
 
 import math
@@ -21,7 +22,9 @@ from simid.estimation.online_window import Window, spread
 from simid.model.model import Model
 from simid.sensitivity.engine import Engine
 
+_TREND = 1 / 2  # of the window: the time over which the trend of θ̂ is averaged
 _SHORTEST = 1 / 3  # of the window: less is not fitted
+_LEAP = 2.5  # a move of more initial uncertainties than this needs a full window behind it
 _BLIND = 0.3  # a parameter is undetermined if a window leaves this much of its uncertainty
 _UNEXPLAINED = 0.25  # a fit that leaves more of the outputs' variance than this has failed
 
@@ -29,6 +32,7 @@ _UNEXPLAINED = 0.25  # a fit that leaves more of the outputs' variance than this
 class _Belief(NamedTuple):
     theta: Floats
     covariance: Floats
+    trend: Floats  # the recent rate of change of θ̂
     guess: Floats  # where the next fit starts: θ, or an iterate that has not yet earned trust
     residual: Floats | None  # the variances that weight the outputs
     settled: bool  # whether a fit has been trusted since the start or the last change
@@ -54,7 +58,7 @@ class OnlineIdentifier:
         self._window = Window(round(samples), len(model.inputs), len(model.outputs))
         self._fitter = WindowFitter(model, self._dt, self._settings, Engine(method, threads))
         start = model.start.copy()
-        self._belief = self._before = _Belief(start, np.eye(len(start)), start, None, False, 0, 0)
+        self._belief = self._before = _Belief(start, np.eye(len(start)), 0 * start, start, None, False, 0, 0)
         self.estimate = self._report("filling")
 
     def add(self, u: ArrayLike, y: ArrayLike) -> None:
@@ -69,10 +73,12 @@ class OnlineIdentifier:
         """Run one cycle. θ̂ moves only if the status is "updated"."""
         self._before = belief = self._belief
         window, settings = self._window, self._settings
-        rate = (settings.drift / settings.uncertainty) ** 2
-        widened = -math.expm1(-rate * (window.total - belief.seen) * self._dt)
-        covariance = widen(belief.covariance, widened)
-        self._belief = belief = belief._replace(covariance=covariance, seen=window.total)
+        elapsed = (window.total - belief.seen) * self._dt
+        self._belief = belief = belief._replace(
+            covariance=widen(belief.covariance, self._diffusion() * elapsed),
+            trend=belief.trend * math.exp(-elapsed / (_TREND * settings.window)),
+            seen=window.total,
+        )
         self._fitter.passes = []
         status: Status = "filling"
         undetermined: tuple[str, ...] = ()
@@ -113,7 +119,9 @@ class OnlineIdentifier:
                 covariance=np.eye(len(belief.theta)), guess=belief.theta, settled=False
             )
             return "change detected", ()
-        if not fit.converged or fit.cost > allowed:
+        leap = np.abs((fit.theta - belief.theta) * self._fitter.per_unit).max(initial=0.0)
+        early = count < self._window.size and leap > _LEAP
+        if not fit.converged or fit.cost > allowed or early:
             residual = fit.mean_squares if fit.converged else belief.residual
             self._belief = belief._replace(guess=fit.theta, residual=_above(residual, data))
             return "settling", ()
@@ -132,15 +140,22 @@ class OnlineIdentifier:
         move, covariance, blind = absorb(fit.reduced, precision, share, move)
         theta = np.minimum(np.maximum(belief.theta + move * units, model.lower), model.upper)
         residual = _above(data.residual + share * (fit.mean_squares - data.residual), data)
-        self._belief = _Belief(theta, covariance, theta, residual, True, belief.seen, belief.seen)
+        trend = belief.trend + move / (_TREND * self._settings.window) if belief.settled else 0 * move
+        self._belief = _Belief(theta, covariance, trend, theta, residual, True, belief.seen, belief.seen)
         return tuple(
             model.parameter_names[i] for i in np.flatnonzero((blind > _BLIND) & (units > 0))
         )
 
+    def _diffusion(self) -> float:
+        """How fast the variances grow: by the expected drift, and more while θ̂ is on the move."""
+        settings, trend = self._settings, self._belief.trend
+        moving = float(trend @ trend) / max(len(trend), 1) * settings.window
+        return (settings.drift / settings.uncertainty) ** 2 + moving
+
     def _report(self, status: Status, undetermined: tuple[str, ...] = ()) -> Estimate:
         belief, settings = self._belief, self._settings
         # θ̂ describes the middle of the window, so the drift since then is uncertain too.
-        drifted = (settings.drift / settings.uncertainty) ** 2 * settings.window / 2
+        drifted = self._diffusion() * settings.window / 2
         stderr = self._fitter.units * np.sqrt(belief.covariance.diagonal() + drifted)
         time = max(self._window.total - 1, 0) * self._dt
         passes = tuple(self._fitter.passes)

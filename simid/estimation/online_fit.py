@@ -44,8 +44,6 @@ class WindowFitter:
 
     def __init__(self, model: Model, dt: float, settings: OnlineSettings, engine: Engine) -> None:
         require_known("process_noise: the state", settings.process_noise, model.states)
-        if settings.process_noise and settings.form != "predictor":
-            raise InputError("process_noise needs form = 'predictor'; set that or remove it")
         self._model, self._dt, self._settings, self._engine = model, dt, settings, engine
         self._process = np.array([settings.process_noise.get(name, 0.0) for name in model.states])
         self._from_outputs = np.linalg.pinv(model.system(model.start).C)

@@ -16,6 +16,6 @@ class OnlineSettings(Settings):
     form: Literal["output-error", "predictor"] = "output-error"
     process_noise: dict[str, NonNegative] = {}
     uncertainty: Positive = 0.5
-    drift: NonNegative = 0.03
+    drift: NonNegative = 0.002
     excitation: NonNegative = 4.0
     change: Annotated[Positive, Field(gt=1)] = 4.0

@@ -78,8 +78,9 @@ def solve_for_step(
 
 
 @kernel
-def widen(covariance: Floats, share: float) -> Floats:
-    """Move the covariance that `share` of the way back to its initial value, and no further."""
+def widen(covariance: Floats, growth: float) -> Floats:
+    """Add about `growth` to each variance, in such a way that none passes its initial value."""
+    share = -math.expm1(-growth)
     return dense.combine(1.0 - share, covariance, share, dense.identity(len(covariance)))
 
 
