@@ -50,8 +50,7 @@ def detect_encoding(head: bytes) -> str | None:
     zeros = tuple(start[i::4].count(0) > len(start) / 8 for i in range(4))
     if zeros in _ZEROS:
         return _ZEROS[zeros]
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)  # the last character may be cut
-    except UnicodeDecodeError:
-        return None
-    return "utf-8"
+    # A stray byte does not make UTF-8 a code page, and the last character of `head` may be cut.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return "utf-8" if 2 * text.count("\ufffd") <= beyond_ascii else None

@@ -26,6 +26,7 @@ _HINTS = (
     (r"(?<![\w.])\.\d|\d\.(?!\d)", "write a digit on each side of a decimal point"),
     (r"\b(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
     (r'"[^"]*\\', "put text that holds a backslash in single quotes"),
+    ("^```", "remove this line, which is Markdown"),
     (r"^\s*(//|;|%)", "start a comment with #"),
     (r".[=\[,]\s*(?!true|false)[^\W\d]\w*\s*($|[-+*/,\]}])", "put text in quotes"),
 )

@@ -18,6 +18,7 @@ MANOEUVRES = 10_000
 _BRIDGED_STEPS = 5.5
 _BRIDGED_SECONDS = 0.1
 _EPSILON = 1e-9
+_NOTES = 20
 
 Span = tuple[float, float]
 
@@ -59,6 +60,8 @@ class Aligner:
     def notes(self) -> list[str]:
         """One line for each thing that was done, with the signals that it was done to."""
         notes = [f"{', '.join(names)}: {what}" for what, names in self._done.items()]
+        if len(notes) > _NOTES:
+            notes[_NOTES:] = [f"{len(notes) - _NOTES} more notes on resampling are not shown"]
         if self._filled:
             counts = ", ".join(f"{count} of {name}" for name, count in self._filled.items())
             notes.append(f"missing samples were filled in from their neighbours: {counts}")
@@ -136,8 +139,9 @@ class Aligner:
             what = f"sampled at {1 / own.step:.3g} Hz and {how}"
             what += " with no anti-alias filter" if own.step < dt else ""
         elif own.jitter or clock.jitter:
-            what = f"stamps uneven by up to {1e3 * max(own.jitter, clock.jitter):.1g} ms; {how}"
-        elif own.step != dt or not np.isin(t[:2], stamps).all():
+            worst = float(f"{1e3 * max(own.jitter, clock.jitter):.1g}")
+            what = f"stamps uneven by up to {worst:g} ms; {how}"
+        elif not math.isclose(own.step, dt) or not np.isin(t[:2], stamps).all():
             what = f"sampled at other instants and {how}"
         elif own.rounded:
             what = f"the stamps are rounded, and the samples were taken as even at {1 / dt:.6g} Hz"

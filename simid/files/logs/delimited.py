@@ -14,65 +14,32 @@ from numpy.typing import NDArray
 
 from simid.base import limits
 from simid.base.errors import InputError
-from simid.files.logs import layout
+from simid.files.logs.cells import Record, is_comment, is_value, read_records, split, trimmed
 from simid.files.logs.dates import StampReader
+from simid.files.logs.layout import Layout, find_layout
 from simid.files.logs.numbers import CellError, NumberReader, is_blank
 from simid.files.logs.table import Table, describe
 from simid.files.text import detect_encoding
 from simid.model.log_settings import LogSettings
 
-LINE_LENGTH = 1_000_000
 _HEAD_BYTES = 1_000_000
 _HEAD_RECORDS = 5_000
 _BLOCK = 20_000
-_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *+"(?:[^"]|"")*+$')
-_STARTS_AS_DATA = re.compile(r'"?[-+]?\d[\d.:T /-]*+"?[,;\t|]\s*+"?[-+\d]')
-
-Record = tuple[int, str]
+_CONTROL = re.compile(r"[\0-\x08\x0e-\x19]")
+_SUMMARY = re.compile(r'[\s"]*+(totals?|sum|mean|average|std)\b', re.IGNORECASE)
 
 
 def open_delimited(path: Path, settings: LogSettings, names: Collection[str]) -> Table:
     """The file as a table. `names` are the headings that will be asked for."""
     with path.open("rb") as file:
         encoding = settings.encoding or detect_encoding(file.read(_HEAD_BYTES))
-    records = partial(_records, path, encoding or "cp1252")
+    records = partial(read_records, path, encoding or "cp1252")
     head = _head(records())
-    found = layout.find_layout(head, settings.separator, names)
+    found = find_layout(head, settings.separator, names)
     body = _Body(records, found, settings)
     if encoding is None and not all(column.label.isascii() for column in found.columns):
         body.notes.append("the text is not Unicode and was read as cp1252; log.encoding sets that")
     return Table(found.columns, body.read, body.notes, lambda row: f"line {body.lines[row]}")
-
-
-def _records(path: Path, encoding: str) -> Iterator[Record]:
-    """Each line with its number. A quoted cell that holds line breaks stays in one record."""
-    with path.open(encoding=encoding, errors="replace") as file:
-        lines = enumerate(iter(partial(file.readline, LINE_LENGTH), ""), 1)
-        try:
-            for number, line in lines:
-                if len(line) == LINE_LENGTH and line.strip("\0"):
-                    raise InputError(
-                        f"line {number} reaches the limit of {LINE_LENGTH:,} characters; "
-                        "put each sample on a line of its own"
-                    )
-                if '"' in line and line.count('"') % 2 and not layout.is_comment(line):
-                    line = _closed(number, line, lines)
-                if line := line.strip("\n\0\x1a\ufeff"):
-                    yield number, line
-        except UnicodeError:
-            raise InputError(f"is not in the encoding {encoding}; correct log.encoding") from None
-
-
-def _closed(number: int, record: str, lines: Iterator[Record]) -> str:
-    if not _OPEN_QUOTE.search(record):
-        return record
-    for _, line in islice(lines, 20):
-        if _STARTS_AS_DATA.match(line):
-            break
-        record += line
-        if record.count('"') % 2 == 0:
-            return record
-    raise InputError(f"line {number} opens a quote that is not closed; close or remove it")
 
 
 def _head(records: Iterator[Record]) -> list[str]:
@@ -82,12 +49,12 @@ def _head(records: Iterator[Record]) -> list[str]:
     for _, line in islice(records, _HEAD_RECORDS):
         head.append(line)
         size += len(line)
-        like_data += not layout.is_comment(line) and line.lstrip(' \t"-+')[:1].isdigit()
+        like_data += not is_comment(line) and line.lstrip(' \t"-+')[:1].isdigit()
         if like_data > 400 or size > _HEAD_BYTES:
             break
     if not head:
         raise InputError("is empty; give a log with a row for each sample")
-    if sum(line.count("\0") for line in head[:5]) > 2:
+    if len(_CONTROL.findall("".join(head[:5]))) > 5:
         raise InputError("is not text, a MATLAB file or a PX4 log; export it as CSV")
     return head
 
@@ -96,7 +63,7 @@ class _Body:
     """The rows under the header. `lines` holds the line number of each row that was kept."""
 
     def __init__(
-        self, records: Callable[[], Iterator[Record]], found: layout.Layout, settings: LogSettings
+        self, records: Callable[[], Iterator[Record]], found: Layout, settings: LogSettings
     ) -> None:
         self._records, self._layout, self._settings = records, found, settings
         self.notes = list(found.notes)
@@ -139,7 +106,7 @@ class _Body:
     def _rows(self, wanted: list[int]) -> Iterator[tuple[str, ...]]:
         """The wanted cells of each row. Only a row that is out of the ordinary is examined."""
         separator, width = self._layout.separator, len(self._layout.columns)
-        pick, probe, split = itemgetter(*wanted, 0), wanted[0], layout.split
+        pick, probe = itemgetter(*wanted, 0), wanted[0]
         keep = self.lines.append
         for number, line in islice(self._records(), self._layout.start, None):
             cells = split(line, separator)
@@ -148,7 +115,7 @@ class _Body:
             if (
                 len(cells) != width
                 or not cells[probe].strip()[:1].isdigit()
-                or (not line[0].isdigit() and layout.is_comment(line))
+                or (not line[0].isdigit() and is_comment(line))
             ):
                 cells = self._examined(number, line, cells, wanted)
             if cells:
@@ -158,17 +125,20 @@ class _Body:
     def _examined(self, number: int, line: str, cells: list[str], wanted: list[int]) -> list[str]:
         """The row at its full width, or nothing if it holds no sample."""
         found, width = self._layout, len(self._layout.columns)
-        if layout.is_comment(line):
+        if is_comment(line):
+            return []
+        if _SUMMARY.match(line) and 0 in found.numeric:
+            self._remarks.append(number)
             return []
         if len(cells) > width or "#" in line:
-            cells = layout.split(re.split(r"\s+#(?!N)", line)[0], found.separator)
+            cells = split(re.split(r"\s+#(?!N)", line)[0], found.separator)
         used = [cells[i].strip() for i in wanted if i < len(cells)]
-        if not any(map(layout.is_value, used)):
-            row = layout.trimmed(line, found.separator)
-            if row in found.heading or all(map(is_blank, row)):
+        if not any(map(is_value, used)):
+            row = trimmed(line, found.separator)
+            if tuple(row) in found.heading or all(map(is_blank, row)):
                 return []
             words = sum(not is_blank(cell) for cell in used)
-            if words > 1 and len(row) > found.numeric[-1] and not any(map(layout.is_value, row)):
+            if words > 1 and len(row) > found.numeric[-1] and not any(map(is_value, row)):
                 raise InputError(
                     f"line {number} starts a table with other headings or units; "
                     "put it in a file of its own"

@@ -11,7 +11,7 @@ from simid.base.errors import InputError
 from simid.files.logs.dates import StampReader
 from simid.files.logs.numbers import CellError, NumberReader
 from simid.files.logs.table import Column, Table, describe
-from simid.files.logs.units import parse_unit
+from simid.files.logs.units import is_plain, parse_unit
 from simid.model.log_settings import LogSettings
 
 
@@ -55,7 +55,7 @@ def _column(key: Any, group: str) -> Column:
     if not isinstance(key, tuple):
         return Column.from_heading(str(key), group)
     levels = [str(level) for level in key if not str(level).startswith("Unnamed:") and level != ""]
-    if len(levels) > 1 and parse_unit(levels[-1]):
+    if len(levels) > 1 and (parse_unit(levels[-1]) or is_plain(levels[-1])):
         return Column.from_heading(f"{'.'.join(levels[:-1])} ({levels[-1].strip('[]()')})", group)
     return Column.from_heading(".".join(levels), group)
 

@@ -1,24 +1,15 @@
-"""How a delimited file is laid out: its separator, header, units and first row of data."""
+"""How a delimited file is laid out: its header, units and first row of data."""
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from simid.base.errors import InputError
-from simid.files.logs.dates import is_stamp
-from simid.files.logs.numbers import decimal_mark, is_blank, is_number
+from simid.files.logs.cells import find_separator, is_comment, is_value, split, trimmed
+from simid.files.logs.numbers import decimal_mark, is_blank
 from simid.files.logs.table import Column, plain
 from simid.files.logs.units import bare, is_plain, mentions_degrees, parse_unit
-
-COMMENT_MARKS = "#%!*/"
-_SEPARATORS = "\t;|, "
-_MARK = re.compile(rf"^[\s{COMMENT_MARKS}]*(?:(?:units?|columns?|fields?|names?)\s*[:=] *)?", re.I)
-# Between spaces, a quoted text, a date with its time, and a name with its unit are one cell each.
-_WORD = re.compile(
-    r'"[^"]*+"|\d[\w./-]{5,10} \d\d?:\S++(?: [AP]M\b)?|[(\[]\S++|\S++(?: [(\[][^\s()\[\]]++[)\]])?'
-)
 
 
 class Layout(NamedTuple):
@@ -29,89 +20,43 @@ class Layout(NamedTuple):
 
     separator: str
     columns: list[Column]
-    heading: list[list[str]]
+    heading: set[tuple[str, ...]]
     start: int
     numeric: list[int]
     decimal: str | None
     notes: list[str]
 
 
-def split(line: str, separator: str) -> list[str]:
-    """The cells of a record. A space stands for any run of spaces and tabs."""
-    if separator == " ":
-        if '"' in line or ":" in line or "(" in line or "[" in line:
-            return [cell.strip('"') for cell in _WORD.findall(line)]
-        return line.split()
-    if '"' not in line:
-        return line.split(separator)
-    try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except (csv.Error, ValueError):
-        return line.split(separator)
-
-
-def is_comment(line: str) -> bool:
-    """Whether a line is a remark. A spreadsheet's #N/A in the first cell is not."""
-    start = line.lstrip(' \t"')[:4]
-    return start[:1] in COMMENT_MARKS and start not in ("", "#N/A")
-
-
-def is_value(cell: str) -> bool:
-    """Whether a trimmed cell is a number or a time stamp."""
-    return len(cell) < 400 and (is_number(cell) or is_stamp(cell))
-
-
-def trimmed(line: str, separator: str) -> list[str]:
-    """The cells of a record without a comment mark, padding, or empty cells at its end."""
-    cells = split(_MARK.sub("", line) if is_comment(line) else line, separator)
-    cells = [cell.strip().strip("\ufeff") for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
 def find_layout(head: Sequence[str], separator: str | None, names: Collection[str]) -> Layout:
     """The layout of a file from its first records. `names` are the headings that are hoped for."""
-    separator = separator or max(_SEPARATORS, key=lambda each: _digits_read(head, each))
+    separator = separator or find_separator(head)
     rows = [trimmed(line, separator) for line in head]
     records = {i: row for i, row in enumerate(rows) if row and not is_comment(head[i])}
     numeric = _numeric_columns(list(records.values()))
     first = _first_data(records, numeric)
+    data = [row for i, row in records.items() if i >= first]
+    width = max(map(len, data))
     header = _header(rows[:first], head, numeric, names)
-    heading = [] if header is None else [rows[header]]
-    start = first if header is None else header + 1
-    units: list[str] = []
-    for i in range(0 if header is None else max(header - 1, 0), first):
-        if i != header and _is_units(rows[i], numeric):
-            units = _cells_of_units(head[i], rows[i], separator)
-            heading.append(rows[i])
-            start = max(start, i + 1)
     if header is None:
-        widest = max(len(row) for i, row in records.items() if i >= first)
-        columns = [Column("", "")] * widest
+        columns, top, start = [Column("", "")] * width, 0, first
     else:
-        columns = [Column.from_heading(cell.strip("'")) for cell in rows[header]]
-        columns += [Column("", "")] * (_unnamed(head[header], separator))
+        columns = [Column.from_heading(cell) for cell in _headings(head[header], separator, width)]
+        top, start = max(header - 1, 0), header + 1
         while start < first and not any(map(is_value, records.get(start, ()))):
-            heading.append(rows[start])
             start += 1
-    columns = _with_units(columns, units, separator)
-    decimal = decimal_mark(cell for i, row in records.items() if i >= first for cell in row)
+    for i in range(top, first):
+        is_under = header is not None and header < i < start and i in records
+        if i != header and (_is_units(rows[i], numeric) or (is_under and _is_terse(rows[i]))):
+            # Between spaces, "[s] [deg]" is two units and not a name with its unit.
+            units = (
+                " ".join(rows[i]).split() if separator == " " and '"' not in head[i] else rows[i]
+            )
+            columns, start = _with_units(columns, units, separator), max(start, i + 1)
+    decimal = decimal_mark(cell for row in data for cell in row)
     remarks = [line for i, line in enumerate(head[:start]) if i != header and rows[i]]
     notes = _notes(remarks, columns, has_header=header is not None)
+    heading = {tuple(row) for row in rows[:start]}
     return Layout(separator, columns, heading, start, numeric, decimal, notes)
-
-
-def _digits_read(head: Sequence[str], separator: str) -> int:
-    """How many digits fall into whole values, in rows of the commonest width."""
-    digits: Counter[int] = Counter()
-    for line in [line for line in head if line.strip() and not is_comment(line)][-40:]:
-        cells = [cell.strip() for cell in split(line, separator)]
-        values = "".join(cell for cell in cells if is_value(cell))
-        # Rows may leave out their last cells, unless tabs only serve to line them up.
-        width = len(cells) if separator == "\t" and "" in cells[:-1] else 0
-        digits[width] += sum(map(str.isdigit, values)) if len(cells) > 1 else 0
-    return digits.pop(0, 0) + max(digits.values(), default=0)
 
 
 def _numeric_columns(rows: Sequence[list[str]]) -> list[int]:
@@ -169,9 +114,18 @@ def _header(
     return max(fitting)[3] if fitting else None
 
 
-def _unnamed(line: str, separator: str) -> int:
-    """The number of empty headings at the end of a header."""
-    return len(split(line, separator)) - len(split(line.rstrip(separator + " "), separator))
+def _headings(line: str, separator: str, width: int) -> list[str]:
+    """The cells of a header above rows of up to `width` cells."""
+    cells = trimmed(line, separator)
+    if separator == " " and len(cells) > width:
+        cells = trimmed(re.sub(r"\s{2,}|\t", "\t", line.strip()), "\t")
+        if len(cells) != width:
+            raise InputError(
+                f"the header has more words than the {width} columns under it; put names that "
+                "hold a space in quotes"
+            )
+    unnamed = len(split(line, separator)) - len(split(line.rstrip(separator + " "), separator))
+    return [cell.strip("'") for cell in cells] + [""] * unnamed
 
 
 def _is_units(row: list[str], numeric: list[int]) -> bool:
@@ -182,9 +136,9 @@ def _is_units(row: list[str], numeric: list[int]) -> bool:
     return spread and (known > len(cells) / 2 or (angles and known > 0))
 
 
-def _cells_of_units(line: str, row: list[str], separator: str) -> list[str]:
-    """Between spaces, "[s] [deg]" is two units and not a name with its unit."""
-    return " ".join(row).split() if separator == " " and '"' not in line else row
+def _is_terse(row: list[str]) -> bool:
+    """Whether a row could hold units that simid does not know, such as "counts"."""
+    return len(row) > 1 and all(len(cell) < 13 for cell in row) and any(map(str.isalpha, row))
 
 
 def _with_units(columns: list[Column], units: list[str], separator: str) -> list[Column]:
@@ -195,13 +149,14 @@ def _with_units(columns: list[Column], units: list[str], separator: str) -> list
         )
     united = list(columns)
     for i, unit in enumerate(units):
-        headed = parse_unit(columns[i].unit or "")
-        if headed and headed.powers[0] and parse_unit(unit) not in (None, headed):
+        known, stated = parse_unit(columns[i].unit or ""), parse_unit(unit)
+        if is_plain(unit) or (known and not stated):
+            continue
+        if known and stated != known:
             raise InputError(
                 f"column {columns[i].label!r} has {unit!r} in the row of units; correct one of them"
             )
-        if not is_plain(unit):
-            united[i] = columns[i]._replace(unit=bare(unit))
+        united[i] = columns[i]._replace(unit=bare(unit))
     return united
 
 

@@ -79,7 +79,7 @@ def _open_file(path: Path, settings: LogSettings, signals: Collection[str]) -> T
     with path.open("rb") as file:
         start = file.read(20)
     is_old_matlab = path.suffix.lower() == ".mat" and b"\0" in start
-    if start.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or is_old_matlab:
+    if start.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.0 MAT", b"MATLAB 7.3 MAT")) or is_old_matlab:
         return open_matlab(path)
     if start.startswith(b"ULog\x01"):
         return open_px4(path)

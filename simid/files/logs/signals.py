@@ -78,20 +78,9 @@ def _time_column(
     """None where rows are only counted."""
     if settings.time is False:
         return None
-    group = table.columns[columns[name]].group
     key = settings.signal(name).time or settings.time.column
     with naming(f"log.{name}.time" if settings.signal(name).time else "log.time"):
-        if key is None:
-            index = find_time(table.columns, group, columns.values())
-        elif isinstance(key, str) and group:
-            # Every PX4 topic has a column of the same name; the signal's own is meant.
-            own = [i for i, column in enumerate(table.columns) if column.group == group]
-            try:
-                index = own[find_column([table.columns[i] for i in own], key)]
-            except InputError:
-                index = find_column(table.columns, key)
-        else:
-            index = find_column(table.columns, key)
+        index = find_time(table.columns, key, columns[name], columns.values())
         if index is None and settings.sample_rate is None:
             raise InputError(
                 f"no time column was found for {name!r}; give its name or number, or give "
@@ -99,7 +88,7 @@ def _time_column(
             )
         if index in columns.values():
             raise InputError("the time and a signal have the same column; correct one of them")
-    if index is None and not any("log.sample_rate" in note for note in table.notes):
+    if index is None:
         table.notes.append("no time column was found, so the rows are spaced by log.sample_rate")
     return index
 

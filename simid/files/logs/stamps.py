@@ -82,10 +82,12 @@ def runs(seconds: Floats, notes: list[str]) -> list[Ints]:
         notes.append("the rows run backwards in time and were reversed")
         rows, steps = rows[::-1], -steps[::-1]
     restarts = steps < -3.5 * np.median(steps[steps > 0])
-    if restarts.sum() > max(len(rows) / 10, 1):
-        raise InputError("the time goes back again and again; sort the rows, or check the column")
+    if np.count_nonzero(steps < 0) > max(len(rows) / 10, 1):
+        if len(np.unique(seconds[rows])) < len(rows):
+            raise InputError("the time goes back again and again; check the column")
+        restarts[:] = False
     if swapped := np.count_nonzero((steps < 0) & ~restarts):
-        notes.append(f"rows that were slightly out of order were sorted: {swapped}")
+        notes.append(f"rows that were out of order were sorted: {swapped}")
     parts = np.split(rows, np.flatnonzero(restarts) + 1)
     return [part[np.argsort(seconds[part], kind="stable")] for part in parts]
 
@@ -139,7 +141,7 @@ def _line(t: Floats, ticks: Floats, digit: float, precision: float) -> Clock:
     step = float(centred @ (t - t[0]) / (centred @ centred))
     scatter = float(np.ptp(t - t[0] - step * ticks))
     # With a digit as large as the step, a missing sample would pass for rounding.
-    slack = 2 * precision + (digit if digit < 0.85 * step else 0.0)
+    slack = 2 * precision + (digit if digit < 0.85 * step and scatter > 2 * precision else 0.0)
     is_even = scatter <= 1.3 * slack + 1e-9 * step
     for simple in _simpler(step):
         if np.ptp(t - t[0] - simple * ticks) <= max(slack if is_even else 0, 1.1 * scatter):

@@ -69,10 +69,10 @@ _LIKENESSES: tuple[Callable[[Column, str], bool], ...] = (
 )
 
 
-def matches(columns: Sequence[Column], key: str) -> list[int]:
+def _matches(columns: Sequence[Column], key: str, among: Sequence[int]) -> list[int]:
     """The columns that are most like `key`: by heading, by name, or by a dotted name's end."""
     for alike in _LIKENESSES:
-        if found := [i for i, column in enumerate(columns) if alike(column, key)]:
+        if found := [i for i in among if alike(columns[i], key)]:
             return found
     return []
 
@@ -83,29 +83,44 @@ def find_column(columns: Sequence[Column], key: str | int) -> int:
         if key > len(columns):
             raise InputError(f"column {key} is beyond the last, {len(columns)}; count from 1")
         return key - 1
-    found = matches(columns, key)
-    if len(found) > 1:
-        both = " and ".join(f"{i + 1} ({columns[i].label[:60]!r})" for i in found[:2])
-        raise InputError(f"columns {both} both match {key!r}; give the full heading or the number")
-    if found:
-        return found[0]
+    if found := _matches(columns, key, range(len(columns))):
+        return _only(columns, found, key)
     labels = [column.label[:60] for column in columns if column.label]
     if not labels:
         raise InputError("the log has no header; give each column's number, counted from 1")
-    raise InputError(f"there is no column {key!r}; {suggest(key, labels)}")
+    is_garbled = not (key.isascii() or "".join(labels).isascii())
+    hint = " (if these are garbled, set log.encoding)" if is_garbled else ""
+    raise InputError(f"there is no column {key!r}; {suggest(key, labels)}{hint}")
 
 
-def find_time(columns: Sequence[Column], group: str, signals: Collection[int]) -> int | None:
-    """The column of a group that is named as time stamps usually are."""
-    free = [i for i, column in enumerate(columns) if column.group == group and i not in signals]
-    for name in TIME_NAMES:
-        found = [i for i in free if plain(_last_part(columns[i].name)) == name]
-        if len(found) > 1:
-            both = " and ".join(f"{i + 1} ({columns[i].label[:60]!r})" for i in found[:2])
-            raise InputError(f"columns {both} could both be the time; choose one with log.time")
-        if found:
-            return found[0]
-    return None
+def find_time(
+    columns: Sequence[Column], key: str | int | None, signal: int, taken: Collection[int]
+) -> int | None:
+    """The column of stamps for the column `signal`: `key`, or else one with a usual name.
+
+    Every PX4 topic and many MATLAB structures have a column of one name. The nearest is meant.
+    """
+    own = columns[signal]
+    group = [i for i, column in enumerate(columns) if column.group == own.group and i not in taken]
+    names = TIME_NAMES if key is None else [key] if isinstance(key, str) else []
+    found = [(name, i) for name in names for i in _matches(columns, name, group)]
+    if not found:
+        return None if key is None else find_column(columns, key)
+
+    def nearness(i: int) -> int:
+        parents = columns[i].name.split(".")[:-1]
+        return len(parents) if own.name.split(".")[: len(parents)] == parents else -1
+
+    name, best = max(found, key=lambda each: nearness(each[1]))
+    rivals = [i for other, i in found if other == name and nearness(i) == nearness(best)]
+    return _only(columns, rivals, name)
+
+
+def _only(columns: Sequence[Column], found: list[int], key: str) -> int:
+    if len(found) > 1:
+        both = " and ".join(f"{i + 1} ({columns[i].label[:60]!r})" for i in found[:2])
+        raise InputError(f"columns {both} both match {key!r}; give the full heading or the number")
+    return found[0]
 
 
 def describe(columns: Sequence[Column], index: int) -> str:

@@ -67,7 +67,7 @@ _SPELLINGS = (
     (r"^(kph|kmh)$", "km/h"),
 )
 _FACTOR = re.compile(r"([/ *.·]?)([a-z%]+|1)(-?[1-4])?")
-_BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{<]\s*([^()\[\]{}]*?)\s*[)\]}>]", re.DOTALL)
+_BRACKETED = re.compile(r"(.*?)[\s_/,]*[(\[{<]\s*([^()\[\]{}]*?)\s*[)\]}>]", re.DOTALL)
 _BOUNDARY = re.compile(r",\s*(?:in )?|\s*/\s*|[\s_]in[\s_]|[\s_:.-]+|(?<=[a-z])(?=[A-Z°])")
 # After a mere underscore or space these are more often part of the name: w_g, de_in, psi.
 _NOT_SUFFIXES = {"1", "g", "h", "m", "n", "in", "min", "psi", "pa", "day"}
@@ -108,7 +108,7 @@ def split_heading(heading: str) -> tuple[str, str | None]:
     """The name and the unit in "alpha (deg)", "q [°/s]", "t/s", "de_rad" or "TimeUS"."""
     if len(heading) > 200:
         return heading, None
-    found = _BRACKETED.fullmatch(heading)
+    found = _BRACKETED.fullmatch(unicodedata.normalize("NFKC", heading.replace("º", "°")))
     if found and found[1] and not found[2].isdigit():
         return found[1], found[2]
     for boundary in _BOUNDARY.finditer(heading, 1):
@@ -130,7 +130,8 @@ def conversion(found: str, wanted: str | None) -> float | None:
     if source is None:
         # An unreadable sign may be a degree sign in another code page.
         if mentions_degrees(found) or not (found.isascii() or found[:1] == "°"):
-            raise InputError(f'the unit {found!r} is unknown; give one such as unit = "deg"')
+            remedy = "" if found.isascii() else ", or set log.encoding if it is garbled"
+            raise InputError(f'the unit {found!r} is unknown; give one such as "deg"{remedy}')
         return None
     if wanted is None or is_plain(wanted):
         is_angular = source.powers[0] and math.isclose(source.size, source.radians)
