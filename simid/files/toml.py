@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from simid.base import limits
-from simid.base.errors import InputError
+from simid.base.errors import InputError, require_known
 from simid.files.text import FilePath, detect_encoding, naming
 from simid.model.model import Model
 from simid.model.tables import ModelTables
@@ -14,7 +14,6 @@ from simid.model.tables import ModelTables
 FORMAT = 1
 
 _UNDECODED = "\ufffd"
-_SCENARIO_KEYS = {"duration", "truth"}
 # Checked before parsing, because tomllib's time grows with the square of a dotted key's length.
 _LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]{0,99}+"|'[^'\n]{0,99}+')[ \t]*+){50}""")
 _HINTS = (
@@ -49,9 +48,12 @@ def read_toml(path: FilePath) -> dict[str, Any]:
 def load_model(path: FilePath) -> Model:
     """The model of a model file or of a scenario file."""
     tables = read_toml(path)
-    if _SCENARIO_KEYS & tables.keys():
-        tables = {key: tables[key] for key in tables if key in ModelTables.model_fields}
     with naming(path):
+        if "duration" in tables:
+            from simid.simulation.tables import ScenarioTables  # slow to import
+
+            require_known("the key", tables, ScenarioTables.model_fields)
+            tables = {key: tables[key] for key in tables if key in ModelTables.model_fields}
         return Model(tables)
 
 

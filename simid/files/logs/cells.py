@@ -31,7 +31,9 @@ def read_records(path: Path, encoding: str) -> Iterator[Record]:
         lines = enumerate(iter(partial(file.readline, LINE_LENGTH), ""), 1)
         try:
             for number, line in lines:
-                if len(line) == LINE_LENGTH and line.strip("\0"):
+                if len(line) == LINE_LENGTH:
+                    if line.endswith("\0" * 1000):
+                        continue  # the unused rest of a file that a logger sized in advance
                     raise InputError(
                         f"line {number} reaches the limit of {LINE_LENGTH:,} characters; "
                         "put each sample on a line of its own"
@@ -100,7 +102,7 @@ def find_separator(head: Sequence[str]) -> str:
         return sum(map(str.isdigit, "".join(values)))
 
     best = max(_SEPARATORS, key=digits_read)
-    return " " if best == "\t" and _only_lined_up(lines) else best
+    return " " if best == "\t" and lines and _only_lined_up(lines) else best
 
 
 def _only_lined_up(lines: Sequence[str]) -> bool:

@@ -131,7 +131,7 @@ class _Body:
             self._remarks.append(number)
             return []
         if len(cells) > width or "#" in line:
-            cells = split(re.split(r"\s+#(?!N)", line)[0], found.separator)
+            cells = split(re.split(r"\s#(?!N)", line)[0], found.separator)
         used = [cells[i].strip() for i in wanted if i < len(cells)]
         if not any(map(is_value, used)):
             row = trimmed(line, found.separator)

@@ -85,7 +85,7 @@ def find_column(columns: Sequence[Column], key: str | int) -> int:
         return key - 1
     if found := _matches(columns, key, range(len(columns))):
         return _only(columns, found, key)
-    labels = [column.label[:60] for column in columns if column.label]
+    labels = [repr(column.label)[1:-1][:60] for column in columns if column.label]
     if not labels:
         raise InputError("the log has no header; give each column's number, counted from 1")
     is_garbled = not (key.isascii() or "".join(labels).isascii())

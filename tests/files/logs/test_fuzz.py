@@ -9,7 +9,17 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 import simid
-from tests.files.logs.samples import MODEL, TEXT, VALUES, T, assert_holds, read, signals, stamped
+from tests.files.logs.samples import (
+    MODEL,
+    TEXT,
+    VALUES,
+    T,
+    assert_holds,
+    read,
+    refusal,
+    signals,
+    stamped,
+)
 from tests.files.logs.test_formats import PX4, PX4_COLUMNS
 
 TEXTS = [
@@ -110,3 +120,18 @@ def test_a_wrong_type_code_that_crashes_scipy_is_refused(tmp_path):
     (tmp_path / "log.mat").write_bytes(content)
     with pytest.raises(simid.InputError, match="damaged"):
         simid.read_log(tmp_path / "log.mat", MODEL)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "# only a remark\n",
+        TEXT + "x" + " " * 900_000 + ",1,2,3,4\n",
+        TEXT + ',"a"' * 20_000 + 'x"\n',
+        TEXT + "1:" * 400_000 + ",1,2,3\n",
+        TEXT.replace("q", "\x1b[2J\x0b"),
+    ],
+    ids=["remark", "spaces", "quotes", "colons", "control characters"],
+)
+def test_files_that_once_crashed_or_hung_are_refused(tmp_path, content):
+    assert refusal(tmp_path, content).isprintable()
