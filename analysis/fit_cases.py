@@ -133,6 +133,18 @@ UNSTABLE = Loop(
 )
 
 
-def rough_start(model, rng):
-    """Start values that are each twice or half the truth."""
-    return model.start * rng.choice([0.5, 2.0], len(model.start))
+def rough_start(model, rng, factor=2):
+    """Start values that are each too large or too small by `factor`."""
+    return model.start * rng.choice([1 / factor, factor], len(model.start))
+
+
+def coverage(case, colour, fits, rng):
+    """For each parameter, the share of 95% intervals that hold the truth: a row for the
+    Cramér-Rao bounds, and one for the corrected ones."""
+    held = []
+    for _ in range(fits):
+        found = simid.fit(case.model, case.measured(rng, colour))
+        bounds = np.array([(each.cramer_rao, each.stderr) for each in found.parameters.values()])
+        assert np.isfinite(bounds).all(), "an infinite interval would hold anything"
+        held.append(np.abs(found.theta - case.model.start) < 1.96 * bounds.T)
+    return np.mean(held, axis=0)

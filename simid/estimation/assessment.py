@@ -13,9 +13,6 @@ from simid.estimation.likelihood import Likelihood
 from simid.estimation.uncertainty import covariances
 from simid.model.system import System
 
-# An estimate this many standard errors from zero is not an accident of the noise.
-_SIGNIFICANT = 5.0
-
 
 class Assessment(NamedTuple):
     """The fields of `Fit` that judge the estimates, and the inputs that are only feedback."""
@@ -45,12 +42,9 @@ def assess(likelihood: Likelihood, minimum: Minimum, r2: dict[str, float]) -> As
     lost = np.zeros(len(names), dtype=bool)
     lost[named[[i for group in blind for i in group]]] = True
 
-    clear = ~lost & (z[: len(names)] ** 2 > _SIGNIFICANT**2 * corrected.diagonal())
-    best = max((each for each in r2.values() if each == each), default=0.0)
-    identified = not lost[named].all() and (
-        best > (0.9 if likelihood.filtered else 0.5)
-        or bool(clear[:p][_control_effects(system, unknowns.free[:p])].any())
-    )
+    sizes = np.abs(z[:p]) / np.sqrt(corrected.diagonal()[:p])
+    effects = _control_effects(system, unknowns.free[:p]) & ~lost[:p]
+    identified = not lost[named].all() and _responds(likelihood, sizes[effects], r2)
     if not identified:
         lost[named], blind = True, [list(range(len(named)))]
     for covariance in (plain, corrected):
@@ -66,6 +60,24 @@ def assess(likelihood: Likelihood, minimum: Minimum, r2: dict[str, float]) -> As
         identified,
         tuple(model.inputs[j] for j in loop.inputs),
     )
+
+
+def _responds(likelihood: Likelihood, effects: Floats, r2: dict[str, float]) -> bool:
+    """Whether the outputs hold a response of this model, and not just noise and drift.
+
+    `effects` are the estimates of the controls' effects, in standard errors. A high R² is not
+    enough, since a slow mode can follow any drift, unless no control moved: a free response.
+    """
+    best = max((each for each in r2.values() if not np.isnan(each)), default=0.0)
+    good, evidence = best > (0.9 if likelihood.filtered else 0.5), effects.max(initial=0.0)
+    if best > 0.05 and evidence > (3 if good else 5):
+        return True
+    return good and not (len(effects) and any(_moves(each.u) for each in likelihood.manoeuvres))
+
+
+def _moves(u: Floats) -> bool:
+    """Whether any input is more than a constant with white noise."""
+    return bool((np.diff(u, axis=0).var(axis=0) < (u - u[0]).var(axis=0)).any())
 
 
 def _control_effects(system: System, free: Bools) -> Bools:

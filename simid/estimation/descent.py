@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from simid.base.arrays import Bools, Floats
 from simid.estimation.likelihood import Likelihood, Point
@@ -18,10 +19,11 @@ _CLOSE_ENOUGH = 1e-2
 
 
 class Minimum(NamedTuple):
-    """Where a descent ended, and the information matrix there."""
+    """Where a descent ended, and the normal equations there."""
 
     point: Point
     information: Floats
+    gradient: Floats
     converged: bool
     iterations: int
 
@@ -40,10 +42,10 @@ def descend(likelihood: Likelihood, point: Point, tolerance: float = _CONVERGED)
         bowl = _Bowl(information, gradient, scale, held)
         distance = bowl.distance()
         if distance <= tolerance or iteration == likelihood.settings.max_iterations:
-            return Minimum(point, information, distance <= tolerance, iteration)
+            return Minimum(point, information, gradient, distance <= tolerance, iteration)
         while True:
             if not gradient @ bowl.step(damping) > _CONVERGED / 100:
-                return Minimum(point, information, distance <= _CLOSE_ENOUGH, iteration)
+                return Minimum(point, information, gradient, distance <= _CLOSE_ENOUGH, iteration)
             z = point.z.copy()
             z[free] = bowl.move(now, lower, upper, damping)
             step = z[free] - now
@@ -57,14 +59,26 @@ def descend(likelihood: Likelihood, point: Point, tolerance: float = _CONVERGED)
             if gained > 0:
                 break
         point, iteration = trial, iteration + 1
-    return Minimum(point._replace(cost=math.inf), np.empty((0, 0)), False, iteration)
+    return Minimum(point._replace(cost=math.inf), np.empty((0, 0)), np.empty(0), False, iteration)
+
+
+def approach(likelihood: Likelihood, point: Point, tolerance: float) -> tuple[Floats, int]:
+    """Unknowns near the minimum, and the steps taken. The last step is short and is not checked."""
+    point, information, gradient, converged, iterations = descend(likelihood, point, tolerance)
+    if not converged:
+        return point.z, iterations
+    unknowns, free, z = likelihood.unknowns, likelihood.free, point.z.copy()
+    bowl = _Bowl(information, gradient, unknowns.scale[free], np.zeros(len(gradient), dtype=bool))
+    z[free] = bowl.move(z[free], unknowns.lower[free], unknowns.upper[free], 1e-6)
+    return z, iterations + 1
 
 
 def principal_axes(information: Floats, scale: Floats) -> tuple[Floats, Floats, Floats]:
     """The eigenvalues (rising) and eigenvectors of the information on a unit diagonal, and the
     size of that unit for each unknown. `scale` keeps rounding errors from being scaled up."""
     unit = 1 / np.sqrt(np.abs(information.diagonal()) + scale**-2.0)
-    values, vectors = np.linalg.eigh(information * unit * unit[:, None])
+    # NumPy's own eigh spends most of its time on checks at this size.
+    values, vectors, _ = lapack.dsyevd(information * unit * unit[:, None])
     return values, vectors, unit
 
 
@@ -72,6 +86,7 @@ class _Bowl:
     """The cost as a quadratic, along the informed directions that leave the `held` alone."""
 
     def __init__(self, information: Floats, gradient: Floats, scale: Floats, held: Bools) -> None:
+        held = held | (information.diagonal() == 0)
         self._given = information, gradient, scale, held
         if held.any():
             information = information * np.outer(~held, ~held)

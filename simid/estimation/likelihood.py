@@ -73,6 +73,7 @@ class Likelihood:
         self._floor = _LEAST_NOISE**2 * np.where(power > 1e-200, power, 1.0)
         given = [model.tables.log.delay(name) for name in model.inputs]
         self._given_delays = np.array([0.0 if each == "estimate" else each for each in given])
+        self._inputs = [delayed(each.u, each.dt, self._given_delays) for each in manoeuvres]
         self._reader = None
         if settings.x0 == "first-sample":
             self._reader = state_reader(model.system(theta), len(set(settings.gusts)))
@@ -132,12 +133,12 @@ class Likelihood:
 
     def _pass(self, z: Floats, index: int) -> Pass:
         manoeuvre, unknowns, hold = self.manoeuvres[index], self.unknowns, self.settings.hold
-        own, dt, u = z[unknowns.places[index]], manoeuvre.dt, manoeuvre.u
+        own, dt, u = z[unknowns.places[index]], manoeuvre.dt, self._inputs[index]
         system = self.model.system(own[: unknowns.delays.start])
-        if unknowns.delayed_inputs or self._given_delays.any():
-            delays = self.delays(z)
-            slopes = [delay_slope(u[:, j], dt, delays[j]) for j in unknowns.delayed_inputs]
-            u = np.column_stack([delayed(u, dt, delays), *slopes])
+        if unknowns.delayed_inputs:
+            delays, logged = self.delays(z), manoeuvre.u
+            slopes = [delay_slope(logged[:, j], dt, delays[j]) for j in unknowns.delayed_inputs]
+            u = np.column_stack([delayed(logged, dt, delays), *slopes])
             system = with_free_delays(system, unknowns.delayed_inputs)
         if self._reader is not None:
             system = from_first_sample(system, self._reader, u[0], manoeuvre.y[0])

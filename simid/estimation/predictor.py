@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simid.algebra.dense import riccati, solve
-from simid.base.arrays import Floats
+from simid.algebra.dense import riccati, solve, zeros
+from simid.base.arrays import Floats, Ints
+from simid.base.jit import kernel
 from simid.model.system import System
 
 # Process noise added to every state, as a share of the variance that the sensors can resolve.
@@ -72,26 +73,77 @@ def predictor(discrete: System, dt: float, gain: Floats, slopes: Floats | None =
     The derivatives hold the gain fixed, unless its own derivatives are given as `slopes`
     (parameters, n, q). Those may list more parameters than the system has.
     """
-    n, q, p = discrete.n, discrete.q, discrete.p
-    measured = discrete.matrix.shape[1] - 2
-    # Layer 0 is the matrix with y subtracted from the outputs; the rest are its derivatives.
-    layers = np.zeros((1 + (p if slopes is None else len(slopes)), n + q, measured + q + 2))
-    layers[0, :, :measured] = discrete.matrix[:, :measured]
-    layers[0, :, -2:] = discrete.matrix[:, -2:]
-    layers[0, n:, measured:-2] = -np.eye(q)
-    parameter, row, column = discrete.where.T
-    layers[parameter + 1, row, column + q * (column >= measured)] = discrete.slopes
-    layers[: 1 + p, :n] -= (gain / dt) @ layers[: 1 + p, n:]
-    if slopes is not None:
-        layers[1:, :n] -= slopes @ (layers[0, n:] / dt)
-    layers[0, n:, measured:-2] = 0.0
-    return System.from_dense(layers[0], layers[1:], n)
+    n, p = discrete.n, discrete.p if slopes is None else len(slopes)
+    moves = np.empty((0, discrete.q)) if slopes is None else slopes.reshape(p * n, -1) / dt
+    # Each slope of an output reaches every state, and so does each slope of the gain.
+    size, columns = len(discrete.where) * (n + 1), discrete.matrix.shape[1] + discrete.q
+    size = min(size + len(moves) * columns, p * len(discrete.matrix) * columns)
+    where, values = np.empty((size, 3), dtype=np.int64), np.empty(size)
+    rate = np.ascontiguousarray(gain) / dt
+    matrix, count = _close_loop(*discrete[:3], p, rate, moves, where, values)
+    return System(matrix, where[:count], values[:count], n, p)
+
+
+@kernel
+def _close_loop(
+    matrix: Floats,
+    where: Ints,
+    slopes: Floats,
+    p: int,
+    rate: Floats,
+    moves: Floats,
+    new_where: Ints,
+    new_slopes: Floats,
+) -> tuple[Floats, int]:
+    """The predictor's matrix, and how many of its derivatives were written.
+
+    `rate` is K/dt, and `moves` is empty or stacks its derivatives. In the wider matrix, the lower
+    rows first stand for ŷ - y, so that the upper ones lose `rate` times them.
+    """
+    n, q = rate.shape
+    rows, measured = len(matrix), matrix.shape[1] - 2
+    wide, layer = zeros(rows, measured + q + 2), zeros(rows, measured + q + 2)
+    for i in range(rows):
+        for j in range(measured + 2):
+            wide[i, j + q * (j >= measured)] = matrix[i, j]
+    for i in range(q):
+        wide[n + i, measured + i] = -1.0
+    k = count = top = n - n  # a literal zero would compile `_correct` twice
+    _correct(wide, rate, top, wide, n)
+    for parameter in range(p):
+        while k < len(where) and where[k, 0] == parameter:
+            layer[where[k, 1], where[k, 2] + q * (where[k, 2] >= measured)] = slopes[k]
+            k += 1
+        _correct(layer, rate, top, layer, n)
+        if len(moves):
+            _correct(layer, moves, parameter * n, wide, n)
+        for i in range(rows):
+            for j in range(measured + q + 2):
+                if layer[i, j] != 0.0:
+                    new_where[count, 0], new_where[count, 1], new_where[count, 2] = parameter, i, j
+                    new_slopes[count], layer[i, j] = layer[i, j], 0.0
+                    count += 1
+    for i in range(q):
+        wide[n + i, measured + i] = 0.0
+    return wide, count
+
+
+@kernel
+def _correct(target: Floats, rates: Floats, first: int, source: Floats, n: int) -> None:
+    """From the upper n rows of `target`, take n rows of `rates` times the lower of `source`."""
+    for i in range(n):
+        for k in range(rates.shape[1]):
+            for j in range(target.shape[1]):
+                # Skipping zeros keeps the list of derivatives within its size when a rate is NaN.
+                if source[n + k, j] != 0.0:
+                    target[i, j] -= rates[first + i, k] * source[n + k, j]
 
 
 def predictor_inputs(u: Floats, y: Floats, hold: str) -> Floats:
     """The predictor's inputs: [u, y], or [u, u[k+1] - u[k], y] for the linear hold."""
-    if hold != "linear":
-        return np.concatenate([u, y], axis=1)
-    rise = np.zeros_like(u)
-    rise[:-1] = u[1:] - u[:-1]
-    return np.concatenate([u, rise, y], axis=1)
+    columns = [*u.T]
+    if hold == "linear":
+        rise = np.zeros_like(u)
+        rise[:-1] = u[1:] - u[:-1]
+        columns += [*rise.T]
+    return np.column_stack([*columns, *y.T])  # by columns, which is quicker when they are few

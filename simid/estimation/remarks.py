@@ -23,15 +23,17 @@ def warnings(
             f"Only feedback of the outputs moves {_listed(verdict.fed_back)}, so the data shows "
             "the closed loop and not the airframe; add a probing input."
         )
-    if not likelihood.filtered and (growth := _growth(likelihood, minimum, r2)) > np.log(100):
+    elif not likelihood.filtered and (growth := _growth(likelihood, minimum, r2)) > np.log(100):
         yield (
             f"The model is unstable, and doubles an error {growth / np.log(2):.0f} times over one "
             f"manoeuvre, which misleads output error; use {_USE_FILTER}."
         )
     if not verdict.identified:
-        yield (
-            "Nothing can be identified: the outputs show no response that this model "
-            "explains; choose a log or a time range with a manoeuvre, and check the columns."
+        yield "Nothing can be identified: " + (
+            f"{_listed(verdict.undetermined[0])} cannot be told apart."
+            if verdict.fed_back
+            else "the outputs show no response that this model explains; choose a log or a time "
+            "range with a manoeuvre, and check the columns and the constant terms."
         )
         return
     if not minimum.converged:

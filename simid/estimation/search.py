@@ -12,7 +12,7 @@ import numpy as np
 
 from simid.base.arrays import Floats
 from simid.base.errors import InputError
-from simid.estimation.descent import Minimum, descend
+from simid.estimation.descent import Minimum, approach, descend
 from simid.estimation.filter_error import brisk_variances
 from simid.estimation.likelihood import Likelihood, Point
 from simid.estimation.predictor import steady_gain
@@ -20,8 +20,8 @@ from simid.sensitivity.discretise import discretise
 
 # The delays to start from, as shares of the longest. A wrong delay can turn the signs over.
 _DELAY_STARTS = (0.0, 0.1, 0.2, 0.4, 0.6, 0.85)
-# The approach ends when a step would remove less than this share of the residuals' variance.
-_APPROACHED = 0.05
+# The approach ends with the step that removes less than this share of an output's variance.
+_APPROACHED = 0.5
 
 
 def search(likelihood: Likelihood) -> Minimum:
@@ -52,9 +52,9 @@ def _descents(likelihood: Likelihood, z: Floats, gain: Floats) -> list[Minimum]:
     free = likelihood.free.copy()
     free[likelihood.unknowns.variances] = False
     pulled = likelihood.varying(free, gain)
-    approach = descend(pulled, pulled.at(z), _APPROACHED * likelihood.samples)
-    first = descend(likelihood, likelihood.at(approach.point.z))
-    first = first._replace(iterations=approach.iterations + first.iterations)
+    near, steps = approach(pulled, pulled.at(z), _APPROACHED * likelihood.samples)
+    first = descend(likelihood, likelihood.at(near))
+    first = first._replace(iterations=steps + first.iterations)
     if first.converged and (first.point.variance < likelihood.unknowns.spread / 2).all():
         return [first]
     return [first, descend(likelihood, likelihood.at(z))]
@@ -72,7 +72,8 @@ def _at_whole_samples(likelihood: Likelihood, point: Point) -> Minimum:
     found = descend(pinned, pinned.at(z))
     if not math.isfinite(found.point.cost):
         return found
-    return found._replace(information=likelihood.normal_equations(found.point)[0])
+    information, gradient = likelihood.normal_equations(found.point)
+    return found._replace(information=information, gradient=gradient)
 
 
 def _brisk_gain(likelihood: Likelihood) -> Floats:

@@ -81,7 +81,7 @@ def lay_out(
             place += add([_Entry(x, scale=abs(x) + 1) for x in _first_state(system, manoeuvre)])
     filtered = settings.estimator == "filter-error"
     variances = add(_variances(system, manoeuvres, spread) if filtered else [])
-    start, lower, upper, scale, free = np.array(entries, dtype=float).T.copy()
+    start, lower, upper, scale, free = np.array([*zip(*entries, strict=True)], dtype=float)
     remedy = "fit fewer manoeuvres at once, or fix some parameters"
     limits.check("unknowns in the fit", free.sum(), 2 * limits.PARAMETERS, remedy)
     return Unknowns(

@@ -1,0 +1,148 @@
+"""The time of a whole fit beside its peers, and its time and memory on long logs.
+
+python analysis/fit_benchmark.py [peers] [length]       (the peers need the `bench` extra)
+
+Every contender fits the same 8 parameters to the same 1,250 samples, from the same start values
+and a known initial state, and must agree with simid to a tenth of a standard error. The peers are
+given the true noise levels as weights, so they need one solve; simid estimates them, and also
+computes its corrected bounds and its checks. Each is run once before it is timed.
+"""
+
+import multiprocessing
+import resource
+import sys
+import time
+
+import fit_cases as cases
+import numpy as np
+from fit_statistics import table
+from scipy import linalg, optimize, signal
+
+import simid
+
+START = np.array([-0.6, -0.1, -0.3, -12.0, -0.9, -4.5, 0.11, 0.015])
+
+
+def matrices(theta):
+    Za, Zq, Zde, Ma, Mq, Mde, Z0, M0 = theta
+    return np.array([[Za, 1 + Zq], [Ma, Mq]]), np.array([[Zde, Z0], [Mde, M0]])
+
+
+def by_lsim(theta, inputs, dt):
+    system = (*matrices(theta), np.eye(2), np.zeros((2, 2)))
+    return signal.lsim(system, inputs, dt * np.arange(len(inputs)), cases.TRIM_STATE)[1]
+
+
+def by_lfilter(theta, inputs, dt):
+    """The same response with no Python loop over samples: the quickest that SciPy can be made."""
+    A, B = matrices(theta)
+    block = np.zeros((6, 6))
+    block[:2, :4], block[2:4, 4:] = np.c_[A, B] * dt, np.eye(2)
+    step, level, rise = np.split(linalg.expm(block)[:2], 3, axis=1)
+    push = np.vstack([cases.TRIM_STATE, inputs[:-1] @ level.T + np.diff(inputs, axis=0) @ rise.T])
+    push[1:] += push[:-1] @ (step - np.trace(step) * np.eye(2)).T
+    return signal.lfilter([1], [1, -np.trace(step), np.linalg.det(step)], push, axis=0)
+
+
+def with_scipy(simulate, case, u, y, dt):
+    inputs = np.c_[u, np.ones(len(u))]
+
+    def residuals(theta):
+        return ((y - simulate(theta, inputs, dt)) / case.noise).ravel()
+
+    return lambda: optimize.least_squares(residuals, START, x_scale="jac").x
+
+
+def with_aeroid(case, u, y, dt):
+    """Its JAX route is the quicker and more accurate of its two. It compiles in every call."""
+    import aeroid
+    import jax.numpy
+
+    names, stack = case.model.parameter_names, jax.numpy.stack
+
+    def dynamics(t, x, u, p):
+        alpha = p["Za"] * x[0] + (1 + p["Zq"]) * x[1] + p["Zde"] * u[0] + p["Z0"]
+        return stack([alpha, p["Ma"] * x[0] + p["Mq"] * x[1] + p["Mde"] * u[0] + p["M0"]])
+
+    model = aeroid.Model(("alpha", "q"), ("de",), dict(zip(names, START, strict=True)), dynamics)
+    channels = {"alpha": y[:, 0], "q": y[:, 1], "de": u[:, 0]}
+    data = aeroid.FlightData(dt * np.arange(len(u)), channels)
+    options = {
+        "x0": cases.TRIM_STATE,
+        "weights": dict(zip(model.states, 1 / case.noise, strict=True)),
+    }
+
+    def run():
+        found = aeroid.identify(model, data, names, gradient="jax", **options)
+        return np.array([found.parameters[name] for name in names])
+
+    return run
+
+
+def timed(run, seconds=3.0):
+    """The result, and the median time over as many runs as fit into `seconds`."""
+    result, times = run(), []
+    while sum(times) < seconds:
+        begin = time.perf_counter()
+        run()
+        times.append(time.perf_counter() - begin)
+    return result, float(np.median(times))
+
+
+def peers():
+    case = cases.short_period()
+    log = case.measured(np.random.default_rng(0))
+    equations = cases.SHORT_PERIOD["model"] | {"x0": cases.TRIM_STATE}
+    model = simid.Model(cases.SHORT_PERIOD | {"model": equations, "fit": {"x0": "model"}})
+    reference = simid.fit(model, log, start=START)
+    stderr = np.sqrt(reference.covariance.diagonal())
+    contenders = {
+        "simid": lambda: simid.fit(model, log, start=START).theta,
+        "simid with CLDE": lambda: simid.fit(model, log, start=START, method="clde").theta,
+        "`least_squares` with `lsim`": with_scipy(by_lsim, case, *log),
+        "`least_squares` with `lfilter`, for this model only": with_scipy(by_lfilter, case, *log),
+        "AeroID with JAX": with_aeroid(case, *log),
+    }
+    ours = None
+    for name, run in contenders.items():
+        theta, seconds = timed(run)
+        apart, ours = np.abs((theta - reference.theta) / stderr).max(), ours or seconds
+        if not apart < 0.1:
+            sys.exit(f"{name} is {apart:.2g} standard errors from simid")
+        yield name, f"{1e3 * seconds:,.1f}", f"{seconds / ours:,.1f}", f"{apart:.3f}"
+
+
+def long_fit(repeats):
+    """In a process of its own, so that the peak memory is this fit's."""
+    case = cases.short_period()  # it ends in trim, so its repeats join
+    case = case._replace(u=np.tile(case.u, (repeats, 1)), y=np.tile(case.y, (repeats, 1)))
+    log = case.measured(np.random.default_rng(0))
+    found, seconds = timed(lambda: simid.fit(case.model, log, start=START), 1.0)
+    errors = (found.theta - case.model.start) / np.sqrt(found.covariance.diagonal())
+    if not (found.converged and np.abs(errors).max() < 5):
+        raise RuntimeError(f"the fit of {len(case.u)} samples missed the truth:\n{found}")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return len(case.u), seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def length():
+    for repeats in (1, 8, 80, 800):
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            samples, seconds, peak = pool.apply(long_fit, (repeats,))
+        yield (
+            f"{samples:,}",
+            f"{1e3 * seconds:,.1f}",
+            f"{1e6 * seconds / samples:.2f}",
+            f"{peak:.0f}",
+        )
+
+
+BENCHMARKS = {
+    length: ("samples", "whole fit (ms)", "µs a sample", "peak memory of the process (MB)"),
+    peers: ("contender", "whole fit (ms)", "times simid's", "standard errors from simid"),
+}
+
+if __name__ == "__main__":
+    for benchmark, columns in BENCHMARKS.items():
+        if benchmark.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            table(columns, benchmark())

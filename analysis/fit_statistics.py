@@ -1,0 +1,85 @@
+"""How far the fit can be trusted: interval coverage, convergence and bias in turbulence.
+
+python analysis/fit_statistics.py [coverage] [convergence] [turbulence]
+"""
+
+import sys
+
+import fit_cases as cases
+import numpy as np
+
+import simid
+
+
+def table(columns, rows):
+    print(
+        "",
+        *(f"| {' | '.join(map(str, row))} |" for row in (columns, ["---"] * len(columns))),
+        sep="\n",
+    )
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def coverage(fits=500):
+    """The share of 95% intervals that hold the truth: overall, and the range over parameters."""
+    for name, case in (("short period", cases.short_period()), ("747", cases.b747_lateral())):
+        for noise, colour in (("white", 0.0), ("coloured, 0.8", 0.8), ("coloured, 0.95", 0.95)):
+            shares = cases.coverage(case, colour, fits, np.random.default_rng(1))
+            yield name, noise, *(f"{s.mean():.1%} ({s.min():.1%} to {s.max():.1%})" for s in shares)
+
+
+def convergence(starts=500):
+    """Each start has its own noise, and must reach the minimum that a start at the truth finds."""
+    for name, case in (("short period", cases.short_period()), ("747", cases.b747_lateral())):
+        for factor in (2, 5):
+            rng, reached, iterations = np.random.default_rng(2), 0, []
+            for _ in range(starts):
+                data = case.measured(rng)
+                found = simid.fit(
+                    case.model, data, start=cases.rough_start(case.model, rng, factor)
+                )
+                reached += found.converged and found.cost < simid.fit(case.model, data).cost + 0.01
+                iterations.append(found.iterations)
+            yield name, factor, f"{reached} of {starts}", f"{np.median(iterations):g}"
+
+
+def turbulence(flights=200):
+    """The worst parameter's mean error, in units of that estimator's own scatter."""
+    estimators = {
+        "output error": {},
+        "filter error": {"estimator": "filter-error"},
+        "filter error, gusts": {"estimator": "filter-error", "gusts": ["alpha"]},
+    }
+    loops = {"open loop": cases.OPEN_LOOP, "closed loop": cases.AUGMENTED, "F-16": cases.UNSTABLE}
+    for name, loop in loops.items():
+        rng, model = np.random.default_rng(3), loop.model
+        logs = [(loop.fly(rng), cases.rough_start(model, rng)) for _ in range(flights)]
+        for estimator, settings in estimators.items():
+            fits = [simid.fit(model, log, start=start, **settings) for log, start in logs]
+            converged = f"{sum(each.converged for each in fits)} of {flights}"
+            if not any(each.converged for each in fits):
+                yield name, estimator, converged, "-", "-", "-"
+                continue
+            errors = np.array([each.theta for each in fits]) - model.start
+            bias = np.abs(errors.mean(axis=0)) / errors.std(axis=0)
+            stderr = [[each.parameters[k].stderr for k in model.parameter_names] for each in fits]
+            stated = np.abs(errors.mean(axis=0)) / np.median(stderr, axis=0)
+            worst = f"{bias.max():.2f} ({model.parameter_names[bias.argmax()]})"
+            rms = np.sqrt(np.mean((errors[:, -1] / model.start[-1]) ** 2))
+            yield name, estimator, converged, worst, f"{stated.max():.2f}", f"{rms:.1%}"
+
+
+STUDIES = {
+    coverage: ("model", "noise", "Cramér-Rao", "corrected"),
+    convergence: ("model", "starts off by", "best minimum reached", "median iterations"),
+    turbulence: (
+        *("flight", "estimator", "converged"),
+        *("worst bias / scatter", "worst bias / stated error", "rms error of Mde"),
+    ),
+}
+
+if __name__ == "__main__":
+    for study, columns in STUDIES.items():
+        if study.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            table(columns, study())

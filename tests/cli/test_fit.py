@@ -1,0 +1,97 @@
+"""simid fit, from the example's files to the result folder."""
+
+import csv
+import json
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import simid
+from analysis import fit_cases as cases
+from simid.cli.main import main
+from simid.files.fitted_model import fitted_model_text
+
+CASE = cases.short_period()
+FIT = ["fit", "short-period.model.toml", "short-period.csv", "--out", "out"]
+FLIGHT = """
+[pilot.alpha]
+shape = "doublet"
+amplitude = 0.02
+start = 1.0
+width = 2.0
+"""
+
+
+@pytest.fixture(autouse=True)
+def example(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["new", "short-period"]) == 0
+
+
+def summary():
+    return json.loads(Path("out/summary.json").read_text(), parse_constant=pytest.fail)
+
+
+def test_the_example_finds_its_truth_and_the_fitted_model_flies(capsys):
+    assert main([*FIT, "--range", "0:15", "--range", "15:25", "--hold-out", "2"]) == 0
+    found = summary()
+    assert found["converged"]
+    for name, truth in cases.SHORT_PERIOD["parameters"].items():
+        entry = found["parameters"][name]
+        assert abs(entry["estimate"] - truth) < 3 * entry["stderr"] < 6 * entry["cramer_rao"]
+    assert min(*found["r2"].values(), *found["held_out_r2"].values()) > 0.97
+    assert [each["use"] for each in found["manoeuvres"]] == ["fitted", "held out"]
+    assert "converted from deg" in capsys.readouterr().out
+    rows = list(csv.DictReader(Path("out/held_out.csv").read_text().splitlines()))
+    assert (float(rows[0]["time"]), len(rows)) == (15, 500)
+
+    text = Path("out/fitted.model.toml").read_text()
+    assert tomllib.loads(text)["format"] == 1
+    estimates = [each["estimate"] for each in found["parameters"].values()]
+    assert simid.load_model("out/fitted.model.toml").start.tolist() == estimates
+    Path("flight.toml").write_text(f'duration = 6.0\nmethods = ["fixed"]\n{text}{FLIGHT}')
+    assert main(["run", "flight.toml", "--out", "out"]) == 0
+    assert summary()["runs"]["fixed"]["tracking_rms"] < 0.02
+
+
+def test_a_log_with_no_manoeuvre_leaves_no_model(capsys):
+    assert main([*FIT, "--range", "10:16", "--hold-out", "short-period.csv"]) == 0
+    assert "Nothing can be identified" in capsys.readouterr().out
+    assert summary()["parameters"]["Ma"]["stderr"] is None
+    assert not Path("out/fitted.model.toml").exists()
+
+
+def test_names_stay_text_and_the_model_file_keeps_every_setting():
+    names = ['<b>"$x^$\x7f', "=1+1 α"]
+    tables = {
+        "model": cases.SHORT_PERIOD["model"] | {"states": names, "units": {names[0]: "\\"}},
+        "constants": {"V": 1e-7},
+        "parameters": cases.SHORT_PERIOD["parameters"] | {"spare": {"start": 1, "fixed": True}},
+        "log": {"time": False, "sample_rate": 50, "time_ranges": {"a b.csv": [[0, 1], [2, 3]]}},
+    }
+    log = CASE.measured(np.random.default_rng(0))
+    found = simid.fit(simid.Model(tables), log, estimator="filter-error", gusts=names[:1])
+    Path("again.toml").write_text(fitted_model_text(found), encoding="utf-8")
+    assert simid.load_model("again.toml").tables == found.model.tables
+    assert found.model.tables.fit.gusts == (names[0],)
+    assert '<b>"' not in simid.save(found, "out").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--range", "5"], "FROM:TO"),
+        (["--range", "9:3"], "FROM:TO"),
+        (["--hold-out", "2"], "numbered 1 to 1"),
+        (["--hold-out", "1"], "not held out"),
+        (["--hold-out", "absent.csv"], "absent.csv"),
+        (["--estimator", "kalman"], "filter-error"),
+    ],
+)
+def test_bad_arguments_give_one_line(arguments, message, capsys):
+    capsys.readouterr()
+    assert main([*FIT, *arguments]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
