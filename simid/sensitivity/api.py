@@ -8,6 +8,7 @@ from simid.base.arrays import Floats, positive_number, real_array
 from simid.base.errors import InputError, require_known
 from simid.model.model import Model, Theta
 from simid.model.system import System
+from simid.sensitivity.components import ComponentMatrices, expand
 from simid.sensitivity.engine import Engine
 from simid.sensitivity.results import NormalEquations, Sensitivities
 
@@ -68,6 +69,11 @@ def normal_equations(
     result = Engine(method, threads).normal_equations(system, u, y, dt, weights, hold)
     _require_finite(result.information, result.gradient)
     return result
+
+
+def component_matrices(model: Model, theta: Theta = None) -> ComponentMatrices:
+    """The modes of A(θ), their component matrices, and the derivatives of both by θ."""
+    return expand(_system(model, theta))
 
 
 def _system(model: Model, theta: Theta) -> System:

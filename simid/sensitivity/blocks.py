@@ -15,7 +15,7 @@ from simid.base.arrays import Complexes, Floats, Ints
 from simid.base.jit import kernel
 from simid.sensitivity.eigenvalues import eigenvalues
 from simid.sensitivity.grouping import integers
-from simid.sensitivity.products import LANES, add_row
+from simid.sensitivity.products import add_row, padded
 
 
 class Blocks(NamedTuple):
@@ -124,7 +124,7 @@ def turn(d: Floats, changes: Floats, rows: int, labels: Ints) -> Floats:
 def _residual(a: Floats, d: Floats, v: Floats, v_inverse: Floats) -> Floats:
     """V⁻¹(A·V - V·D), as the first lane of `turn`'s changes."""
     n = len(d)
-    errors = zeros(n * n, LANES)
+    errors = zeros(n * n, padded(np.intp(1)))  # type: ignore[arg-type]
     for j in range(n):
         for i in range(n):
             high = low = 0.0

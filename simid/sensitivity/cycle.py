@@ -20,7 +20,7 @@ from simid.sensitivity.augment import augment, used_channels
 from simid.sensitivity.blocks import block_diagonalise, turn
 from simid.sensitivity.discretise import HOLDS
 from simid.sensitivity.eigenvalues import eigenvalues
-from simid.sensitivity.grouping import group, modes
+from simid.sensitivity.grouping import modes
 from simid.sensitivity.join import compress, join_samples, join_sums
 from simid.sensitivity.printed import printed_branches
 from simid.sensitivity.products import padded
@@ -28,12 +28,14 @@ from simid.sensitivity.quadrature import BLOCK, quadrature, recurrences
 
 _CHUNK_ENTRIES = 16_384  # of F at a time, so that it stays in cache
 _NO_INVERSE = np.empty((0, 0))
+_padded = functools.cache(padded)  # quicker than a call to the kernel
 
 
 class Expansion(NamedTuple):
     """The branches of one route, ready to meet the record."""
 
     starts: Ints
+    generator: Floats
     steps: Floats
     components: Floats
     inverse: Floats
@@ -51,13 +53,12 @@ class Cycle:
         self.channels, self.direct = used_channels(matrix, where, n)
         self.columns = (2 * n + self.direct) * len(self.channels)
 
-    def by_vandermonde(self, reach: float | None) -> Expansion:
-        """Components from the confluent inverse. With no `reach`, it is the printed recipe's."""
+    def by_vandermonde(self, labels: Ints | None) -> Expansion:
+        """Components from the confluent inverse: the printed recipe's, if there are no `labels`."""
         n = self.system.n
-        if reach is None:
+        if labels is None:
             starts, generator, inverse = printed_branches(self.values)
         else:
-            labels = group(self.values, self.duration, reach)
             starts, nodes, generator = modes(self.values, labels, self.duration)
             inverse = np.empty((2 * n, 2 * n))
         value, changes, components = self._augment(0)
@@ -65,20 +66,19 @@ class Cycle:
         steps = np.zeros((2 * n, 2 * n + 4))
 
         def branches(first: int, stride: int) -> None:
-            if reach is not None:
+            if labels is not None:
                 vandermonde.inverse_rows(first, stride, starts, nodes, generator, inverse)
             vandermonde.components(first, stride, starts, inverse, markov, components)
             recurrences(first, stride, starts, generator, self.dt, HOLDS[self.hold], steps)
 
         self._fork(branches)
-        return Expansion(starts, steps, components, inverse, markov)
+        return Expansion(starts, generator, steps, components, inverse, markov)
 
-    def by_schur(self, reach: float) -> Expansion | None:
+    def by_schur(self, labels: Ints) -> Expansion | None:
         """The same components from the block-diagonalised Schur form, if there is one."""
         n, p = self.system.n, self.system.p
         value, changes, components = self._augment(check.PROBES)
         strengths = check.add_probes(value, changes, n, p)
-        labels = group(self.values, self.duration, reach)
         blocks = block_diagonalise(value, self.t, self.q, labels, self.duration)
         if blocks.sweeps < 0:
             return None
@@ -93,7 +93,7 @@ class Cycle:
 
         self._fork(branches)
         check.clear_unreachable(strengths, n, p, self.system.q, components)
-        return Expansion(starts, steps, components, _NO_INVERSE, strengths)
+        return Expansion(starts, generator, steps, components, _NO_INVERSE, strengths)
 
     def samples(self, expansion: Expansion, y: Floats, dy: Floats) -> float:
         """Fill `y` and `dy` (N·q, p), and return their estimated error."""
@@ -111,8 +111,8 @@ class Cycle:
     ) -> tuple[tuple[Floats, Floats, Floats], int, float, float]:
         """JᵀWJ, JᵀWe and Σe²; F's rank; the estimated error, and what the Gram matrix adds."""
         p, components = self.system.p, expansion.components
-        square = np.zeros((self.columns, padded(self.columns)))
-        pull = np.zeros((self.columns + 1, padded(len(weights))))
+        square = np.zeros((self.columns, _padded(self.columns)))
+        pull = np.zeros((self.columns + 1, _padded(len(weights))))
         for first, f in self._integrals(expansion):
             compress(f, components, p, y[first:], orthogonal, square, pull)
         information, gradient, energies, sizes, rank = join_sums(
@@ -124,13 +124,13 @@ class Cycle:
 
     def _augment(self, probes: int) -> tuple[Floats, Floats, Floats]:
         matrix, where, slopes, n, p = self.system
-        components = np.zeros((self.columns, (len(matrix) - n) * padded(p + 1 + probes)))
+        components = np.zeros((self.columns, (len(matrix) - n) * _padded(p + 1 + probes)))
         value, changes = augment(matrix, where, slopes, p, self.scale, self.channels, components)
         return value, changes, components
 
     def _integrals(self, expansion: Expansion) -> Iterator[tuple[int, Floats]]:
         """F, a chunk at a time, with the number of the chunk's first sample."""
-        u, channels, width = self.u, self.channels, padded(self.columns)
+        u, channels, width = self.u, self.channels, _padded(self.columns)
         entries = _CHUNK_ENTRIES if self.threads == 1 else 32 * _CHUNK_ENTRIES
         rows = BLOCK * max(1, entries // (BLOCK * width))
         chunk = np.zeros((min(rows, len(u)), width))
@@ -143,7 +143,7 @@ class Cycle:
     def _check(
         self, expansion: Expansion, weights: Floats, energies: Floats, sizes: Floats
     ) -> tuple[float, float]:
-        starts, _, components, inverse, evidence = expansion
+        starts, _, _, components, inverse, evidence = expansion
         c = len(self.channels)
         return check.self_check(
             starts, components, inverse, evidence, c, weights, energies, sizes, len(self.u)

@@ -16,6 +16,7 @@ from simid.sensitivity import clde
 from simid.sensitivity.check import GRAM_TOLERANCE, TOLERANCE
 from simid.sensitivity.cycle import Cycle, Expansion
 from simid.sensitivity.discretise import HOLDS, transition
+from simid.sensitivity.grouping import group
 from simid.sensitivity.results import NormalEquations, Sensitivities
 from simid.sensitivity.work import Attempt, Work
 
@@ -99,11 +100,12 @@ class Engine:
         if self.method == "cm-1979":
             yield "vandermonde", cycle, cycle.by_vandermonde(None)
         for route, reach in _LADDER[self._rung :]:
+            labels = group(cycle.values, cycle.duration, reach)
             if route == "schur":
-                if expansion := cycle.by_schur(reach):
+                if expansion := cycle.by_schur(labels):
                     yield route, cycle, expansion
             elif system.n <= _VANDERMONDE_ORDER:
-                yield route, cycle, cycle.by_vandermonde(reach)
+                yield route, cycle, cycle.by_vandermonde(labels)
             self._rung += 1
 
     def _accepts(self, error: float) -> bool:
@@ -139,7 +141,7 @@ def _attempt(
 ) -> Attempt:
     starts = tuple(expansion.starts.tolist())
     return Attempt(
-        route, 0, cycle.sweeps, starts, len(cycle.channels), cycle.columns, rank, orthogonal
+        route, cycle.sweeps, starts, len(cycle.channels), cycle.columns, rank, orthogonal
     )
 
 

@@ -7,18 +7,19 @@ rule. A pair's modes are the real and imaginary parts of t^k e^(λt)/k!.
 
 import numpy as np
 
+from simid.algebra.inversion import by_partial_fractions
 from simid.base.arrays import Complexes, Floats, Ints
 
 
 def printed_branches(values: Complexes) -> tuple[Ints, Floats, Floats]:
     """Where each branch's modes start (and the end), their generator J, and W."""
-    nodes = np.repeat(values, 2)
-    characteristic = np.poly(nodes).real.astype(np.float64)
+    distinct, counts = np.unique(values, return_counts=True)
     starts, rows = [0], []
-    generator = np.zeros((len(nodes), len(nodes)))
-    for value in np.unique(values[values.imag >= 0]):
+    generator = np.zeros((2 * len(values), 2 * len(values)))
+    for index in np.flatnonzero(distinct.imag >= 0):
+        value = distinct[index]
         with np.errstate(all="ignore"):
-            block = _rows(value, nodes, characteristic)
+            block = by_partial_fractions(distinct, 2 * counts, int(index))
         count = len(block)
         if value.imag:
             turn = np.array([[value.real, -value.imag], [value.imag, value.real]])
@@ -30,17 +31,3 @@ def printed_branches(values: Complexes) -> tuple[Ints, Floats, Floats]:
         generator[own, own] = np.kron(np.eye(count), turn) + np.eye(count * len(turn), k=-len(turn))
         starts.append(len(rows))
     return np.array(starts, dtype=np.int64), generator, np.array(rows)
-
-
-def _rows(value: complex, nodes: Complexes, characteristic: Floats) -> Complexes:
-    """One eigenvalue's rows, by Taylor series about it."""
-    count = int(np.count_nonzero(nodes == value))
-    reciprocal = np.eye(1, count, dtype=complex)[0]
-    for other in nodes[nodes != value]:
-        series = -((1 / (other - value)) ** np.arange(1, count + 1))
-        reciprocal = np.convolve(reciprocal, series)[:count]
-    truncated, columns = np.zeros(count, dtype=complex), []
-    for coefficient in characteristic[:-1]:
-        truncated = value * truncated + np.concatenate([[coefficient], truncated[:-1]])
-        columns.append(np.convolve(truncated, reciprocal)[:count])
-    return np.array(columns)[::-1, ::-1].T

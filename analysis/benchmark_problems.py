@@ -1,0 +1,56 @@
+"""The problems of the sensitivity benchmark: dense stable models with y = x."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+import simid
+
+DT = 0.02
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The entries of `matrix` = [A B] at `rows`, `columns` are the parameters."""
+
+    matrix: np.ndarray
+    rows: np.ndarray
+    columns: np.ndarray
+    u: np.ndarray
+    y: np.ndarray
+
+    @property
+    def theta(self):
+        return self.matrix[self.rows, self.columns]
+
+    def at(self, theta):
+        """[A B] at θ."""
+        matrix = self.matrix.copy()
+        matrix[self.rows, self.columns] = theta
+        return matrix
+
+    def model(self):
+        n, names = len(self.matrix), [f"k{i}" for i in range(len(self.rows))]
+        entries = self.matrix.astype(object)
+        entries[self.rows, self.columns] = names
+        table = {
+            "states": [f"x{i}" for i in range(n)],
+            "inputs": [f"u{i}" for i in range(self.u.shape[1])],
+            "A": entries[:, :n].tolist(),
+            "B": entries[:, n:].tolist(),
+        }
+        return simid.Model({"model": table, "parameters": dict(zip(names, self.theta, strict=True))})
+
+
+def make_problem(n, r, p, samples, seed=0):
+    """A Gaussian A, shifted until its slowest pole is at -0.5, and a noisy record of it."""
+    from scipy import signal
+
+    rng = np.random.default_rng(seed)
+    matrix = rng.normal(size=(n, n + r))
+    matrix[:, :n] -= (np.linalg.eigvals(matrix[:, :n]).real.max() + 0.5) * np.eye(n)
+    rows, columns = np.unravel_index(rng.choice(matrix.size, p, replace=False), matrix.shape)
+    u = rng.normal(size=(samples, r))
+    plant = matrix[:, :n], matrix[:, n:], np.eye(n), np.zeros((n, r))
+    y = signal.lsim(plant, u, DT * np.arange(samples), interp=False)[1].reshape(samples, n)
+    return Problem(matrix, rows, columns, u, y + 0.05 * y.std() * rng.normal(size=y.shape))
