@@ -39,7 +39,9 @@ class Problem:
             "A": entries[:, :n].tolist(),
             "B": entries[:, n:].tolist(),
         }
-        return simid.Model({"model": table, "parameters": dict(zip(names, self.theta, strict=True))})
+        return simid.Model(
+            {"model": table, "parameters": dict(zip(names, self.theta, strict=True))}
+        )
 
 
 def make_problem(n, r, p, samples, seed=0):

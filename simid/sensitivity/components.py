@@ -153,5 +153,5 @@ def _classical(generator: Floats, newton: Floats, paired: bool) -> list[tuple[co
         )
         series[k + 1] /= sigma
     taylor = np.hstack([series, series.conj()]) if paired else series
-    terms = np.tensordot(np.linalg.inv(taylor)[:count], newton, axes=1)
+    terms = np.einsum("kl,l...->k...", np.linalg.inv(taylor)[:count], newton)
     return [(value, terms), (value.conjugate(), terms.conj())] if paired else [(value, terms)]

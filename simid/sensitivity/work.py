@@ -80,7 +80,7 @@ def _components(work: Work, attempt: Attempt, workers: int) -> list[Phase]:
         rows, columns = n + q, n + c
         moving = 2 * rows * columns * (rows + columns)
         each_lane = moving + 2 * rows * columns + 2 * n * n * (q + c + 3)
-        found.append(serial(Step("block form", n * n * (45 * n + 130) + moving)))
+        found.append(serial(Step("block form", n * n * (30 * n + 100) + moving)))
         found.append(_split("decouple", 50 * n * n, each_lane * lanes, min(workers, lanes)))
     else:
         scalar, vector = _moments(n, q, c, lanes)
