@@ -23,6 +23,7 @@ whom = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
 print(*(resource.getrusage(who).ru_maxrss for who in whom))
 sys.exit(status)
 """
+START = 4  # a study of this many trials stands for the start-up and the report
 MEGABYTE = 1e6 if sys.platform == "darwin" else 1e6 / 1024
 
 
@@ -53,7 +54,8 @@ def main() -> None:
     parser.add_argument("--many", type=int, default=1000)
     options = parser.parse_args()
 
-    measure(options.scenario, 3, 1)
+    measure(options.scenario, START, 1)
+    starts = [measure(options.scenario, START, jobs).seconds for jobs in (1, 2)]
     print("| Trials | Processes | Time (s) | Trials a second | Main (MB) | Largest worker (MB) |")
     print("|---|---|---|---|---|---|")
     rows = []
@@ -66,10 +68,12 @@ def main() -> None:
             flush=True,
         )
     one, two, many = rows
+    steady = (one.seconds - starts[0]) / (two.seconds - starts[1])
     same = "identical" if one.statistics == two.statistics else "DIFFERENT"
     print(
         f"\nOn {options.few:,} trials, two processes give {one.seconds / two.seconds:.2f} times "
-        f"the throughput of one, with {same} statistics. From {options.few:,} trials to "
+        f"the throughput of one ({steady:.2f} without start-up and report), with {same} "
+        f"statistics. From {options.few:,} trials to "
         f"{options.many:,}, the main process's peak memory changes by "
         f"{many.main_memory / two.main_memory - 1:+.1%} and a worker's by "
         f"{many.worker_memory / two.worker_memory - 1:+.1%}."

@@ -73,7 +73,7 @@ def _explain(error: BaseException) -> tuple[int, str]:
     if isinstance(error, KeyboardInterrupt):
         cause = "interrupted"
     elif isinstance(error, OSError):
-        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        cause = ": ".join(map(str, filter(None, [error.filename, error.strerror or error])))
     else:
         cause = f"{type(error).__name__}: {error}; set SIMID_DEBUG=1 to see where"
     return 1, "; ".join([cause, *remedies])

@@ -3,7 +3,7 @@
 import itertools
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -20,7 +20,7 @@ from simid.estimation.recording import Log, Manoeuvre
 from simid.model.model import Model
 
 _SAME_RATE = 1e-3
-_WARM_UP_CYCLES = 10
+_REHEARSED_CYCLES = 200
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,9 @@ def replay(
         for each in log.manoeuvres
     )
     new = partial(OnlineIdentifier, model, dt, method=method, **chosen.model_dump())
-    _warm_up(new, manoeuvres, stride)
+    # A rehearsal loads the kernels, which would otherwise count towards a cycle's cost.
+    rehearsal = (estimate for estimate, _ in _cycles(new(), manoeuvres, stride) if estimate.passes)
+    list(itertools.islice(rehearsal, _REHEARSED_CYCLES))
     identifier = new()
     start = identifier.estimate._replace(time=manoeuvres[0].start)
     estimates, cost = zip(*_cycles(identifier, manoeuvres, stride), strict=True)
@@ -115,13 +117,3 @@ def _cycles(
             estimate = identifier.update()
             cost = time.perf_counter() - began
             yield estimate._replace(time=manoeuvre.start + (last - 1) * manoeuvre.dt), cost
-
-
-def _warm_up(
-    new: Callable[[], OnlineIdentifier], manoeuvres: tuple[Manoeuvre, ...], stride: int
-) -> None:
-    """Load the kernels with a few cycles that do real work, so that loading is not timed."""
-    estimates = (estimate for estimate, _ in _cycles(new(), manoeuvres, stride))
-    for estimate in itertools.islice((e for e in estimates if e.passes), _WARM_UP_CYCLES):
-        if estimate.status == "updated":
-            return

@@ -18,6 +18,7 @@ from simid.report.text import counted, listed, percent
 TIME = "Time (s)"
 MOST_PANELS = 60
 _MOST_EIGENVALUE_SETS = 250
+_WORTH_TELLING = {"updated": 1.0, "filling": 0.3, "failed": 0.0}  # above this share of cycles
 _STATUSES = {
     "updated": "the window gave an estimate that can be trusted",
     "settling": "the estimate had not yet earned trust",
@@ -37,7 +38,7 @@ def status_remarks(who: str, history: History) -> tuple[list[str], list[str]]:
         if status == "change detected":
             times = [f"{time:.4g} s" for time in history.time[history.where("change detected")]]
             notes.append(f"{who} detected an abrupt change at {listed(times)}.")
-        elif status != "updated" and (share > 0.1 or status == "failed"):
+        elif share > _WORTH_TELLING.get(status, 0.1):
             (warnings if share > 0.5 or status == "failed" else notes).append(
                 f"{who} gave no new estimate in {counted(count, 'cycle')} ({percent(share)}): "
                 f"{_STATUSES.get(status, status)}."
@@ -101,7 +102,7 @@ def estimates_plot(
         figure, panels = parameter_panels(names)
         for j, axes in enumerate(panels):
             if truth is not None and np.isfinite(truth[1][:, j]).any():
-                true = style.thin(truth[0], truth[1][:, j], 300)
+                true = style.thin(truth[0], truth[1][:, j])
                 axes.plot(*true, color=style.TRUTH, linewidth=0.9, label="truth", zorder=3)
             for method, history in histories.items():
                 line = style.thin(history.time, history.theta[:, j], 500)

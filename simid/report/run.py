@@ -192,7 +192,8 @@ def _identifier_table(run: Run, histories: dict[str, History]) -> Table:
 
 def _estimate_table(run: Run, histories: dict[str, History]) -> Table:
     model = run.scenario.model
-    headings, columns = ["Parameter", "Start", "Truth"], [model.start, run.truth[-1]]
+    truth = _final_truth(run, run.flights[next(iter(histories))])
+    headings, columns = ["Parameter", "Start", "Truth"], [model.start, truth]
     for method, history in histories.items():
         error = _relative_errors(history, _final_truth(run, run.flights[method]))
         headings += [method, "Standard error", "Error (%)"]

@@ -1,10 +1,13 @@
 """Numbered tasks on a Dask cluster."""
 
+import contextlib
 import itertools
+import logging
 import pickle
 import queue
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
 from simid.base.errors import InputError
@@ -35,7 +38,7 @@ def on_cluster(task: Callable[[int], T], numbers: Iterator[int], address: str) -
         running[future] = number, attempt
         future.add_done_callback(done.put)
 
-    with _connect(distributed, address) as client:
+    with _connected(distributed, address) as client:
         if not client.nthreads():
             warnings.warn(
                 f"waiting for a worker; start one with: dask worker {address}", stacklevel=1
@@ -66,11 +69,24 @@ def fly_trial(packed_task: bytes, number: int, version: str) -> Any:
     return pickle.loads(packed_task)(number)
 
 
-def _connect(distributed: Any, address: str) -> Any:
-    try:
-        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(
-            f"no Dask scheduler answers at {address!r}; start one with dask scheduler, "
-            "and give the address that it prints"
-        ) from None
+@contextlib.contextmanager
+def _connected(distributed: Any, address: str) -> Iterator[Any]:
+    """A client whose failures are one exception each, without the tracebacks that Dask logs."""
+    log = logging.getLogger("distributed.client")
+    with contextlib.ExitStack() as stack:
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError):
+            raise InputError(
+                f"no Dask scheduler answers at {address!r}; start one with dask scheduler, "
+                "and give the address that it prints"
+            ) from None
+        stack.callback(client.close)
+        try:
+            yield client
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, CancelledError):
+                raise
+            raise ConnectionError(f"the Dask scheduler at {address} was lost") from error

@@ -9,7 +9,7 @@ import contextlib
 import itertools
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -20,7 +20,7 @@ from rich import progress as bars
 from rich.console import Console
 
 from simid.base import limits
-from simid.base.arrays import Floats
+from simid.base.arrays import Floats, Ints
 from simid.base.errors import InputError
 from simid.base.version import VERSION
 from simid.simulation.result import Run
@@ -33,6 +33,7 @@ from simid.studies.trial_plan import Plan, StudySettings
 from simid.studies.trial_statistics import Statistics, percentiles, summarise
 
 _ENTRIES_AT_ONCE = 50_000
+_Trials = Generator[Trial, None, None]
 
 
 @dataclass(frozen=True)
@@ -94,18 +95,13 @@ def monte_carlo(
     """
     plan = plan_study(scenario, runs, seed, dispersions, sweep, tolerance)
     jobs = _checked_jobs(jobs, scheduler)
-    with open_store(store, _identity(plan), plan.count, restart) as stored:
+    with _resumable(store), open_store(store, _identity(plan), plan.count, restart) as stored:
         _check_code(plan, stored)
         missing = np.ones(plan.count, bool)
         missing[np.fromiter(stored.numbers(), int)] = False
         resumed = plan.count - int(missing.sum())
-        try:
-            _fill(stored, _flown(plan, np.flatnonzero(missing), jobs, scheduler), resumed, progress)
-            return _collect(plan, stored, resumed)
-        except BaseException as error:
-            if store is not None and not isinstance(error, InputError):
-                error.add_note(f"finished trials are in {store}, and running again resumes")
-            raise
+        _fill(stored, _flown(plan, np.flatnonzero(missing), jobs, scheduler), resumed, progress)
+        return _collect(plan, stored, resumed)
 
 
 def plan_study(
@@ -130,6 +126,17 @@ def plan_study(
     limits.check("entries in the table of trials", entries, limits.ARRAY_ENTRIES, "fly fewer")
     plan.check()
     return plan
+
+
+@contextlib.contextmanager
+def _resumable(store: object) -> Iterator[None]:
+    """Add to any failure that the trials so far are safe."""
+    try:
+        yield
+    except BaseException as error:
+        if store is not None and not isinstance(error, InputError):
+            error.add_note(f"finished trials are in {store}, and running again resumes")
+        raise
 
 
 def _checked_jobs(jobs: int | None, scheduler: str | None) -> int:
@@ -171,14 +178,14 @@ def _check_code(plan: Plan, stored: Store) -> None:
                 )
 
 
-def _flown(plan: Plan, numbers: Any, jobs: int, scheduler: str | None) -> Iterator[Trial]:
+def _flown(plan: Plan, numbers: Ints, jobs: int, scheduler: str | None) -> _Trials:
     if len(numbers) and scheduler is not None:
         yield from on_cluster(plan.trial, map(int, numbers), scheduler)
     elif len(numbers):
         yield from on_processes(plan.trial, map(int, numbers), min(jobs, len(numbers)))
 
 
-def _fill(stored: Store, trials: Any, resumed: int, progress: bool) -> None:
+def _fill(stored: Store, trials: _Trials, resumed: int, progress: bool) -> None:
     console = Console(stderr=True)
     shown = progress and (console.is_terminal or console.is_jupyter)
     columns = (*bars.Progress.get_default_columns(), bars.MofNCompleteColumn())

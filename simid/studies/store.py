@@ -85,7 +85,7 @@ def open_store(
             _claim(database, path, json.loads(json.dumps(settings)), restart)
             yield Store(database, count)
         except sqlite3.Error as error:
-            raise OSError(f"{path or 'the temporary store of trials'}: {error}") from None
+            raise OSError(f"cannot store trials: {error}") from None
 
 
 def _identify(database: sqlite3.Connection, path: object) -> None:
