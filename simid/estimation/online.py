@@ -58,7 +58,9 @@ class OnlineIdentifier:
         self._window = Window(round(samples), len(model.inputs), len(model.outputs))
         self._fitter = WindowFitter(model, self._dt, self._settings, Engine(method, threads))
         start = model.start.copy()
-        self._belief = self._before = _Belief(start, np.eye(len(start)), 0 * start, start, None, False, 0, 0)
+        self._belief = self._before = _Belief(
+            start, np.eye(len(start)), 0 * start, start, None, False, 0, 0
+        )
         self.estimate = self._report("filling")
 
     def add(self, u: ArrayLike, y: ArrayLike) -> None:
@@ -125,8 +127,8 @@ class OnlineIdentifier:
             residual = fit.mean_squares if fit.converged else belief.residual
             self._belief = belief._replace(guess=fit.theta, residual=_above(residual, data))
             return "settling", ()
-        weights = 1 / data.residual
-        if fit.mean_squares @ weights > _UNEXPLAINED * (data.variance @ weights) + len(weights):
+        excess = fit.mean_squares - 2 * data.noise - _UNEXPLAINED * data.variance
+        if excess @ (1 / data.residual) > 0:
             self._belief = belief._replace(guess=belief.theta)
             return "failed", ()
         return "updated", self._remember(fit, data, precision, share)
@@ -140,8 +142,12 @@ class OnlineIdentifier:
         move, covariance, blind = absorb(fit.reduced, precision, share, move)
         theta = np.minimum(np.maximum(belief.theta + move * units, model.lower), model.upper)
         residual = _above(data.residual + share * (fit.mean_squares - data.residual), data)
-        trend = belief.trend + move / (_TREND * self._settings.window) if belief.settled else 0 * move
-        self._belief = _Belief(theta, covariance, trend, theta, residual, True, belief.seen, belief.seen)
+        trend = (
+            belief.trend + move / (_TREND * self._settings.window) if belief.settled else 0 * move
+        )
+        self._belief = _Belief(
+            theta, covariance, trend, theta, residual, True, belief.seen, belief.seen
+        )
         return tuple(
             model.parameter_names[i] for i in np.flatnonzero((blind > _BLIND) & (units > 0))
         )

@@ -2,11 +2,12 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 from simid.base.errors import InputError, suggest
 from simid.files.profiles import resolve_profile
 from simid.files.text import FilePath, naming
-from simid.files.toml import read_toml
+from simid.files.toml import load_model, read_toml
 from simid.simulation.scenario import Scenario
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -29,6 +30,18 @@ def load_scenario(scenario: FilePath) -> Scenario:
         raise InputError(f"{path} is a script; run it with python")
     tables = read_toml(path)
     with naming(path):
+        if isinstance(tables.get("model"), str):
+            tables = _with_model_file(tables, path.parent)
         if "computer" in tables:
             tables["computer"] = resolve_profile(tables["computer"], path.parent)
         return Scenario(tables, name=path.stem)
+
+
+def _with_model_file(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Replace `model = "FILE"` by that file's tables. The scenario's own entries win."""
+    model = load_model(folder / tables["model"]).tables.model_dump()
+    merged = model | tables | {"model": model["model"]}
+    for key in ("parameters", "constants"):
+        if isinstance(merged[key], dict):
+            merged[key] = model[key] | merged[key]
+    return merged

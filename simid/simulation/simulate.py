@@ -45,29 +45,31 @@ def simulate(
     require_known("the method", methods, METHODS)
     world = World(scenario, int(seed))
     truth, chosen = world.aircraft.truth, list(dict.fromkeys(methods))
-    notes = list(_computer(world).notes) if set(chosen) - set(_BASELINES) else []
+    notes = list(flight_computer(world).notes) if set(chosen) - set(_BASELINES) else []
     if "ideal" in chosen and not np.isfinite(truth).all(axis=1).any():
         chosen.remove("ideal")
         notes.append("ideal was not flown: it needs the plant's true parameters, in [[truth]].")
     flights = {}
     for method in chosen:
-        loop = _fly(world, method, Clock(_computer(world)), threads)
+        loop = fly(world, method, Clock(flight_computer(world)), threads)
         if realtime and method not in _BASELINES:
             # The flight above has loaded every kernel, which would otherwise count as latency.
-            clock = WallClock(_computer(world), scenario.settings.computer.overrun == "abort")
-            loop = _fly(world, method, clock, threads)
+            clock = WallClock(flight_computer(world), scenario.settings.computer.overrun == "abort")
+            loop = fly(world, method, clock, threads)
             notes.append(_realtime_note(method, loop, clock))
         flights[method] = _record(method, loop)
     return Run(scenario, int(seed), world.time, truth, flights, tuple(notes))
 
 
-def _computer(world: World) -> FlightComputer:
+def flight_computer(world: World) -> FlightComputer:
+    """The scenario's computer, with the same jitter for every flight."""
     scenario, period = world.scenario, world.ticks[world.control_stride]
     jitter = world.stream("computer")
     return FlightComputer(scenario.settings.computer, jitter, period, control_task(scenario))
 
 
-def _fly(world: World, method: str, clock: Clock, threads: int) -> Loop:
+def fly(world: World, method: str, clock: Clock, threads: int) -> Loop:
+    """One method's flight."""
     scenario = world.scenario
     settings, model = scenario.settings, scenario.model
     theta = model.start

@@ -11,7 +11,7 @@ from simid.computer.machine import FlightComputer, Schedule
 from simid.simulation.clock import CYCLE, Clock
 from simid.simulation.cycle_cost import CycleWork
 from simid.simulation.scenario import Scenario
-from simid.simulation.simulate import _computer, _fly
+from simid.simulation.simulate import flight_computer, fly
 from simid.simulation.world import World
 
 
@@ -72,6 +72,6 @@ def time_flights(scenarios: list[Scenario], repeats: int) -> list[Timing]:
 
 
 def _laps(world: World, method: str) -> list[tuple[CycleWork, float]]:
-    stopwatch = _Stopwatch(_computer(world))
-    _fly(world, method, stopwatch, 1)
+    stopwatch = _Stopwatch(flight_computer(world))
+    fly(world, method, stopwatch, 1)
     return stopwatch.laps

@@ -1,0 +1,97 @@
+import runpy
+
+import numpy as np
+import pytest
+
+import simid
+from simid.files.scenarios import FOLDER
+
+
+def fly(name, seed=0, methods=("cm", "fixed", "ideal"), **values):
+    return simid.simulate(simid.load_scenario(name).with_values(values), seed, methods=methods)
+
+
+def relative_errors(run, method="cm"):
+    history = run.flights[method].identification
+    return history.theta / run.truth_at(history.time) - 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_f4e_envelope(seed):
+    run = fly("f4e-envelope", seed)
+    cm, fixed, ideal = (flight.tracking_rms for flight in run.flights.values())
+    assert cm < 1.15 * ideal
+    assert cm < fixed
+    assert np.abs(relative_errors(run)[-1]).max() < 0.05
+    routes = run.flights["cm"].identification.routes
+    assert routes["vandermonde"] >= 0.95 * sum(routes.values())
+
+
+def test_f4e_envelope_is_unstable_then_oscillatory():
+    run = fly("f4e-envelope", methods=["fixed"])
+    first, last = (run.scenario.model.to_state_space(run.truth[k]).poles() for k in (0, -1))
+    assert np.sort(first.real) == pytest.approx([-14, -4.9042, 1.7842], abs=1e-4)
+    assert np.sort_complex(last)[-1] == pytest.approx(-0.8706 + 4.2972j, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_cm_and_clde_agree_when_computing_takes_no_time(seed):
+    run = fly("f4e-envelope", seed, ["cm", "clde"], computer={"instant": True})
+    cm, clde = (flight.identification for flight in run.flights.values())
+    assert set(clde.routes) == {"clde"}
+    assert cm.theta == pytest.approx(clde.theta, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_f4e_damage(seed):
+    run = fly("f4e-damage", seed)
+    cm, fixed, _ = run.flights.values()
+    assert np.abs(relative_errors(run)[cm.identification.time >= 25]).max() < 0.1
+    assert cm.tracking_rms_after(20) < fixed.tracking_rms_after(20)
+    assert cm.identification.statuses["change detected"] == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "states", "parameters"),
+    [("f4e-partial", 3, 7), ("b747-lateral", 4, 14), ("b747-full", 8, 33)],
+)
+def test_adaptation_keeps_up_with_the_ideal(name, states, parameters):
+    run = fly(name)
+    cm, fixed, ideal = run.flights.values()
+    assert (len(run.scenario.model.states), run.truth.shape[1]) == (states, parameters)
+    assert cm.tracking_rms < min(fixed.tracking_rms, 1.15 * ideal.tracking_rms)
+    assert cm.deadline_misses == 0
+    history = cm.identification
+    assert (np.abs(history.theta[-1] - run.truth[-1]) < 4 * history.stderr[-1]).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_f16_stays_stable_from_any_guess_that_is_30_percent_off(seed):
+    truth = simid.load_scenario("f16-unstable").settings.truth[0].values
+    factors = np.random.default_rng(seed).choice([0.7, 1.3], len(truth))
+    guess = {f"parameters.{k}": v * f for (k, v), f in zip(truth.items(), factors, strict=True)}
+    run = fly("f16-unstable", seed, ["cm"], duration=15, **(guess if seed else {}))
+    assert np.abs(relative_errors(run)[0]) == pytest.approx(0.3, abs=1e-4)
+    assert not run.flights["cm"].diverged
+    assert np.abs(relative_errors(run)[-1, [1, 5]]).max() < 0.03
+
+
+def test_in_turbulence_the_predictor_is_unbiased_and_output_error_is_not():
+    def errors(form):
+        runs = [fly("b747-turbulence", s, ["cm"], **{"identifier.form": form}) for s in range(4)]
+        histories = [run.flights["cm"].identification for run in runs]
+        found = np.array([history.theta[-1] - runs[0].truth[-1] for history in histories])
+        return found, np.mean([history.stderr[-1] for history in histories], axis=0)
+
+    (predictor, stderr), (plain, _) = errors("predictor"), errors("output-error")
+    assert (np.abs(predictor.mean(axis=0)) < stderr).all()
+    assert np.abs(plain[:, -1]).mean() > 10 * np.abs(predictor[:, -1]).mean()
+
+
+def test_the_script_with_its_own_plant_and_law(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run = runpy.run_path(str(FOLDER / "own_plant.py"), run_name="__main__")["run"]
+    cm, fixed = run.flights.values()
+    assert cm.tracking_rms < 0.5 * fixed.tracking_rms
+    assert cm.identification.theta[-1, -1] == pytest.approx(-4.8, rel=0.05)
+    assert (tmp_path / "results/own-plant/report.html").exists()
