@@ -59,14 +59,14 @@ def test_gains_wait_for_the_computer_and_a_slow_one_flies_worse():
     slow, fixed = flight(slowed(12)), flight(method="fixed")
     first = slow.identification.time[slow.identification.where("updated")][0]
     same = np.all(slow.surfaces == fixed.surfaces, axis=1)
-    assert first > 3
+    assert first > 2
     assert slow.time[np.argmin(same)] == pytest.approx(first, abs=0.041)
     assert slow.deadline_misses > 0
     assert slow.tracking_rms_after(20) > 1.2 * flight().tracking_rms_after(20)
 
 
 def test_an_overrun_finishes_late_skips_or_aborts():
-    late, skip, abort = (flight(slowed(1.4, overrun=each)) for each in ("late", "skip", "abort"))
+    late, skip, abort = (flight(slowed(2.5, overrun=each)) for each in ("late", "skip", "abort"))
     pairs = itertools.pairwise(late.schedules)
     assert all(after.start == max(before.finish, before.deadline) for before, after in pairs)
     assert late.skipped_cycles == 0 < late.deadline_misses

@@ -1,0 +1,124 @@
+"""How well the loop flies over many seeds, and how fast it is simulated.
+
+python analysis/flight_study.py [--seeds N] prints the table of docs/identifier.md, and with
+--speed the flight times of docs/performance.md.
+"""
+
+import argparse
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+import simid
+from simid.base.arrays import Floats
+from simid.simulation.result import Run
+
+
+def runs(name: str, seeds: int, methods: str, values: dict | None = None) -> Iterator[Run]:
+    scenario = simid.load_scenario(name).with_values(values or {})
+    return (simid.simulate(scenario, seed, methods=methods.split()) for seed in range(seeds))
+
+
+def errors(run: Run) -> Floats:
+    """The relative error of each parameter at each cycle."""
+    history = run.flights["cm"].identification
+    return np.abs(history.theta / run.truth_at(history.time) - 1)
+
+
+def envelope(seeds: int) -> Iterator[dict[str, float]]:
+    instant = runs("f4e-envelope", seeds, "cm clde", {"computer.instant": True})
+    for run, pair in zip(runs("f4e-envelope", seeds, "cm fixed ideal"), instant, strict=True):
+        cm, fixed, ideal = run.flights.values()
+        routes = cm.identification.routes
+        first, second = (flight.identification.theta for flight in pair.flights.values())
+        yield {
+            "tracking error, `cm` over `ideal`": cm.tracking_rms / ideal.tracking_rms,
+            "tracking error, `cm` over `fixed`": cm.tracking_rms / fixed.tracking_rms,
+            "worst final parameter error (%)": 100 * errors(run)[-1].max(),
+            "passes not by the inverse (%)": 100
+            - 100 * routes["vandermonde"] / sum(routes.values()),
+            "`cm` against `clde`, relative θ̂, no computing time": np.abs(first / second - 1).max(),
+        }
+
+
+def damage(seeds: int) -> Iterator[dict[str, float]]:
+    for run in runs("f4e-damage", seeds, "cm fixed"):
+        cm, fixed = run.flights.values()
+        times, damaged = cm.identification.time, run.scenario.settings.truth[0].time
+        last_off = np.flatnonzero(errors(run).max(axis=1) > 0.1)[-1]
+        yield {
+            "time until θ̂ stays within 10% (s)": times[last_off + 1] - damaged,
+            "tracking error after the damage, `cm` over `fixed`": cm.tracking_rms_after(damaged)
+            / fixed.tracking_rms_after(damaged),
+        }
+
+
+def unstable(seeds: int) -> Iterator[dict[str, float]]:
+    """Each seed draws the side on which each parameter's first guess is 30% off."""
+    scenario = simid.load_scenario("f16-unstable")
+    truth = scenario.settings.truth[0].values
+    for seed in range(seeds):
+        rng = np.random.default_rng(seed)
+        guess = {f"parameters.{k}": v * rng.choice([0.7, 1.3]) for k, v in truth.items()}
+        run = simid.simulate(scenario.with_values(guess), seed, methods=["cm"])
+        yield {
+            "diverged (1) or not (0)": run.flights["cm"].diverged,
+            "worst final parameter error (%)": 100 * errors(run)[-1].max(),
+        }
+
+
+def turbulence(seeds: int) -> None:
+    names = simid.load_scenario("b747-turbulence").model.parameter_names
+    print("\n| `b747-turbulence` | " + " | ".join(names) + " |\n|---" + "|---" * len(names) + "|")
+    for form in ("predictor", "output-error"):
+        flown = list(runs("b747-turbulence", seeds, "cm", {"identifier.form": form}))
+        histories, truth = [run.flights["cm"].identification for run in flown], flown[0].truth[-1]
+        final = np.array([history.theta[-1] for history in histories])
+        stderr = np.mean([history.stderr[-1] for history in histories], axis=0)
+        for label, row in {
+            "bias (%)": 100 * (final.mean(axis=0) / truth - 1),
+            "scatter (%)": 100 * final.std(axis=0) / np.abs(truth),
+            "stated standard error (%)": 100 * stderr / np.abs(truth),
+        }.items():
+            print(f"| {form}: {label} | " + " | ".join(f"{value:.1f}" for value in row) + " |")
+
+
+def speed() -> None:
+    print("| Scenario | Method | One flight (s) | Times real time |\n|---|---|---|---|")
+    for name in ("f4e-envelope", "b747-full"):
+        scenario = simid.load_scenario(name)
+        for method in ("cm", "clde"):
+            times = []
+            for seed in range(8):
+                start = time.perf_counter()
+                simid.simulate(scenario, seed, methods=[method])
+                times.append(time.perf_counter() - start)
+            taken = np.median(times[1:])
+            pace = scenario.settings.duration / taken
+            print(f"| `{name}` | `{method}` | {taken:.2f} | {pace:.0f} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=200)
+    parser.add_argument("--speed", action="store_true")
+    arguments = parser.parse_args()
+    if arguments.speed:
+        speed()
+        return
+    print("| Scenario | Figure | Median | Worst |\n|---|---|---|---|")
+    for name, study in {
+        "f4e-envelope": envelope,
+        "f4e-damage": damage,
+        "f16-unstable": unstable,
+    }.items():
+        rows = list(study(arguments.seeds))
+        for figure in rows[0]:
+            values = np.array([row[figure] for row in rows], dtype=float)
+            print(f"| `{name}` | {figure} | {np.median(values):.3g} | {values.max():.3g} |")
+    turbulence(arguments.seeds)
+
+
+if __name__ == "__main__":
+    main()
