@@ -90,14 +90,26 @@ def panels(
 
 
 def legend(figure: Figure) -> None:
-    """One legend above the panels, with each label once."""
+    """One legend above the panels, with each label once. The figure grows to hold it."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         for label, handle in zip(labels, handles, strict=True):
             entries.setdefault(label, handle)
-    if entries:
-        figure.legend(entries.values(), entries, loc="upper center", ncols=8, borderaxespad=0.1)
+    if not entries:
+        return
+    widths = sorted((0.65 + 0.065 * len(label) for label in entries), reverse=True)  # inches
+    columns = max(1, int(np.searchsorted(np.cumsum(widths), WIDTH)))
+    figure.legend(entries.values(), entries, loc="upper center", ncols=columns, borderaxespad=0.1)
+    _add_headroom(figure, 0.2 * (math.ceil(len(entries) / columns) - 1))
+
+
+def _add_headroom(figure: Figure, inches: float) -> None:
+    shrink = figure.get_figheight() / (figure.get_figheight() + inches)
+    figure.set_figheight(figure.get_figheight() + inches)
+    boxes = [axes.get_position(original=True).bounds for axes in figure.axes]
+    for axes, (left, bottom, width, height) in zip(figure.axes, boxes, strict=True):
+        axes.set_position((left, shrink * bottom, width, shrink * height))
 
 
 def thin(x: ArrayLike, y: ArrayLike, points: int = 1200) -> tuple[Floats, Floats]:

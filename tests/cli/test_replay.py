@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 from scipy import signal
 
+import simid
+from simid.estimation.replay import replay
 from tests.report.pages import Page, summary
 
 TRUTH = {"Ma": -6.0, "Mq": -2.0, "Mde": -9.0}
@@ -46,10 +48,12 @@ def write(*segments, tables=""):
         ({"interpolate": False}, '[fit]\nhold = "zero"'),
     ],
 )
-def test_the_truth_is_found_with_the_models_delay_and_hold(command, flown, tables):
+@pytest.mark.usefixtures("command")
+def test_the_truth_is_found_with_the_models_delay_and_hold(flown, tables):
     write(segment(**flown), tables=tables)
-    command(LINE)
-    assert summary(FOLDER)["estimate"] == pytest.approx(TRUTH, rel=0.01)
+    model = simid.load_model("model.toml")
+    found = replay(model, simid.read_log("log.csv", model)).history.theta[-1]
+    assert found == pytest.approx(list(TRUTH.values()), rel=0.01)
 
 
 def test_each_cycle_has_its_time_in_the_log_and_its_cost(command):
@@ -59,6 +63,7 @@ def test_each_cycle_has_its_time_in_the_log_and_its_cost(command):
     cycles = np.arange(1, 21) / 2
     np.testing.assert_allclose(table["time"], [100, *(100 + cycles), *(140 + cycles)])
     assert (table["cost_s"][1:] > 0).all()
+    assert summary(FOLDER)["estimate"] == pytest.approx(TRUTH, rel=0.01)
     assert table["status"][21] == "filling"
     assert table["estimate.Ma"][21] == table["estimate.Ma"][20]
     assert {"Parameter estimates", "Cost of each cycle"} <= set(Page(FOLDER).figures)

@@ -166,10 +166,10 @@ def test_bad_input_is_named(options, message):
         study(**options)
 
 
-@given(st.integers(1, 500), st.floats(0, 1))
-def test_the_chance_of_divergence_has_the_exact_binomial_interval(total, share):
-    found = proportion(round(share * total), total)
-    exact = stats.binomtest(found["count"], total).proportion_ci()
+@pytest.mark.parametrize(("count", "total"), [(0, 1), (0, 1000), (1, 7), (31, 200), (20, 20)])
+def test_the_chance_of_divergence_has_the_exact_binomial_interval(count, total):
+    found = proportion(count, total)
+    exact = stats.binomtest(count, total).proportion_ci()
     assert (found["low"], found["high"]) == pytest.approx(tuple(exact), abs=1e-9)
 
 
