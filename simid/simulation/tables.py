@@ -10,6 +10,7 @@ from simid.computer.settings import ComputerSettings
 from simid.estimation.online_settings import OnlineSettings
 from simid.flight.actuators import Actuator
 from simid.flight.design import ControlSettings
+from simid.flight.jsbsim_settings import JsbsimSettings
 from simid.flight.reference import Command
 from simid.flight.scheduled import Condition
 from simid.flight.sensors import Sensor
@@ -37,6 +38,7 @@ class ScenarioTables(ModelTables):
     step: Positive | None = None
     methods: Annotated[tuple[Method, ...], Field(min_length=1)] = ("cm", "clde", "fixed", "ideal")
     truth: tuple[Condition, ...] = ()
+    jsbsim: JsbsimSettings | None = None
     pilot: Annotated[dict[str, Command], Field(min_length=1)]
     probing: dict[str, Signal] = {}
     actuators: dict[str, Actuator] = {}

@@ -9,6 +9,7 @@ import numpy as np
 from simid.base import limits
 from simid.base.errors import InputError
 from simid.flight.actuators import Actuator
+from simid.flight.jsbsim_plant import JsbsimAircraft
 from simid.flight.plant import Aircraft, SystemAircraft
 from simid.flight.reference import reference_states
 from simid.flight.scheduled import ScheduledAircraft, true_parameters
@@ -66,6 +67,12 @@ class World:
 
     def _aircraft(self) -> Aircraft:
         settings, model = self.scenario.settings, self.scenario.model
+        if settings.jsbsim is not None:
+            if settings.truth or settings.turbulence or self.scenario.plant is not None:
+                raise InputError(
+                    "[jsbsim] is the plant; remove truth, turbulence or your own plant"
+                )
+            return JsbsimAircraft(settings.jsbsim, model, self.time)
         truth = true_parameters(model, settings.truth, self.time)
         if self.scenario.plant is not None:
             if settings.turbulence:

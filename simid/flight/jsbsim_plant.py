@@ -1,0 +1,149 @@
+"""A nonlinear JSBSim aircraft as the plant, with an autothrottle that follows a speed schedule.
+
+Signals are departures from the trim at the start: angles in radians, and controls in JSBSim's
+normalised commands. The truth is JSBSim's own linearisation about level flight at the scheduled
+speed, which the flight does not read.
+"""
+
+import math
+
+import numpy as np
+
+from simid.base import limits
+from simid.base.arrays import Floats
+from simid.base.errors import InputError, require_known
+from simid.flight.jsbsim_settings import JsbsimSettings
+from simid.flight.jsbsim_trim import INPUTS, STATES, linearised, trimmed
+from simid.flight.plant import Plant
+from simid.model.model import Model
+
+_LONGEST_STEP = 0.0025  # JSBSim's integrators are of low order, and a command acts one step late
+_SPEED_RATIO = 1.08  # between the speeds that are linearised; the truth is interpolated
+_GAIN, _INTEGRAL_GAIN = 0.015, 0.001  # throttle per knot, and per knot-second
+_THROTTLE_RATE = 0.04  # per second; thrust pitches the aircraft, so it moves gently
+_SPEED_SLACK, _ALTITUDE_SLACK = 0.05, 5_000.0
+
+
+class JsbsimAircraft:
+    """See `Aircraft`. `notes` says if a flight strayed from where the truth holds."""
+
+    feedthrough = False
+
+    def __init__(self, settings: JsbsimSettings, model: Model, time: Floats) -> None:
+        self.settings, self.dt = settings, float(time[1] - time[0])
+        steps = time[-1] / _LONGEST_STEP
+        limits.check("steps of JSBSim", steps, limits.FLIGHT_STEPS, "shorten the flight")
+        states, self.inputs, self.outputs = _plant_names(settings, model)
+        knots = np.array(settings.speeds)
+        self.speed = np.interp(time, knots[:, 0], knots[:, 1])
+        low, high = self.speed.min(), self.speed.max()
+        between = np.geomspace(low, high, 1 + math.ceil(math.log(high / low, _SPEED_RATIO)))
+        speeds = np.unique([self.speed[0], *between, *np.clip(knots[:, 1], low, high)])
+        trims = [linearised(settings.aircraft, settings.altitude, speed) for speed in speeds]
+        self.throttle = np.interp(self.speed, speeds, [trim.throttle for trim in trims])
+        push = np.interp(self.speed, speeds, [trim.push for trim in trims])
+        self.throttle += np.gradient(self.speed, self.dt) / np.where(push > 0.1, push, np.inf)
+
+        columns = [[*STATES, *INPUTS].index(name) for name in (*states, *self.inputs)]
+        origin = trims[speeds.searchsorted(self.speed[0])].point
+        thetas = []
+        for trim in trims:
+            slopes = trim.slopes[np.ix_(columns[: len(states)], columns)]
+            bias = -slopes @ (trim.point - origin)[columns]
+            thetas.append(_matching_parameters(model, np.column_stack([slopes, bias])))
+        self.truth = np.empty((len(time), len(model.start)))
+        for i, values in enumerate(np.transpose(thetas)):
+            self.truth[:, i] = np.interp(self.speed, speeds, values)
+        self.notes: list[str] = []
+
+    def start(self) -> Plant:
+        """A new flight from the trim at the first speed."""
+        return _JsbsimPlant(self)
+
+
+def _plant_names(settings: JsbsimSettings, model: Model) -> tuple[list[str], ...]:
+    """The plant's names for the model's states, inputs and outputs."""
+    require_known("jsbsim.signals: the signal", settings.signals, model.states + model.inputs)
+    if model.tables.model.C is not None:
+        raise InputError("with [jsbsim], outputs must be states; remove model.C")
+    states, inputs, outputs = (
+        [settings.signals.get(name, name) for name in names]
+        for names in (model.states, model.inputs, model.outputs)
+    )
+    require_known("jsbsim.signals: the plant's state", states, STATES)
+    require_known("jsbsim.signals: the plant's input", inputs, INPUTS)
+    if len({*states, *inputs}) < len(states) + len(inputs):
+        raise InputError("jsbsim.signals gives two signals the same name; change one")
+    return states, inputs, outputs
+
+
+def _matching_parameters(model: Model, target: Floats) -> Floats:
+    """The θ whose [A B bias] is nearest to `target`, by Gauss-Newton; NaN where it is not fixed."""
+    theta, n = model.start.copy(), len(target)
+    for _ in range(50):
+        system = model.system(theta)
+        jacobian = system.derivatives()[:, :n, :-1].reshape(len(theta), target.size).T
+        inverse = np.linalg.pinv(jacobian, rcond=1e-10)
+        step = inverse @ (target - system.matrix[:n, :-1]).ravel()
+        theta += step
+        if np.all(np.abs(step) <= 1e-9 * (1 + np.abs(theta))):
+            return np.where(np.diag(inverse @ jacobian) > 1 - 1e-6, theta, np.nan)
+    return np.full_like(theta, np.nan)
+
+
+class _JsbsimPlant:
+    def __init__(self, aircraft: JsbsimAircraft) -> None:
+        settings = aircraft.settings
+        self._aircraft, self._step, self._integral = aircraft, 0, 0.0
+        self._fdm = fdm = trimmed(settings.aircraft, settings.altitude, aircraft.speed[0])
+        self._parts = math.ceil(aircraft.dt / _LONGEST_STEP - 1e-9)
+        fdm.set_dt(aircraft.dt / self._parts)
+        node = fdm.get_property_manager().get_node
+        engines = range(fdm.get_propulsion().get_num_engines())
+        self._throttles = [node(f"fcs/throttle-cmd-norm[{i}]") for i in engines]
+        self._controls = [node(INPUTS[name][1]) for name in aircraft.inputs]
+        self._states = [node(STATES[name][1]) for name in aircraft.outputs]
+        self._speed, self._altitude = node("velocities/vc-kts"), node("position/h-sl-ft")
+        self._u0 = np.array([control.get_double_value() for control in self._controls])
+        self._y0 = np.array([state.get_double_value() for state in self._states])
+        self._is_lost = False
+
+    def output(self, u: Floats) -> Floats:
+        if self._is_lost:
+            return np.full_like(self._y0, np.nan)
+        return np.array([state.get_double_value() for state in self._states]) - self._y0
+
+    def advance(self, begin: Floats, end: Floats) -> None:
+        # JSBSim must not be run underground or on NaN; the flight then counts as diverged.
+        self._is_lost |= not (self._altitude.get_double_value() > 0 and np.isfinite(end).all())
+        if self._is_lost:
+            return
+        self._hold_speed()
+        moves = list(zip(self._controls, self._u0 + begin, end - begin, strict=True))
+        for part in range(1, self._parts + 1):
+            for control, start, change in moves:
+                control.set_double_value(start + change * part / self._parts)
+            self._fdm.run()
+        self._step += 1
+
+    def _hold_speed(self) -> None:
+        aircraft, wanted = self._aircraft, self._aircraft.speed[self._step]
+        error = wanted - self._speed.get_double_value()
+        demand = aircraft.throttle[self._step] + _GAIN * error + self._integral
+        now, reach = self._throttles[0].get_double_value(), _THROTTLE_RATE * aircraft.dt
+        setting = min(max(demand, now - reach, 0.0), now + reach, 1.0)
+        if setting == demand:
+            self._integral += _INTEGRAL_GAIN * error * aircraft.dt
+        for throttle in self._throttles:
+            throttle.set_double_value(setting)
+        self._note_straying(error, wanted)
+
+    def _note_straying(self, error: float, wanted: float) -> None:
+        aircraft = self._aircraft
+        climb = self._altitude.get_double_value() - aircraft.settings.altitude
+        has_strayed = abs(error) > _SPEED_SLACK * wanted or abs(climb) > _ALTITUDE_SLACK
+        if has_strayed and not aircraft.notes:
+            aircraft.notes.append(
+                f"At {self._step * aircraft.dt:.0f} s a flight was {-error:+.0f} kt and "
+                f"{climb:+.0f} ft from the schedule. The truth shown holds on the schedule."
+            )
