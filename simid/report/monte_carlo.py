@@ -214,7 +214,7 @@ def _parameter_table(method: str, found: Statistics) -> Table:
         "Bias is the mean final error, with its own standard error, and scatter is the standard "
         "deviation. Predicted is the RMS of the standard errors that the identifier claimed; "
         "1.96 times these should hold the truth in 95% of trials or more. They allow for drift, "
-        "so they exceed the scatter when the aircraft is steady."
+        "so they can exceed the scatter when the aircraft is steady."
     )
     return Table(
         f"Final estimates of {method}", [*columns, "Converged", "After (s)"], rows, caption

@@ -62,7 +62,7 @@ def listed(names: Sequence[str], most: int = 8) -> str:
 
 def times(ratio: float) -> str:
     """A ratio of errors in words."""
-    return f"{ratio:.3g} times" if ratio >= 1 else f"{percent(ratio)} of"
+    return f"{ratio:,.2f} times" if ratio >= 1 else f"{percent(ratio)} of"
 
 
 def tally(counts: Mapping[str, int]) -> str:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simid.base.arrays import Floats
+from simid.base.arrays import Floats, Ints
 from simid.estimation.history import History
 from simid.simulation.result import Flight, Run
 
@@ -42,8 +42,8 @@ def _flight_scores(run: Run, flight: Flight, tolerance: float) -> Iterator[tuple
     yield "skipped_cycles", flight.skipped_cycles
     yield "refused_redesigns", sum(flight.refused_redesigns.values())
     yield from ((f"routes.{route}", count) for route, count in history.routes.items())
-    truth = run.truth_at(history.time)
-    converged = convergence_times(history, truth, _smallest_sizes(run), tolerance)
+    allowed = tolerance * np.maximum(np.abs(run.truth), _smallest_sizes(run))
+    converged = convergence_times(history, run.time, run.truth, allowed)
     final = np.array([history.theta[-1] - run.truth[-1], history.stderr[-1], converged])
     if flight.diverged:
         final[:] = np.nan
@@ -60,14 +60,19 @@ def _smallest_sizes(run: Run) -> Floats:
     return np.where(run.truth[-1] != 0, np.abs(run.truth[-1]), stated)
 
 
-def convergence_times(history: History, truth: Floats, sizes: Floats, tolerance: float) -> Floats:
-    """When each estimate came within `tolerance` of the truth for good; NaN if it never did.
+def convergence_times(history: History, time: Floats, truth: Floats, allowed: Floats) -> Floats:
+    """When each estimate came within `allowed` of the truth for good; NaN if it never did.
 
-    The tolerance is a share of the true value at the time, or of `sizes` where that is larger.
+    Every sample counts, since the truth may move away from an estimate between two cycles.
     """
-    outside = np.abs(history.theta - truth) > tolerance * np.maximum(np.abs(truth), sizes)
-    after_last = (outside * np.arange(1, len(outside) + 1)[:, None]).max(axis=0)
-    return np.where(np.isfinite(truth[-1]), np.append(history.time, np.nan)[after_last], np.nan)
+    outside = np.abs(history.theta[_latest(history, time)] - truth) > allowed
+    after_last = (outside * np.arange(1, len(time) + 1)[:, None]).max(axis=0)
+    return np.where(np.isfinite(truth[-1]), np.append(time, np.nan)[after_last], np.nan)
+
+
+def _latest(history: History, time: Floats) -> Ints:
+    """The row of the estimate that is in use at each time."""
+    return np.searchsorted(history.time, time + 1e-9) - 1
 
 
 def curves(run: Run, channels: Sequence[str], time: Floats) -> Floats:
@@ -77,7 +82,7 @@ def curves(run: Run, channels: Sequence[str], time: Floats) -> Floats:
         flown = time <= flight.time[-1] + (time[1] - time[0]) / 2 if len(flight.time) else False
         found[f"{method}.tracking_rms"] = np.where(flown, _stretch_rms(flight, time), np.nan)
         if history := flight.identification:
-            latest = np.searchsorted(history.time, time + 1e-9) - 1
+            latest = _latest(history, time)
             error = history.theta[latest] - run.truth_at(time)
             for key, values in (("error", error), ("stderr", history.stderr[latest])):
                 for name, curve in zip(history.parameter_names, values.T, strict=True):
