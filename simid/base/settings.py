@@ -70,6 +70,13 @@ def _describe(error: ValidationError, data: Any) -> str:
         expected = fault["msg"].replace("Input should be", "expected").replace("a valid", "a")
         if fault["type"] in ("model_type", "dict_type"):
             expected = "expected a table"
+        elif fault["type"] in ("int_type", "int_from_float"):
+            expected = "expected a whole number"
+        elif fault["type"].startswith(("greater_than", "less_than")):
+            expected = expected.replace("expected", "expected a number")
+        expected = expected.replace("Tuple should", "the list should").replace(
+            " after validation", ""
+        )
         text = f"{expected.replace('tuple', 'list')}, but got {reprlib.repr(fault['input'])}"
     path = _path(fault, data)
     return f"{path}: {text}" if path else text
@@ -84,7 +91,7 @@ def _path(fault: Mapping[str, Any], data: Any) -> str:
                 node = node.tolist()
             if isinstance(node, Mapping) and part in node:
                 node = node[part]
-                yield f".{part}"
+                yield f".{part}" if str(part).isprintable() else f".{part!r}"
             elif isinstance(node, list | tuple) and isinstance(part, int) and part < len(node):
                 node = node[part]
                 yield f"[{part}]"

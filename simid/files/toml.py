@@ -70,17 +70,17 @@ def _parse(text: str) -> dict[str, Any]:
         raise InputError("a key has more than 50 dotted parts; shorten it")
     try:
         tables = tomllib.loads(text)
-        # A legacy code page does no harm in comments, but elsewhere it cannot be guessed.
-        garbled = _UNDECODED in text and _UNDECODED in repr(tables)
+        shown = repr(tables)  # fails for what would later break a message
     except tomllib.TOMLDecodeError as error:
         raise InputError(_describe(str(error), text)) from None
     except RecursionError:
         raise InputError("its brackets are nested too deeply; flatten them") from None
     except ValueError:
         raise InputError("a whole number has thousands of digits; shorten it") from None
-    if garbled:
+    # A legacy code page does no harm in comments, but elsewhere it cannot be guessed.
+    if _UNDECODED in shown:
         found = re.search(rf"(?m)^[^#\n]*{_UNDECODED}", text)
-        line = text.count("\n", 0, found.start() if found else text.index(_UNDECODED)) + 1
+        line = text.count("\n", 0, found.start() if found else text.find(_UNDECODED)) + 1
         raise InputError(f"line {line} has text in an unknown code page; save the file as UTF-8")
     return tables
 
@@ -105,5 +105,4 @@ def _check_format(number: Any) -> None:
     if type(number) is not int or number < 1:
         raise InputError(f"format must be a whole number; write format = {FORMAT}")
     if number > FORMAT:
-        shown = number if number < 10**9 else "far newer"
-        raise InputError(f"is in format {shown}, and this simid reads {FORMAT}; upgrade simid")
+        raise InputError(f"is in format {number}, and this simid reads {FORMAT}; upgrade simid")

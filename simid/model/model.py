@@ -119,6 +119,7 @@ class Model:
             except InputError as error:
                 raise InputError(f"model.{label}: {error}") from None
         slopes = program.differentiate()
+        tape.check_derivatives(sum(len(slopes.get(i, ())) for i in indices.ravel().tolist()))
         found = sorted(
             (parameter, *place, index)
             for place in self._entries

@@ -25,19 +25,22 @@ def traced_equations(
             f"the model function cannot be differentiated ({error}); build its matrices from "
             "lists or object arrays, with arithmetic and NumPy's sin, cos, exp and the like"
         ) from error
+    except IndexError as error:
+        raise InputError(
+            f"the model function failed ({error}); there are {len(parameters)} parameters"
+        ) from error
     if isinstance(result, tuple | list) and 2 <= len(result) <= 4:
         result = dict(zip("ABCD", result, strict=False))
     if not isinstance(result, Mapping) or not {"A", "B"} <= result.keys():
         raise InputError("the model function must return (A, B[, C[, D]]) or a dictionary of them")
     table = {key: _entries(value) for key, value in result.items()}
-    counts = {
-        "states": ("x", np.shape(result["A"])[:1]),
-        "inputs": ("u", np.shape(result["B"])[1:]),
-    }
-    if "C" in table:
-        counts["outputs"] = ("y", np.shape(result["C"])[:1])
-    for kind, (letter, size) in counts.items():
-        table.setdefault(kind, [f"{letter}{i}" for i in range(size[0] if size else 0)])
+    first_row = table["B"][0] if isinstance(table["B"], list) and table["B"] else []
+    along = {"states": ("x", table["A"]), "inputs": ("u", first_row)}
+    if table.get("C") is not None:
+        along["outputs"] = ("y", table["C"])
+    for kind, (letter, items) in along.items():
+        count = len(items) if isinstance(items, list) else 1
+        table.setdefault(kind, [f"{letter}{i}" for i in range(count)])
     return table | {kind: list(given) for kind, given in names.items() if given is not None}
 
 
@@ -55,6 +58,8 @@ def state_space_equations(
     """The table with the `free` entries named, and their values as start values."""
     if not hasattr(system, "A") or system.isdtime(strict=True):
         raise InputError("expected a continuous-time control.StateSpace; convert it first")
+    if not isinstance(free, Mapping):
+        raise InputError("free must be a dictionary such as {'Mq': ('A', 1, 1)}")
     table = {key: getattr(system, key).tolist() for key in "ABCD"}
     start = {}
     for name, place in free.items():

@@ -13,6 +13,11 @@ FUNCTIONS = ("sin", "cos", "tan", "asin", "acos", "atan", "tanh", "exp", "log", 
 _CODES = {name: code for code, name in enumerate((*BINARY, *FUNCTIONS, "sign"))}
 
 
+def check_derivatives(count: int) -> None:
+    """Long sums take few operations, yet each partial sum has a derivative for each term."""
+    limits.check("derivatives in the model", count, 10 * limits.MODEL_OPERATIONS, "simplify it")
+
+
 class Tape:
     """A list of values, each known by its index: the parameters, then numbers and results."""
 
@@ -45,6 +50,7 @@ class Tape:
     def differentiate(self) -> dict[int, dict[int, int]]:
         """For each value that depends on θ, the index of its derivative by each parameter."""
         slopes = {i: {i: self.one} for i in range(self._parameters)}
+        held = 0
         for (operation, a, b), result in list(self._results.items()):
             total: dict[int, int] = {}
             for side, operand in enumerate((a, b) if operation in BINARY else (a,)):
@@ -60,6 +66,8 @@ class Tape:
                     total[parameter] = term if known is None else self.apply("+", known, term)
             if total:
                 slopes[result] = total
+                held += len(total)
+                check_derivatives(held)
         return slopes
 
     def _partial(self, operation: str, side: int, a: int, b: int, result: int) -> int:

@@ -71,6 +71,7 @@ REFUSED = {
     "larger than the limit": b"#" * (limits.TOML_BYTES + 1),
     "nested too deeply": "a = " + "[" * 100_000,
     "dotted parts": "a" + ".a" * 100_000 + " = 1",
+    "a whole number has thousands": "a = 0x" + "f" * 100_000,
     "thousands of digits": "a = " + "9" * 100_000,
 }
 
