@@ -2,15 +2,17 @@
 
     python analysis/calibration_benchmark.py
 
-Calibrates on random models, as `simid calibrate` does, then times every cycle of each built-in
-scenario on one thread. The exit status is 1 if a mean cycle is mispredicted by more than 30%.
+Fits a profile to random models, as `simid calibrate` does, and compares it with the cycles of each
+built-in scenario on one thread. Both sets are timed in the same rounds, so that a change in the
+host's speed meets them alike. A cycle's time is the median of five. The exit status is 1 if a
+scenario's mean cycle is mispredicted by more than 30%.
 """
 
 import sys
 
 import simid
 from simid.files.scenarios import built_in
-from simid.studies.calibration import calibrate, compare
+from simid.studies.calibration import compare, fit_profile, workloads
 from simid.studies.host_timing import time_flights
 
 TOLERANCE = 0.3
@@ -33,8 +35,10 @@ def flyable() -> list[simid.Scenario]:
 def main() -> int:
     """Print the table and return the exit status."""
     scenarios = flyable()
-    profile = calibrate().profile
-    rows = [compare(profile, timing) for timing in time_flights(scenarios, repeats=3)]
+    timings = time_flights([*workloads(), *scenarios], repeats=5)
+    unseen = {scenario.name for scenario in scenarios}
+    profile = fit_profile([timing for timing in timings if timing.name not in unseen])
+    rows = [compare(profile, timing) for timing in timings if timing.name in unseen]
     print("| Scenario | Method | Measured cycle, µs | Predicted, µs | Error |")
     print("|---|---|---:|---:|---:|")
     for row in rows:

@@ -72,13 +72,13 @@ class _Finder(importlib.machinery.PathFinder):
         return spec
 
 
-def _multiply(c, a, b, down, along, mode):
-    """The register-tile product, whose inner loop exists only as LLVM code."""
-    rows, depth = np.ogrid[: len(c), : len(b)]
-    product = a.ravel()[rows * down + depth * along] @ b
-    c[:] = c + product if mode else product
-    entries = np.triu(np.ones(c.shape)).sum() if mode == 2 else c.size
-    COUNTS[_regions[-1]] += 2 * len(b) * int(entries)
+def _tile(height, c, a, b, c_at, a_at, b_at, width, down, along, depth, add):
+    """The register tile, which exists only as LLVM code, one lane wide."""
+    target, left, right = c.reshape(-1), a.reshape(-1), b.reshape(-1)[b_at::width][:depth]
+    for row in range(height):
+        total = left[a_at + row * down :: along][:depth].dot(right)
+        target[c_at + row * width] = total + (target[c_at + row * width] if add else 0.0)
+    COUNTS[_regions[-1]] += 2 * height * int(depth)
 
 
 def _add_row(c, i, factor, b, j):
@@ -101,7 +101,9 @@ def install() -> None:
     sys.meta_path.insert(0, _Finder)
     from simid.sensitivity import products
 
-    products._multiply, products.add_row, products.padded = _multiply, _add_row, int
+    products.LANES, products.padded, products.add_row = 1, int, _add_row
+    for name, height in (("_six_rows", 6), ("_four_rows", 4), ("_one_row", 1)):
+        setattr(products, name, functools.partial(_tile, height))
     for name, factor in _LAPACK.items():
         setattr(np.linalg, name, _lapack(getattr(np.linalg, name), factor))
 

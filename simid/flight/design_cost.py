@@ -5,7 +5,7 @@ from simid.base.work import Chain, Step
 # Counts that depend on the data, at values typical of aircraft.
 _SAMPLING_PRODUCTS = 14
 _STABILITY_SQUARINGS = 9
-_DOUBLINGS = 11
+_DOUBLINGS = 13
 
 
 def redesign_cost(law: str, size: int, r: int, m: int) -> Chain:

@@ -1,5 +1,6 @@
 """The report on a timing budget."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -46,8 +47,9 @@ def _conclusion(budget: Budget) -> Iterator[str]:
     processor, methods = budget.processor, budget.methods
     verdicts = listed([f"{method} {_verdict(each.flight)}" for method, each in methods.items()])
     yield (
-        f"On the {processor.name} profile with {counted(processor.workers, 'worker')} and a "
-        f"deadline of {1e3 * budget.deadline_s:.4g} ms, {verdicts}."
+        f"On the {processor.name} profile, with {counted(processor.workers, 'worker')} at "
+        f"{processor.speed / 1e6:.4g} Mflop/s and a deadline of {1e3 * budget.deadline_s:.4g} ms, "
+        f"{verdicts}."
     )
     for method, each in methods.items():
         yield f"{method} {_needs(each)}."
@@ -58,8 +60,23 @@ def _conclusion(budget: Budget) -> Iterator[str]:
         for method, flight in flights.items()
     ]
     yield f"RMS tracking error{f' ({unit})' if unit else ''}: {', '.join(errors)}."
-    (low, quick), (high, slow) = sorted((each.work_s, method) for method, each in methods.items())
-    yield f"{quick} is the cheaper: its cycle takes {percent(low / high)} of the work of {slow}."
+    yield from _quicker(budget)
+
+
+def _quicker(budget: Budget) -> Iterator[str]:
+    """Which method has the shorter mean cycle, on one worker and on the scenario's own number."""
+    for workers in sorted({1, budget.processor.workers}):
+        (low, quick), (high, slow) = sorted(
+            (row.latency_s, method)
+            for method, each in budget.methods.items()
+            for row in each.scaling
+            if row.workers == workers
+        )
+        if math.isfinite(high):
+            yield (
+                f"On {counted(workers, 'worker')}, {quick} is the quicker: a mean cycle takes "
+                f"{1e3 * low:.4g} ms, against {1e3 * high:.4g} ms for {slow}."
+            )
 
 
 def _verdict(flight: Flight) -> str:

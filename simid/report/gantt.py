@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import cycle
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,45 +12,50 @@ from simid.report import style
 _MILLISECOND = 1e6
 _MOST_CONTROL_BARS = 400
 _STAGE_COLOURS = {
+    "window": "#bbbbbb",
+    "model": "#777777",
+    "predictor gain": "#664400",
+    "predictor": "#aa8855",
     "eigenvalues": "#332288",
-    "inverse rows": "#88ccee",
+    "powers": "#6699cc",
+    "block form": "#225588",
+    "decouple": "#44bbee",
+    "inverse rows": "#aaddff",
     "components": "#44aa99",
     "quadrature": "#ddcc77",
+    "discretise": "#9988dd",
+    "propagate": "#ee8866",
     "join": "#cc6677",
+    "self-check": "#ffaabb",
     "solve": "#882255",
+    "update": "#aa4499",
     "redesign": "#117733",
 }
-_OTHER_COLOURS = ("#aa4499", "#999933", "#ee8866", "#6699cc", "#bbbbbb", "#ffaabb", "#664400")
+_OTHER_COLOUR = "#88bb44"  # for the control law's own stage
 
 
 def gantt_figure(cycles: Mapping[str, Sequence[Schedule]]) -> Figure:
     """A panel for each name, with its consecutive cycles. All panels have the same time scale."""
-    schedules = [schedule for each in cycles.values() for schedule in each]
-    colours = stage_colours(stage for schedule in schedules for stage in schedule.stages)
+    workers = max(each[0].layout.workers for each in cycles.values())
     span = max(max(each[-1].finish - each[0].start for each in cycles.values()), 1)
     # A deadline far beyond the last task is named rather than drawn, so that tasks stay legible.
     deadline = max(each[-1].deadline - each[0].start for each in cycles.values())
     span = max(span, deadline) if deadline <= 2 * span else span
-    height = 1.3 + 0.22 * min(schedules[0].layout.workers, 12)
+    height = 1.3 + 0.22 * min(workers, 12)
     figure, panels = style.panels(len(cycles), height=height)
     for axes, (name, each) in zip(panels, cycles.items(), strict=True):
-        _draw(axes, each, span, colours)
+        _draw(axes, each, span)
         axes.set_ylabel(f"{name}: worker")
     style.legend(figure)
     return figure
 
 
-def stage_colours(stages: Iterable[str]) -> dict[str, str]:
-    """A colour for each stage. The stages of Seyler's cycle always get the same ones."""
-    others = cycle(_OTHER_COLOURS)
-    return {stage: _STAGE_COLOURS.get(stage) or next(others) for stage in dict.fromkeys(stages)}
-
-
-def _draw(axes: Axes, schedules: Sequence[Schedule], span: int, colours: dict[str, str]) -> None:
+def _draw(axes: Axes, schedules: Sequence[Schedule], span: int) -> None:
     origin, layout = schedules[0].start, schedules[0].layout
     tasks = [task for schedule in schedules for task in schedule.tasks]
     for stage in dict.fromkeys(task.stage for task in tasks):
-        _bars(axes, [task for task in tasks if task.stage == stage], origin, colours[stage], stage)
+        colour = _STAGE_COLOURS.get(stage, _OTHER_COLOUR)
+        _bars(axes, [task for task in tasks if task.stage == stage], origin, colour, stage)
     _control(axes, schedules[0], span)
     deadlines = [(s.deadline - origin) / _MILLISECOND for s in schedules]
     label = f"Time from the start of the cycle at {origin / 1e9:.6g} s (ms)"

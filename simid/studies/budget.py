@@ -10,7 +10,7 @@ from simid.base.arrays import real_array
 from simid.base.errors import InputError
 from simid.simulation.scenario import Scenario
 from simid.simulation.simulate import simulate
-from simid.studies.budget_bench import Bench, flight_computer
+from simid.studies.budget_bench import Bench, variant_computer
 from simid.studies.budget_result import Budget, MethodBudget
 from simid.studies.budget_sizes import compare_sizes
 
@@ -53,7 +53,7 @@ def timing_budget(
         )
         for method, bench in benches.items()
     }
-    computer = flight_computer(scenario, seed)
+    computer = variant_computer(scenario, seed)
     return Budget(
         scenario=scenario,
         seed=baselines.seed,

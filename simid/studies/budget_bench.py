@@ -21,7 +21,7 @@ _TRIES = 6
 _PROMISING = 1.15  # a flight's own cycles and jitter differ a little from the recorded ones
 
 
-def flight_computer(scenario: Scenario, seed: int, **changes: Any) -> FlightComputer:
+def variant_computer(scenario: Scenario, seed: int, **changes: Any) -> FlightComputer:
     """The scenario's computer with some settings changed, and with every cycle left to finish."""
     settings = scenario.settings.computer.model_copy(update={"overrun": "late", **changes})
     period = max(1, round(SECOND / scenario.settings.control.rate))
@@ -50,7 +50,7 @@ class Bench:
 
     def latencies(self, **changes: Any) -> list[float]:
         """The recorded cycles' latencies on a changed computer; infinite if they never finish."""
-        computer, latencies = flight_computer(self._scenario, self._seed, **changes), []
+        computer, latencies = variant_computer(self._scenario, self._seed, **changes), []
         for start, work in self._cycles:
             schedule = computer.run(cycle_phases(work, computer.workers), start, start)
             latencies.append(math.inf if schedule.aborted else schedule.latency / SECOND)
@@ -58,7 +58,7 @@ class Bench:
 
     def stages(self) -> list[Stage]:
         """The mean cycle, stage by stage, as it is split for the scenario's workers."""
-        computer = flight_computer(self._scenario, self._seed)
+        computer = variant_computer(self._scenario, self._seed)
         totals: dict[str, Any] = defaultdict(float)
         for work, count in Counter(work for _, work in self._cycles).most_common():
             graph = task_graph(cycle_phases(work, computer.workers), computer.prices)
@@ -118,7 +118,7 @@ class Bench:
         """A flight with the clock rate multiplied by `factor`."""
         clock = factor * self._scenario.settings.computer.clock
         flight = self.flight if factor == 1 else self._fly({"computer.clock": clock})
-        load = flight_computer(self._scenario, self._seed, clock=clock).control_load
+        load = variant_computer(self._scenario, self._seed, clock=clock).control_load
         counts = len(flight.schedules), flight.deadline_misses, flight.redesigns
         return Outcome(factor, flight.tracking_rms, flight.diverged, *counts, load)
 

@@ -10,7 +10,7 @@ from simid.model.model import Model
 from simid.sensitivity.engine import Engine
 from simid.sensitivity.work import Work, phases
 from simid.simulation.scenario import Scenario
-from simid.studies.budget_bench import flight_computer
+from simid.studies.budget_bench import variant_computer
 from simid.studies.budget_result import Size
 from simid.studies.synthetic import random_model
 
@@ -23,7 +23,7 @@ def compare_sizes(scenario: Scenario) -> list[Size]:
 
     Each pass is really run, so that its branches and its route are those of the kernels.
     """
-    computer = flight_computer(scenario, 0, jitter=0.0)
+    computer = variant_computer(scenario, 0, jitter=0.0)
     r = len(scenario.model.inputs)
 
     def latency(work: Work) -> float:

@@ -2,10 +2,10 @@
 
 Random models are flown and each cycle is timed. A cycle's time is linear in the profile's prices:
 one for a scalar operation, one for a vector operation, and a fixed one for each stage, which here
-is mostly the interpreter's. Non-negative least squares on the relative error finds them.
+is mostly the interpreter's. Non-negative least squares on the relative error finds them from
+each cycle's fastest repeat, and the jitter is what the median repeat takes beyond that.
 """
 
-import math
 import platform
 from collections import Counter
 from dataclasses import dataclass
@@ -18,6 +18,7 @@ from simid.base.version import VERSION
 from simid.computer.graph import SECOND, Prices, task_graph
 from simid.computer.profiles import Profile
 from simid.simulation.cycle_cost import CycleWork, cycle_phases
+from simid.simulation.scenario import Scenario
 from simid.studies.host_timing import Timing, time_flights
 from simid.studies.synthetic import random_scenario
 
@@ -61,14 +62,18 @@ class Calibration:
     repeats: int
 
 
-def calibrate(*, repeats: int = 5) -> Calibration:
-    """Measure this machine, flying each workload `repeats` times."""
-    scenarios = [
+def workloads() -> list[Scenario]:
+    """The flights that a calibration times. None of them is an aircraft."""
+    return [
         random_scenario(n, r, p, law=law, window=window, form=form)
         for n, r, p, law, window in _WORKLOADS
         for form in ("output-error", "predictor")
     ]
-    timings = [timing for timing in time_flights(scenarios, repeats) if timing.cycles]
+
+
+def calibrate(*, repeats: int = 5) -> Calibration:
+    """Measure this machine, flying each workload `repeats` times."""
+    timings = time_flights(workloads(), repeats)
     profile = fit_profile(timings)
     return Calibration(profile, [compare(profile, timing) for timing in timings], repeats)
 
@@ -87,12 +92,12 @@ def fit_profile(timings: list[Timing]) -> Profile:
     stages = list(dict.fromkeys(stage for _, _, tasks in counts for stage in tasks))
     # A scalar operation costs a vector one plus an excess, so that simd is at least 1.
     design = np.array([[s + v, s, *(tasks[name] for name in stages)] for s, v, tasks in counts])
-    seconds = np.concatenate([timing.typical for timing in timings])
+    seconds = np.concatenate([timing.fastest for timing in timings])
     weights = np.concatenate([[len(t.cycles) ** -0.5] * len(t.cycles) for t in timings])
     design *= (weights / seconds)[:, None]
     scale = np.linalg.norm(design, axis=0)
-    jitter = _jitter(timings)
-    vector, excess, *fixed = nnls(design / scale, weights)[0] / scale / (1 + jitter)
+    jitter = np.mean([timing.typical.sum() / timing.fastest.sum() - 1 for timing in timings])
+    vector, excess, *fixed = nnls(design / scale, weights)[0] / scale
     vector = max(vector, _FASTEST)
     return Profile(
         name="host",
@@ -102,7 +107,7 @@ def fit_profile(timings: list[Timing]) -> Profile:
         speed=_rounded(1 / (vector + excess)),
         simd=_rounded(1 + excess / vector),
         stage_overheads={name: _rounded(t) for name, t in zip(stages, fixed, strict=True) if t},
-        jitter=_rounded(jitter),
+        jitter=_rounded(min(float(jitter), 10.0)),
     )
 
 
@@ -110,14 +115,6 @@ def _counts(cycle: CycleWork) -> tuple[float, float, Counter[str]]:
     steps = [step for phase in cycle_phases(cycle, 1) for chain in phase for step in chain]
     scalar, vector = sum(step.scalar for step in steps), sum(step.vector for step in steps)
     return scalar, vector, Counter(step.stage for step in steps)
-
-
-def _jitter(timings: list[Timing]) -> float:
-    """The mean of an exponential delay with the measured median: the repeats that were not the
-    fastest exceed it by such a delay."""
-    ranked = [np.sort(timing.seconds, axis=0) for timing in timings]
-    excess = np.concatenate([(each[1:] / each[0] - 1).ravel() for each in ranked])
-    return min(float(np.median(excess)) / math.log(2), 1.0) if excess.size else 0.0
 
 
 def _rounded(value: float) -> float:

@@ -1,5 +1,6 @@
 """How long this machine really takes over each cycle of a flight."""
 
+import sys
 import time
 from typing import NamedTuple
 
@@ -14,6 +15,9 @@ from simid.simulation.scenario import Scenario
 from simid.simulation.simulate import flight_computer, fly
 from simid.simulation.world import World
 
+# The thread's own time leaves out other programs' turns, but on Windows it is too coarse.
+_now = time.perf_counter if sys.platform == "win32" else time.thread_time
+
 
 class Timing(NamedTuple):
     """The cycles of one flight that fitted a window. `seconds` has a row for each repeat."""
@@ -22,6 +26,11 @@ class Timing(NamedTuple):
     method: str
     cycles: list[CycleWork]
     seconds: Floats
+
+    @property
+    def fastest(self) -> Floats:
+        """Each cycle's shortest time."""
+        return self.seconds.min(axis=0)
 
     @property
     def typical(self) -> Floats:
@@ -44,11 +53,11 @@ class _Stopwatch(Clock):
         return event
 
     def _begin(self, _: simpy.Event) -> None:
-        self._began = time.perf_counter()
+        self._began = _now()
 
     def schedule(self, work: CycleWork, start: int, deadline: int) -> Schedule:
         if work.passes:
-            self.laps.append((work, time.perf_counter() - self._began))
+            self.laps.append((work, _now() - self._began))
         return super().schedule(work, start, deadline)
 
 
@@ -68,6 +77,7 @@ def time_flights(scenarios: list[Scenario], repeats: int) -> list[Timing]:
             np.array([[seconds for _, seconds in laps] for laps in runs[1:]]),
         )
         for (world, method), *runs in zip(flights, *rounds, strict=True)
+        if runs[0]
     ]
 
 
