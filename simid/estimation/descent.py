@@ -16,6 +16,7 @@ RESOLUTION = 1e-11
 # rounding, or a corner in the cost, lets no step do better.
 _CONVERGED = 1e-6
 _CLOSE_ENOUGH = 1e-2
+_FIRST_DAMPING = 1e-6
 
 
 class Minimum(NamedTuple):
@@ -27,12 +28,17 @@ class Minimum(NamedTuple):
     converged: bool
     iterations: int
 
+    @classmethod
+    def failed(cls, point: Point, iterations: int) -> "Minimum":
+        """A descent that overflowed at `point`."""
+        return cls(point._replace(cost=math.inf), np.empty((0, 0)), np.empty(0), False, iterations)
+
 
 def descend(likelihood: Likelihood, point: Point, tolerance: float = _CONVERGED) -> Minimum:
     """Go downhill from `point`. Directions that the data does not inform hold still."""
     unknowns, free = likelihood.unknowns, np.flatnonzero(likelihood.free)
     lower, upper, scale = unknowns.lower[free], unknowns.upper[free], unknowns.scale[free]
-    damping, iteration = 1e-6, 0
+    damping, iteration = _FIRST_DAMPING, 0
     while math.isfinite(point.cost):
         information, gradient = likelihood.normal_equations(point)
         if not math.isfinite(information.sum() + gradient.sum()):
@@ -59,18 +65,17 @@ def descend(likelihood: Likelihood, point: Point, tolerance: float = _CONVERGED)
             if gained > 0:
                 break
         point, iteration = trial, iteration + 1
-    return Minimum(point._replace(cost=math.inf), np.empty((0, 0)), np.empty(0), False, iteration)
+    return Minimum.failed(point, iteration)
 
 
-def approach(likelihood: Likelihood, point: Point, tolerance: float) -> tuple[Floats, int]:
-    """Unknowns near the minimum, and the steps taken. The last step is short and is not checked."""
-    point, information, gradient, converged, iterations = descend(likelihood, point, tolerance)
-    if not converged:
-        return point.z, iterations
-    unknowns, free, z = likelihood.unknowns, likelihood.free, point.z.copy()
-    bowl = _Bowl(information, gradient, unknowns.scale[free], np.zeros(len(gradient), dtype=bool))
-    z[free] = bowl.move(z[free], unknowns.lower[free], unknowns.upper[free], 1e-6)
-    return z, iterations + 1
+def one_step_on(likelihood: Likelihood, near: Minimum) -> Floats:
+    """The unknowns after one more step, unchecked, from a descent that met a loose tolerance."""
+    unknowns, free, z = likelihood.unknowns, likelihood.free, near.point.z.copy()
+    if near.converged:
+        held = np.zeros(len(near.gradient), dtype=bool)
+        bowl = _Bowl(near.information, near.gradient, unknowns.scale[free], held)
+        z[free] = bowl.move(z[free], unknowns.lower[free], unknowns.upper[free], _FIRST_DAMPING)
+    return z
 
 
 def principal_axes(information: Floats, scale: Floats) -> tuple[Floats, Floats, Floats]:

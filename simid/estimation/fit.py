@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from simid.base import limits
 from simid.base.arrays import Floats
 from simid.base.errors import InputError
 from simid.estimation import remarks
@@ -58,6 +59,7 @@ def fit(
         r2 = explained(model.outputs, predictions)
         verdict = assess(likelihood, minimum, r2)
         held_out = tuple(_predict(likelihood, point.z, each) for each in held.manoeuvres)
+        held_out_r2 = explained(model.outputs, held_out) if held_out else {}
     return Fit(
         start_model=model,
         settings=resolved,
@@ -72,12 +74,13 @@ def fit(
         cost=point.cost,
         noise=dict(zip(model.outputs, np.sqrt(point.variance).tolist(), strict=True)),
         r2=r2,
+        held_out_r2=held_out_r2,
         delays=dict(zip(model.inputs, likelihood.delays(point.z).tolist(), strict=True)),
         process_noise=_process_noise(likelihood, point) if likelihood.filtered else {},
         predictions=predictions,
         held_out=held_out,
         routes=dict(likelihood.routes),
-        warnings=tuple(remarks.warnings(likelihood, minimum, verdict, r2)),
+        warnings=tuple(remarks.warnings(likelihood, minimum, verdict, r2, held_out_r2)),
         notes=(
             *dict.fromkeys(log.notes + held.notes),
             *remarks.notes(likelihood, verdict, held.manoeuvres),
@@ -86,7 +89,12 @@ def fit(
 
 
 def _check_solvable(likelihood: Likelihood) -> None:
-    unknowns = likelihood.unknowns
+    unknowns, model = likelihood.unknowns, likelihood.model
+    rows = len(model.states) + len(model.outputs)
+    slopes = (len(model.start) + rows) * rows * (rows + 2 * len(model.inputs))
+    limits.check(
+        "derivatives of the predictor", slopes, limits.ARRAY_ENTRIES // 8, "reduce the model"
+    )
     for name, start, low, high in zip(
         unknowns.names, unknowns.start, unknowns.lower, unknowns.upper, strict=False
     ):

@@ -85,6 +85,7 @@ class Fit:
     cost: float
     noise: dict[str, float]
     r2: dict[str, float]
+    held_out_r2: dict[str, float]
     delays: dict[str, float]
     process_noise: dict[str, float]
     predictions: tuple[Prediction, ...]
@@ -97,11 +98,6 @@ class Fit:
     def theta(self) -> Floats:
         """The estimates of the model's own parameters, in its order."""
         return np.array([self.parameters[k].estimate for k in self.start_model.parameter_names])
-
-    @property
-    def held_out_r2(self) -> dict[str, float]:
-        """R² of each output over the manoeuvres that were held out; empty if there are none."""
-        return explained(self.start_model.outputs, self.held_out) if self.held_out else {}
 
     @cached_property
     def modes(self) -> tuple[Mode, ...]:

@@ -13,7 +13,7 @@ def with_gusts(model: Model, settings: FitSettings) -> Model:
 
     A gust g adds to its state wherever that appears in Ax and Cx, and g' = -bandwidth·g. Filter
     error then drives it with noise like any other state. White noise on the aircraft's own states
-    cannot stand in for this: it moves Zα by about the bandwidth.
+    stands in for this only roughly, and biases Zα.
     """
     if not settings.gusts:
         return model

@@ -15,7 +15,11 @@ _USE_FILTER = 'estimator = "filter-error"'
 
 
 def warnings(
-    likelihood: Likelihood, minimum: Minimum, verdict: Assessment, r2: dict[str, float]
+    likelihood: Likelihood,
+    minimum: Minimum,
+    verdict: Assessment,
+    r2: dict[str, float],
+    held_out_r2: dict[str, float],
 ) -> Iterator[str]:
     """The reasons to doubt the estimates, gravest first."""
     if verdict.fed_back:
@@ -52,6 +56,11 @@ def warnings(
             f"The model explains less than half the variance of {_listed(poor)}; check its "
             "structure, constant terms, signs and delays"
             + ("." if likelihood.filtered else f", and in turbulence use {_USE_FILTER}.")
+        )
+    if missed := [k for k, value in held_out_r2.items() if value < _POOR_R2 <= r2[k]]:
+        yield (
+            f"The model predicts {_listed(missed)} poorly on the held-out data; if the trim "
+            "differs there, list the constant terms in per_manoeuvre."
         )
     for status, text in (
         ("at bound", "On a bound, where the error bars do not hold"),

@@ -41,7 +41,7 @@ def describe(fit: Fit) -> Report:
 
 def _conclusion(fit: Fit) -> Iterator[str]:
     samples = sum(len(each.y) for each in fit.predictions)
-    data = f"{counted(len(fit.predictions), 'manoeuvre')} of {samples:,} samples in all"
+    data = f"{counted(len(fit.predictions), 'manoeuvre')} ({samples:,} samples)"
     if not fit.identified:
         yield f"Nothing can be identified from {data}."
         return

@@ -16,6 +16,10 @@ from simid.files.fitted_model import fitted_model_text
 CASE = cases.short_period()
 FIT = ["fit", "short-period.model.toml", "short-period.csv", "--out", "out"]
 FLIGHT = """
+model = "out/fitted.model.toml"
+duration = 6.0
+methods = ["fixed"]
+
 [pilot.alpha]
 shape = "doublet"
 amplitude = 0.02
@@ -30,8 +34,8 @@ def example(tmp_path, monkeypatch):
     assert main(["new", "short-period"]) == 0
 
 
-def summary():
-    return json.loads(Path("out/summary.json").read_text(), parse_constant=pytest.fail)
+def summary(folder="out"):
+    return json.loads(Path(folder, "summary.json").read_text(), parse_constant=pytest.fail)
 
 
 def test_the_example_finds_its_truth_and_the_fitted_model_flies(capsys):
@@ -51,9 +55,9 @@ def test_the_example_finds_its_truth_and_the_fitted_model_flies(capsys):
     assert tomllib.loads(text)["format"] == 1
     estimates = [each["estimate"] for each in found["parameters"].values()]
     assert simid.load_model("out/fitted.model.toml").start.tolist() == estimates
-    Path("flight.toml").write_text(f'duration = 6.0\nmethods = ["fixed"]\n{text}{FLIGHT}')
-    assert main(["run", "flight.toml", "--out", "out"]) == 0
-    assert summary()["runs"]["fixed"]["tracking_rms"] < 0.02
+    Path("flight.toml").write_text(FLIGHT)
+    assert main(["run", "flight.toml", "--out", "flown"]) == 0
+    assert summary("flown")["runs"]["fixed"]["tracking_rms"] < 0.02
 
 
 def test_a_log_with_no_manoeuvre_leaves_no_model(capsys):

@@ -62,6 +62,18 @@ def test_it_converges_from_start_values_off_by_a_factor_of_two(case, estimator, 
         np.testing.assert_array_less(np.abs(found.theta - best.theta), 0.2 * stderrs(best))
 
 
+def test_other_starts_are_tried_when_two_light_modes_share_one_sensor():
+    A = [[0, 1, 0, 0], ["-w1**2", "-0.04 * w1", 0, 0], [0, 0, 0, 1], [0, 0, "-w2**2", "-z * w2"]]
+    names = {"states": list("abcd"), "inputs": ["f"], "outputs": ["rate"]}
+    equations = names | {"A": A, "B": [[0], ["b1"], [0], ["b2"]], "C": [[0, 1, 0, 1]]}
+    truth = {"w1": 5, "w2": 30, "z": 0.04, "b1": 1, "b2": 2}
+    model, rng = simid.Model({"model": equations, "parameters": truth}), np.random.default_rng(1)
+    u = rng.normal(size=(1000, 1))
+    log = cases.Case(model, u, cases.respond(model, u, 0.01), 0.01, 0.005).measured(rng)
+    for _ in range(8):
+        assert_near(simid.fit(model, log, start=cases.rough_start(model, rng)), model.start)
+
+
 def test_it_converges_from_an_unstable_start():
     assert_near(simid.fit(CASE.model, LOG, start={"Ma": 40.0, "Mde": 9.0}))
 
@@ -96,7 +108,11 @@ def test_manoeuvres_have_their_own_initial_state_rate_and_trim():
     checked = simid.fit(CASE.model, LOG, hold_out=logs[1], per_manoeuvre=["M0"])
     np.testing.assert_array_equal(checked.theta, simid.fit(CASE.model, LOG).theta)
     np.testing.assert_allclose(checked.held_out[0].y, second.y, atol=0.003)
-    assert simid.fit(CASE.model, LOG, hold_out=logs[1]).held_out_r2["alpha"] < 0.5
+    assert (
+        simid.fit(CASE.model, LOG, hold_out=logs[1])
+        .warnings[0]
+        .startswith("The model predicts alpha")
+    )
 
 
 def test_holding_out_fitted_data_is_remarked_on():
@@ -148,6 +164,13 @@ def test_the_modes_and_their_errors_match_the_scatter():
     frequency = np.sqrt(1.2 * 1.8 + 6.0 * 0.95)
     np.testing.assert_allclose(modes[:, :2].mean(axis=0), [frequency, 1.5 / frequency], rtol=2e-3)
     np.testing.assert_allclose(modes[:, 2:].mean(axis=0), modes[:, :2].std(axis=0), rtol=0.25)
+
+
+def test_a_model_needs_no_inputs():
+    equations = {"states": ["x"], "inputs": [], "A": [["a"]], "B": [[]]}
+    model, time = simid.Model({"model": equations, "parameters": {"a": -1}}), np.arange(50) / 10
+    found = simid.fit(model, (np.empty((50, 0)), 3 * np.exp(-2 * time), 0.1))
+    assert (*found.theta, *found.predictions[0].x0) == pytest.approx((-2, 3))
 
 
 def test_running_out_of_iterations_is_said():
