@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg, signal
 
 import simid
 
@@ -29,6 +30,21 @@ class Problem:
         matrix[self.rows, self.columns] = theta
         return matrix
 
+    def reference(self):
+        """JᵀJ and Jᵀ(y - ŷ), from SciPy's exponential of each parameter's augmented matrix."""
+        (n, size), p = self.matrix.shape, len(self.rows)
+        rate = np.zeros((p, n + size, n + size))  # of (∂x, x, u)
+        rate[:, :n, :n], rate[:, n : 2 * n, n:] = self.matrix[:, :n], self.matrix
+        rate[np.arange(p), self.rows, n + self.columns] = 1.0
+        step, z = linalg.expm(DT * rate), np.zeros((p, n + size, 1))
+        information, gradient = np.zeros((p, p)), np.zeros(p)
+        for u, y in zip(self.u, self.y, strict=True):
+            information += z[:, :n, 0] @ z[:, :n, 0].T
+            gradient += z[:, :n, 0] @ (y - z[0, n : 2 * n, 0])
+            z[:, 2 * n :, 0] = u
+            z = step @ z
+        return information, gradient
+
     def model(self):
         n, names = len(self.matrix), [f"k{i}" for i in range(len(self.rows))]
         entries = self.matrix.astype(object)
@@ -46,8 +62,6 @@ class Problem:
 
 def make_problem(n, r, p, samples, seed=0):
     """A Gaussian A, shifted until its slowest pole is at -0.5, and a noisy record of it."""
-    from scipy import signal
-
     rng = np.random.default_rng(seed)
     matrix = rng.normal(size=(n, n + r))
     matrix[:, :n] -= (np.linalg.eigvals(matrix[:, :n]).real.max() + 0.5) * np.eye(n)

@@ -1,11 +1,14 @@
 """The public entrances: check the input once, then hand it to the engine."""
 
+import functools
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simid.base import limits
 from simid.base.arrays import Floats, positive_number, real_array
 from simid.base.errors import InputError, require_known
+from simid.base.jit import vector_kernel
 from simid.model.model import Model, Theta
 from simid.model.system import System
 from simid.sensitivity.components import ComponentMatrices, expand
@@ -13,6 +16,7 @@ from simid.sensitivity.engine import Engine
 from simid.sensitivity.results import NormalEquations, Sensitivities
 
 _HOLDS = ("zero", "linear")
+_ones = functools.cache(np.ones)
 
 
 def sensitivities(
@@ -61,7 +65,7 @@ def normal_equations(
     system, u, dt = _checked(model, theta, u, dt, x0, hold)
     y = real_array("y", y, (len(u), system.q))
     if weights is None:
-        weights = np.ones(system.q)
+        weights = _ones(system.q)
     else:
         weights = real_array("weights", weights, (system.q,))
         if weights.min() < 0:
@@ -100,10 +104,18 @@ def _checked(
     return system, u, positive_number("dt", dt)
 
 
-def _require_finite(*results: Floats) -> None:
-    for result in results:
-        if not np.isfinite(result).all():
-            raise InputError(
-                "the response overflows: the model grows too fast for a record this long; "
-                "shorten the record or change theta"
-            )
+def _require_finite(first: Floats, second: Floats) -> None:
+    if not (_finite(first.ravel()) and _finite(second.ravel())):
+        raise InputError(
+            "the response overflows: the model grows too fast for a record this long; "
+            "shorten the record or change theta"
+        )
+
+
+@vector_kernel
+def _finite(values: Floats) -> bool:
+    """Several times quicker than NumPy on small results, and with no copy of large ones."""
+    total = 0.0
+    for i in range(len(values)):
+        total += 0.0 * values[i]
+    return total == 0.0

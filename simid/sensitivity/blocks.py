@@ -2,48 +2,66 @@
 
 Sylvester equations clear the entries between branches from the Schur form, which need not be
 reordered for that. The result is right for a matrix within ε‖A‖ of A, and in stiff or badly
-conditioned coordinates that is not enough: a slow pole has then lost most of its digits. So the
+conditioned coordinates that is not enough: a slow pole has then lost most of its digits. There the
 residual A·V - V·D is taken in twice the working precision, and one Newton step removes it.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from simid.algebra.dense import identity, product, solve, transpose, zeros
+from simid.algebra.dense import identity, norm, product, solve, zeros
 from simid.base.arrays import Complexes, Floats, Ints
 from simid.base.jit import kernel
-from simid.sensitivity.eigenvalues import eigenvalues
+from simid.sensitivity.eigenvalues import EPSILON, eigenvalues
 from simid.sensitivity.grouping import integers
 from simid.sensitivity.products import add_row, padded
 
+_HARMLESS = 1e-11  # an error that is not worth the Newton step
+
 
 class Blocks(NamedTuple):
-    """D with its eigenvalues and their branches, V and V⁻¹. `sweeps` is -1 after a failure."""
+    """D with its eigenvalues and their branches, V, V⁻¹, and whether they took the Newton step."""
 
     d: Floats
     values: Complexes
     labels: Ints
     v: Floats
     v_inverse: Floats
-    sweeps: int
+    refined: bool
 
 
-def block_diagonalise(a: Floats, t: Floats, q: Floats, labels: Ints, duration: float) -> Blocks:
-    """The blocks of a[:n, :n] = QᵀTQ, in the order of their labels. Each is in Schur form."""
-    n = len(t)
-    d, v, v_inverse = _separate(t, q, labels)
+def block_diagonalise(
+    a: Floats, t: Floats, q: Floats, values: Complexes, labels: Ints, duration: float
+) -> Blocks | None:
+    """The blocks of a[:n, :n] = QᵀTQ in the order of their labels, each in Schur form."""
+    n, order = len(t), labels.argsort(kind="stable")
+    d, v, v_inverse = _separate(t, q, labels, order)
+    labels = labels[order]
+    if _exposure(t, v, v_inverse, values, duration) < _HARMLESS:
+        return Blocks(d, values[order], labels, v, v_inverse, False)
     errors = _residual(a, d, v, v_inverse)
-    x = turn(d, errors, n, labels)
-    order = np.argsort(labels, kind="stable")
-    d, v, v_inverse = _correct(d, v, v_inverse, errors, x, labels, order)
+    d, v, v_inverse = _correct(d, v, v_inverse, errors, turn(d, errors, n, labels), labels)
     values, scale, d, q, sweeps = eigenvalues(d, n, duration)
-    return Blocks(d, values, labels[order], *_rotate(v, v_inverse, scale, q), sweeps)
+    return (
+        Blocks(d, values, labels, *_rotate(v, v_inverse, scale, q), True) if sweeps >= 0 else None
+    )
 
 
 @kernel
-def _separate(t: Floats, q: Floats, labels: Ints) -> tuple[Floats, Floats, Floats]:
-    """D, V and V⁻¹ for QᵀTQ, with the branches still interleaved as they are in T."""
+def _exposure(t: Floats, v: Floats, v_inverse: Floats, values: Complexes, duration: float) -> float:
+    """What a change of ε‖A‖ may do to a response, over the time that its slowest mode lasts."""
+    decay = math.inf
+    for value in values:
+        decay = min(decay, -value.real)
+    growth = 1.0 + norm(t) / max(decay, 1.0 / duration)
+    return EPSILON * norm(v) * norm(v_inverse) * growth * growth
+
+
+@kernel
+def _separate(t: Floats, q: Floats, labels: Ints, order: Ints) -> tuple[Floats, Floats, Floats]:
+    """D, V and V⁻¹ for QᵀTQ, with the states put in `order`."""
     n, edges = len(t), _blocks(t)
     d, x = zeros(n, n), identity(n)
     for column in range(len(edges) - 1):
@@ -62,7 +80,14 @@ def _separate(t: Floats, q: Floats, labels: Ints) -> tuple[Floats, Floats, Float
                 target, rest = x, solve(_sylvester(t, top, bottom, left, right), rest)
             for e in range(len(rest)):
                 target[top + e % height, left + e // height] = rest[e, 0]
-    return d, product(transpose(q), x), solve(x, q)
+    inverse = solve(x, q)
+    blocks, v, v_inverse = zeros(n, n), zeros(n, n), zeros(n, n)
+    for i in range(n):
+        for j in range(n):
+            blocks[i, j], v_inverse[i, j] = d[order[i], order[j]], inverse[order[i], j]
+            for k in range(order[j] + 1):
+                v[i, j] += q[k, i] * x[k, order[j]]
+    return blocks, v, v_inverse
 
 
 @kernel
@@ -151,18 +176,17 @@ def _add_exactly(high: float, low: float, a: float, b: float) -> tuple[float, fl
 
 @kernel
 def _correct(
-    d: Floats, v: Floats, v_inverse: Floats, errors: Floats, x: Floats, labels: Ints, order: Ints
+    d: Floats, v: Floats, v_inverse: Floats, errors: Floats, x: Floats, labels: Ints
 ) -> tuple[Floats, Floats, Floats]:
-    """D, V and V⁻¹ after the Newton step, with the states put in `order`."""
+    """D, V and V⁻¹ after the Newton step."""
     n = len(d)
-    better, step = zeros(n, n), zeros(n, n)
+    step = identity(n)
     for j in range(n):
         for i in range(n):
-            row, column = order[i], order[j]
-            step[row, j] = x[column * n + row, 0] + (1.0 if i == j else 0.0)
-            if labels[row] == labels[column]:
-                better[i, j] = d[row, column] + errors[column * n + row, 0]
-    return better, product(v, step), solve(step, v_inverse)
+            step[i, j] += x[j * n + i, 0]
+            if labels[i] == labels[j]:
+                d[i, j] += errors[j * n + i, 0]
+    return d, product(v, step), solve(step, v_inverse)
 
 
 @kernel

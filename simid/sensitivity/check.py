@@ -18,7 +18,7 @@ from simid.algebra.dense import zeros
 from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
 from simid.sensitivity.eigenvalues import EPSILON
-from simid.sensitivity.products import add_row, padded, refold
+from simid.sensitivity.products import add_row, clear, padded, refold
 
 PROBES = 3
 TOLERANCE = 2e-10
@@ -26,61 +26,72 @@ GRAM_TOLERANCE = 1e-9
 
 
 @kernel
-def add_probes(value: Floats, changes: Floats, n: int, p: int) -> Floats:
-    """Fill the probes' lanes, and return how strongly each lane perturbs A, B and C.
-
-    The strengths, squared, are in rows 3·channel + (0, 1, 2). They are zero where no path leads
-    from the channel, through the lane's entries, to an output.
-    """
-    rows, c, width = len(value), value.shape[1] - n, changes.shape[1]
-    paths = _paths(value, n)
-    strengths, column = zeros(PROBES * c, width), zeros(2, width)
-    noise = n
-    for j in range(n + c):
-        for k in range(width):
-            column[0, k] = column[1, k] = 0.0
-        for i in range(rows if j < n else n):
-            part, row = 0 if i < n else 1, j * rows + i
-            if i >= n or paths[n, i] > 0.0:
-                for k in range(p + 1):
-                    column[part, k] += changes[row, k] * changes[row, k]
-            noise = (noise + 12345) * 48271 % 2147483647  # a fixed sequence that looks random
-            changes[row, p + 1 + (1 if j >= n else 2 * part)] = noise / 2.0**30 - 1.0
-        for channel in range(c):
-            if j == n + channel:
-                add_row(strengths, PROBES * channel + 1, 1.0, column, 0)
-            elif j < n and paths[j, n + channel] > 0.0:
-                add_row(strengths, PROBES * channel, 1.0 / n, column, 0)
-                add_row(strengths, PROBES * channel + 2, 1.0, column, 1)
-    return strengths
-
-
-@kernel
-def _paths(value: Floats, n: int) -> Floats:
-    """Positive at [i, j] where state or channel j reaches state i; row n stands for any output."""
-    paths = zeros(n + 1, padded(value.shape[1]))
-    for i in range(len(value)):
-        for j in range(value.shape[1]):
+def find_paths(value: Floats, changes: Floats, n: int) -> Floats:
+    """Zero at [channel·q + output, lane] where no path leads through that lane's entries."""
+    rows, columns, width = len(value), value.shape[1], changes.shape[1]
+    q, c = rows - n, columns - n
+    # Number the states, then the channels, then the outputs. [i, j] is positive if j reaches i.
+    reaches = zeros(columns + q, padded(columns + q))
+    for i in range(len(reaches)):
+        reaches[i, i] = 1.0
+    for i in range(rows):
+        for j in range(columns):
             if value[i, j] != 0.0:
-                paths[min(i, n), j] = 1.0
+                reaches[i if i < n else i + c, j] = 1.0
     for k in range(n):
-        for i in range(n + 1):
-            if paths[i, k] > 0.0:
-                add_row(paths, i, 1.0, paths, k)
+        for i in range(len(reaches)):
+            if reaches[i, k] > 0.0:
+                add_row(reaches, i, 1.0, reaches, k)
+    paths = zeros(c * q, width)
+    driven, sizes = zeros(c, width), zeros(1, width)
+    for i in range(rows):
+        clear(driven)
+        for j in range(columns):
+            for k in range(width):
+                sizes[0, k] = abs(changes[j * rows + i, k])
+            for channel in range(c):
+                if reaches[j, n + channel] > 0.0:
+                    add_row(driven, channel, 1.0, sizes, 0)
+        for o in range(q):
+            for channel in range(c if reaches[columns + o, i if i < n else i + c] > 0.0 else 0):
+                add_row(paths, channel * q + o, 1.0, driven, channel)
     return paths
 
 
 @kernel
-def clear_unreachable(strengths: Floats, n: int, p: int, q: int, components: Floats) -> None:
-    """Make exactly zero what the structure says is zero, in place of rounding noise."""
-    c, lanes = len(strengths) // PROBES, refold(components, len(components) * q)
-    for channel in range(c):
-        row = PROBES * channel
+def add_probes(changes: Floats, paths: Floats, n: int, q: int, p: int) -> Floats:
+    """Fill the probes' lanes, and return how strongly each lane perturbs A, B and C.
+
+    The strengths, squared, are in rows 3·channel + (0, 1, 2); without a path they are zero.
+    """
+    c, noise = len(paths) // q, n
+    totals, strengths = zeros(2 + c, p + 1), zeros(PROBES * c, p + 1)
+    for j in range(n + c):
+        for i in range(n + q if j < n else n):
+            probe = 1 if j >= n else 0 if i < n else 2
+            total, row = totals[2 + j - n if j >= n else probe // 2], changes[j * (n + q) + i]
+            for k in range(p + 1):
+                total[k] += row[k] * row[k]
+            noise = (noise + 12345) * 48271 % 2147483647  # a fixed sequence that looks random
+            row[p + 1 + probe] = noise / 2.0**30 - 1.0
+    for row_of_paths in range(c * q):
+        channel = row_of_paths // q
         for k in range(p + 1):
-            if strengths[row, k] + strengths[row + 1, k] + strengths[row + 2, k] == 0.0:
-                for mode in range(2 * n):
-                    for o in range(q):
-                        lanes[(mode * c + channel) * q + o, k] = 0.0
+            if paths[row_of_paths, k] != 0.0:
+                strengths[PROBES * channel, k] = totals[0, k] / n
+                strengths[PROBES * channel + 1, k] = totals[2 + channel, k]
+                strengths[PROBES * channel + 2, k] = totals[1, k]
+    return strengths
+
+
+@kernel
+def clear_unreachable(paths: Floats, n: int, q: int, p: int, components: Floats) -> None:
+    """Make exactly zero what the structure says is zero, in place of rounding noise."""
+    lanes = refold(components, len(components) * q)
+    for row in range(2 * n * len(paths)):
+        entries, live = lanes[row], paths[row % len(paths)]
+        for k in range(p + 1):
+            entries[k] = entries[k] if live[k] != 0.0 else 0.0
 
 
 @kernel

@@ -40,6 +40,7 @@ class Expansion(NamedTuple):
     components: Floats
     inverse: Floats
     evidence: Floats
+    refined: bool = False
 
 
 class Cycle:
@@ -76,11 +77,12 @@ class Cycle:
 
     def by_schur(self, labels: Ints) -> Expansion | None:
         """The same components from the block-diagonalised Schur form, if there is one."""
-        n, p = self.system.n, self.system.p
+        n, q, p = self.system.n, self.system.q, self.system.p
         value, changes, components = self._augment(check.PROBES)
-        strengths = check.add_probes(value, changes, n, p)
-        blocks = block_diagonalise(value, self.t, self.q, labels, self.duration)
-        if blocks.sweeps < 0:
+        paths = check.find_paths(value, changes, n)
+        strengths = check.add_probes(changes, paths, n, q, p)
+        blocks = block_diagonalise(value, self.t, self.q, self.values, labels, self.duration)
+        if blocks is None:
             return None
         starts, _, generator = modes(blocks.values, blocks.labels, self.duration)
         modal = schur.change_coordinates(value, changes, blocks.d, blocks.v, blocks.v_inverse)
@@ -92,8 +94,10 @@ class Cycle:
             recurrences(first, stride, starts, generator, self.dt, HOLDS[self.hold], steps)
 
         self._fork(branches)
-        check.clear_unreachable(strengths, n, p, self.system.q, components)
-        return Expansion(starts, generator, steps, components, _NO_INVERSE, strengths)
+        check.clear_unreachable(paths, n, q, p, components)
+        return Expansion(
+            starts, generator, steps, components, _NO_INVERSE, strengths, blocks.refined
+        )
 
     def samples(self, expansion: Expansion, y: Floats, dy: Floats) -> float:
         """Fill `y` and `dy` (N·q, p), and return their estimated error."""
@@ -143,7 +147,7 @@ class Cycle:
     def _check(
         self, expansion: Expansion, weights: Floats, energies: Floats, sizes: Floats
     ) -> tuple[float, float]:
-        starts, _, _, components, inverse, evidence = expansion
+        starts, _, _, components, inverse, evidence, _ = expansion
         c = len(self.channels)
         return check.self_check(
             starts, components, inverse, evidence, c, weights, energies, sizes, len(self.u)

@@ -139,10 +139,8 @@ class Engine:
 def _attempt(
     route: str, cycle: Cycle, expansion: Expansion, rank: int = 0, orthogonal: bool = False
 ) -> Attempt:
-    starts = tuple(expansion.starts.tolist())
-    return Attempt(
-        route, cycle.sweeps, starts, len(cycle.channels), cycle.columns, rank, orthogonal
-    )
+    starts, sizes = tuple(expansion.starts.tolist()), (len(cycle.channels), cycle.columns, rank)
+    return Attempt(route, cycle.sweeps, starts, *sizes, expansion.refined, orthogonal)
 
 
 def _by_clde(

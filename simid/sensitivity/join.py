@@ -9,9 +9,10 @@ sample by sample, so nothing cancels when they are small.
 import math
 
 from simid.algebra.dense import zeros
-from simid.base.arrays import Floats
-from simid.base.jit import kernel
+from simid.base.arrays import Floats, Ints
+from simid.base.jit import kernel, vector_kernel
 from simid.sensitivity.eigenvalues import EPSILON
+from simid.sensitivity.grouping import integers
 from simid.sensitivity.products import (
     add_gram,
     add_row,
@@ -21,6 +22,8 @@ from simid.sensitivity.products import (
     set_product,
 )
 from simid.sensitivity.quadrature import BLOCK
+
+BAND = 12  # rows of the triangular R in one product
 
 
 @kernel
@@ -63,16 +66,22 @@ def compress(
         e = residuals[: len(block)]
         set_product(e, block, outputs)
         for o in range(q):
-            total = 0.0
-            for t in range(len(block)):
-                e[t, o] = y[top + t, o] - e[t, o]
-                total += e[t, o] * e[t, o]
-            pull[columns, o] += total
+            pull[columns, o] += _subtract(y[top:], e, o)
         add_transposed(pull[:columns], block, e)
         if orthogonal:
             _absorb(square, block)
         else:
             add_gram(square, block)
+
+
+@vector_kernel
+def _subtract(y: Floats, e: Floats, o: int) -> float:
+    """Turn column o of `e` from fitted values into residuals, and sum their squares."""
+    total = 0.0
+    for t in range(len(e)):
+        e[t, o] = y[t, o] - e[t, o]
+        total += e[t, o] * e[t, o]
+    return total
 
 
 @kernel
@@ -96,31 +105,38 @@ def _absorb(r: Floats, block: Floats) -> None:
 
 
 @kernel
-def _factor(gram: Floats) -> Floats:
-    """R from the upper half of FᵀF, by Cholesky with pivoting; it stops at the numerical rank."""
+def _factor(gram: Floats, order: Ints) -> Floats:
+    """R from the upper half of FᵀF, by Cholesky with pivoting; it stops at the numerical rank.
+
+    `order` is rearranged to list the columns in an order that makes R triangular.
+    """
     columns = len(gram)
     r, left = zeros(columns, gram.shape[1]), zeros(1, columns)[0]
     for k in range(columns):
         left[k] = gram[k, k]
     for rank in range(columns):
-        pivot, largest = -1, 4 * EPSILON
-        for k in range(columns):
+        best, largest = -1, 4 * EPSILON
+        for i in range(rank, columns):
+            k = order[i]
             if left[k] > largest * gram[k, k]:
-                pivot, largest = k, left[k] / gram[k, k]
-        if pivot < 0:
+                best, largest = i, left[k] / gram[k, k]
+        if best < 0:
             return r[:rank]
+        pivot = order[best]
+        order[best], order[rank] = order[rank], pivot
         for k in range(columns):
             r[rank, k] = gram[min(k, pivot), max(k, pivot)]
         for i in range(rank):
             add_row(r, rank, -r[i, pivot], r, i)
         root = math.sqrt(left[pivot])
-        for k in range(columns):
+        for i in range(columns):
+            k = order[i]
+            entry = r[rank, k] / root if i > rank else root if i == rank else 0.0
             # No column has more left than the pivot; near the rank, noise would say so and grow.
-            entry = r[rank, k] / root if left[k] > -math.inf else 0.0
-            most = math.sqrt(2.0 * largest * gram[k, k])
-            r[rank, k] = math.copysign(most, entry) if abs(entry) > most else entry
-            left[k] -= r[rank, k] * r[rank, k]
-        r[rank, pivot], left[pivot] = root, -math.inf
+            if entry * entry > 2.0 * largest * gram[k, k]:
+                entry = math.copysign(math.sqrt(2.0 * largest * gram[k, k]), entry)
+            r[rank, k] = entry
+            left[k] -= entry * entry
     return r
 
 
@@ -130,23 +146,30 @@ def join_sums(
 ) -> tuple[Floats, Floats, Floats, Floats, int]:
     """JᵀWJ, JᵀWe, the squares of F's columns and of each lane's result, and the rank of R."""
     columns, q = len(components), len(weights)
-    r = square if orthogonal else _factor(square)
+    order, energies, sizes = integers(columns), zeros(1, columns)[0], zeros(1, p + 1)[0]
+    for k in range(columns):
+        order[k], energies[k] = k, 0.0 if orthogonal else square[k, k]
+        for i in range(k + 1 if orthogonal else 0):
+            energies[k] += square[i, k] * square[i, k]
+    r = square if orthogonal else _factor(square, order)
+    # Each band of rows is moved left, over the zeros below the triangle.
+    bands = zeros(len(r), columns)
+    for i in range(len(r)):
+        for k in range(i, columns):
+            bands[i, k - i // BAND * BAND] = r[i, order[k]]
+
     width, lanes = components.shape[1] // q, refold(components, columns * q)
     g, reduced, sums = zeros(columns, width), zeros(len(r), width), zeros(p + 1, width)
-    gradient, energies, sizes = zeros(1, width), zeros(1, columns)[0], zeros(1, p + 1)[0]
+    gradient, information = zeros(1, width), zeros(p, p)
     for o in range(q):
         root = math.sqrt(weights[o])
         clear(g)
         for k in range(columns):
-            add_row(g, k, root, lanes, k * q + o)
-            add_row(gradient, 0, root * pull[k, o], g, k)
-        set_product(reduced, r, g)
+            add_row(g, k, root, lanes, order[k] * q + o)
+            add_row(gradient, 0, root * pull[order[k], o], g, k)
+        for top in range(0, len(r), BAND):
+            set_product(reduced[top : top + BAND], bands[top:], g[top:])
         add_gram(sums, reduced)
-    for k in range(columns):
-        energies[k] = 0.0 if orthogonal else square[k, k]
-        for i in range(k + 1 if orthogonal else 0):
-            energies[k] += r[i, k] * r[i, k]
-    information = zeros(p, p)
     for i in range(p + 1):
         sizes[i] = sums[i, i]
         for j in range(i, p):

@@ -9,6 +9,8 @@ Every matrix is C-ordered. The result and the right-hand factor have the same wi
 from `padded`. The result's rows and the right-hand factor's rows set the other two sizes.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -28,9 +30,22 @@ _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 @kernel
 def padded(width: int) -> int:
-    """A width of whole vectors. Multiples of 64 are avoided: their rows collide in the cache."""
+    """A width of whole vectors. Multiples of 128 are avoided: their rows collide in the cache."""
     width = -(-width // LANES) * LANES
-    return width + LANES if width and width % 64 == 0 else width
+    return width + LANES if width and width % 128 == 0 else width
+
+
+@contextmanager
+def _loop(builder: Any, count: Any) -> Iterator[Any]:
+    """A loop that LLVM leaves rolled. Unrolled, it compiles slowly and runs no faster."""
+    with cgutils.for_range(builder, count) as loop:
+        yield loop.index
+        last = builder.block
+    module = builder.module
+    hint = module.add_metadata(["llvm.loop.unroll.disable"])
+    node = ir.MDValue(module, [hint], name=str(len(module.metadata)))
+    node.operands = (node, hint)  # a loop's metadata starts with itself
+    last.terminator.set_metadata("llvm.loop", node)
 
 
 def _vector_at(builder: Any, data: Any, offset: Any) -> Any:
@@ -60,9 +75,9 @@ def _tile(height: int) -> Any:
 
         rows = [width.type(i) for i in range(height)]
         totals = [cgutils.alloca_once_value(builder, _VECTOR(None)) for _ in rows]
-        with cgutils.for_range(builder, depth) as loop:
-            right = builder.load(_vector_at(builder, b, place(b_at, loop.index, width)), align=8)
-            top = place(a_at, loop.index, along)
+        with _loop(builder, depth) as k:
+            right = builder.load(_vector_at(builder, b, place(b_at, k, width)), align=8)
+            top = place(a_at, k, along)
             for row, total in zip(rows, totals, strict=True):
                 left = builder.load(builder.gep(a, [place(top, row, down)]))
                 builder.store(_multiply_add(builder, left, right, builder.load(total)), total)
@@ -142,7 +157,8 @@ def add_row(_, c, i, factor, b, j):  # type: ignore[no-untyped-def]
         c, b = (context.make_array(signature.args[k])(context, builder, values[k]) for k in (0, 3))
         width, source_width = (builder.extract_value(each.shape, 1) for each in (c, b))
         c_at, b_at = builder.mul(values[1], width), builder.mul(values[4], source_width)
-        with cgutils.for_range_slice(builder, width.type(0), width, width.type(LANES)) as (at, _):
+        with _loop(builder, builder.udiv(width, width.type(LANES))) as vector:
+            at = builder.mul(vector, width.type(LANES))
             target = _vector_at(builder, c.data, builder.add(c_at, at))
             source = builder.load(_vector_at(builder, b.data, builder.add(b_at, at)), align=8)
             total = _multiply_add(builder, values[2], source, builder.load(target, align=8))

@@ -55,29 +55,31 @@ def quadrature(
 ) -> None:
     """Fill the branches' columns of `f` from `sample` on. `state` is carried between calls."""
     c, r, modes = len(channels), u.shape[1], len(steps)
-    drive = zeros(1, BLOCK + 1)[0]
+    drives = zeros(c, BLOCK + 1)
     for top in range(0, len(f), BLOCK):
         block = f[top : top + BLOCK]
         for j in range(c):
             channel = channels[j]
             for t in range(len(block) + 1):
                 now = min(sample + top + t, len(u) - 1)
-                drive[t] = u[now, channel] if channel < r else 1.0 if channel == r else 0.0
+                drives[j, t] = u[now, channel] if channel < r else 1.0 if channel == r else 0.0
             if first == 0 and state.shape[1] > modes:
                 for t in range(len(block)):
-                    block[t, modes * c + j] = drive[t]
-            for each in range(first, len(starts) - 1, stride):
-                start, stop = starts[each], starts[each + 1]
+                    block[t, modes * c + j] = drives[j, t]
+        for each in range(first, len(starts) - 1, stride):
+            start, stop = starts[each], starts[each + 1]
+            step = steps[start:stop]
+            for j in range(c):
                 x = state[j][start:stop]
                 if sample + top == 0:
-                    x[0] = 1.0 if channel > r else 0.0
+                    x[0] = 1.0 if channels[j] > r else 0.0
                 for k in range(len(x)):
                     if abs(x[k]) < _NEGLIGIBLE:
                         x[k] = 0.0
                 if len(x) <= 4:
-                    _short(steps[start:stop], drive, x, block, start * c + j, c)
+                    _short(step, drives[j], x, block, start * c + j, c)
                 else:
-                    _long(steps[start:stop], drive, x, block, start * c + j, c)
+                    _long(step, drives[j], x, block, start * c + j, c)
 
 
 @kernel
@@ -86,20 +88,23 @@ def _short(step: Floats, drive: Floats, x: Floats, f: Floats, column: int, c: in
     last = len(x) - 1
     x0, x1, x2, x3 = x[0], x[1], x[last - 1], x[last]
     row0, row1, row2, row3 = _row(step, 0), _row(step, 1), _row(step, last - 1), _row(step, last)
+    # Unsigned, so that numba does not test each index for wrapping round.
+    at0, at1 = np.uintp(column), np.uintp(column + c)
+    at2, at3 = np.uintp(column + 2 * c), np.uintp(column + 3 * c)
     for t in range(len(f)):
         now, rise = drive[t], drive[t + 1] - drive[t]
-        f[t, column], f[t, column + c] = x0, x1
+        f[t, at0], f[t, at1] = x0, x1
         if last > 1:
-            f[t, column + 2 * c], f[t, column + 3 * c] = x2, x3
-            rest2 = row2[4] * now + row2[5] * rise + row2[0] * x0 + row2[1] * x1
-            rest3 = row3[4] * now + row3[5] * rise + row3[0] * x0 + row3[1] * x1
+            f[t, at2], f[t, at3] = x2, x3
+            rest2 = row2[4] * now + row2[5] * rise + (row2[0] * x0 + row2[1] * x1)
+            rest3 = row3[4] * now + row3[5] * rise + (row3[0] * x0 + row3[1] * x1)
             x2, x3 = (
-                x2 + (rest2 + row2[2] * x2 + row2[3] * x3),
-                x3 + (rest3 + row3[2] * x2 + row3[3] * x3),
+                (x2 + rest2) + (row2[2] * x2 + row2[3] * x3),
+                (x3 + rest3) + (row3[2] * x2 + row3[3] * x3),
             )
         x0, x1 = (
-            x0 + (row0[4] * now + row0[5] * rise + row0[0] * x0 + row0[1] * x1),
-            x1 + (row1[4] * now + row1[5] * rise + row1[0] * x0 + row1[1] * x1),
+            (x0 + (row0[4] * now + row0[5] * rise)) + (row0[0] * x0 + row0[1] * x1),
+            (x1 + (row1[4] * now + row1[5] * rise)) + (row1[0] * x0 + row1[1] * x1),
         )
     x[last - 1], x[last] = x2, x3
     x[0], x[1] = x0, x1

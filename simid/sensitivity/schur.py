@@ -6,11 +6,18 @@ between branches into ∂B and ∂C. Each branch is then a small system of its o
 are its Newton polynomials.
 """
 
-from simid.algebra.dense import identity, product, zeros
+from simid.algebra.dense import identity, product
 from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
 from simid.sensitivity.augment import moments
-from simid.sensitivity.products import add_product, add_row, refold, set_product, set_transposed
+from simid.sensitivity.products import (
+    add_product,
+    add_row,
+    clear,
+    refold,
+    set_product,
+    set_transposed,
+)
 
 
 @kernel
@@ -27,10 +34,13 @@ def change_coordinates(
     for i in range(n):
         for j in range(n):
             modal[i, j] = d[i, j]
-    spare = zeros(len(changes), changes.shape[1])
-    set_transposed(refold(spare, columns), after, refold(changes, columns))
+    spare = changes.copy()
+    set_transposed(refold(spare, columns)[:n], v, refold(changes, columns)[:n])
+    clear(changes)
     for j in range(columns):
-        set_product(changes[j * rows : j * rows + rows], before, spare[j * rows : j * rows + rows])
+        set_product(changes[j * rows : j * rows + n], v_inverse, spare[j * rows : j * rows + n])
+        for i in range(j * rows + n, j * rows + rows):
+            add_row(changes, i, 1.0, spare, i)
     return modal
 
 

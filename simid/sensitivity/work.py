@@ -11,6 +11,7 @@ from typing import NamedTuple
 from simid.base.work import Chain, Phase, Step, serial
 from simid.sensitivity.check import PROBES
 from simid.sensitivity.discretise import TERMS
+from simid.sensitivity.join import BAND
 
 
 class Attempt(NamedTuple):
@@ -18,7 +19,8 @@ class Attempt(NamedTuple):
 
     `iterations` is the QR sweeps or, for CLDE, the squarings. Branch i has the modes from
     starts[i] to starts[i + 1]. F has `columns` columns, compressed to `rank` rows: by reflections
-    if `orthogonal`. A `repeat` goes over the record again with the components of the try before.
+    if `orthogonal`. `refined` blocks took a Newton step. A `repeat` goes over the record again
+    with the components of the try before.
     """
 
     route: str
@@ -27,6 +29,7 @@ class Attempt(NamedTuple):
     channels: int = 0
     columns: int = 0
     rank: int = 0
+    refined: bool = False
     orthogonal: bool = False
     repeat: bool = False
 
@@ -79,8 +82,9 @@ def _components(work: Work, attempt: Attempt, workers: int) -> list[Phase]:
     elif attempt.route == "schur":
         rows, columns = n + q, n + c
         moving = 2 * rows * columns * (rows + columns)
-        each_lane = moving + 2 * rows * columns + 2 * n * n * (q + c + 3)
-        found.append(serial(Step("block form", n * n * (30 * n + 100) + moving)))
+        each_lane = 2 * (c + 2) * rows * columns + 4 * n * n * (n + q + c + 1.5)
+        blocks = n * n * ((30 * n + 100) if attempt.refined else (5 * n + 25))
+        found.append(serial(Step("block form", blocks + moving)))
         found.append(_split("decouple", 50 * n * n, each_lane * lanes, min(workers, lanes)))
     else:
         scalar, vector = _moments(n, q, c, lanes)
@@ -118,7 +122,8 @@ def _join(work: Work, attempt: Attempt, lanes: int, workers: int) -> list[Phase]
     found = [_split("join", 3 * q * samples, samples * (4 * k * q + compress), parts)]
     if not attempt.orthogonal:
         found.append(serial(Step("join", 7 * rank * k, rank * rank * k)))
-    each_output = k * lanes * (4 + 2 * rank) + rank * (p + 1) * (2 * lanes - p)
+    triangle = sum(min(BAND, rank - top) * (k - top) for top in range(0, rank, BAND))
+    each_output = lanes * (4 * k + 2 * triangle) + rank * (p + 1) * (2 * lanes - p)
     return [*found, _split("join", 0, q * each_output, min(workers, q))]
 
 
