@@ -16,7 +16,7 @@ Status = Literal["updated", "filling", "no excitation", "change detected", "sett
 class Estimate(NamedTuple):
     """The outcome of one cycle. θ̂ has earned trust only when `status` is "updated".
 
-    `undetermined` names the parameters that this window could not tell apart, and `passes`
+    `undetermined` names the parameters that the data so far has not told apart, and `passes`
     records each sensitivity pass with its route.
     """
 
@@ -42,7 +42,7 @@ class History:
 
     @classmethod
     def of(cls, parameter_names: Sequence[str], estimates: Sequence[Estimate]) -> "History":
-        """Collect `estimates`. `undetermined` is that of the last window with excitation."""
+        """Collect `estimates`. `undetermined` is that of the last trusted cycle."""
         time, theta, stderr, status, undetermined, passes = zip(*estimates, strict=True)
         excited = [names for names, s in zip(undetermined, status, strict=True) if s == "updated"]
         return cls(

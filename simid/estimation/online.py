@@ -6,6 +6,7 @@ and long in steady flight. Windows overlap, so each counts only with its share o
 """
 
 import math
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ from simid.sensitivity.engine import Engine
 _TREND = 1 / 2  # of the window: the time over which the trend of θ̂ is averaged
 _SHORTEST = 1 / 3  # of the window: less is not fitted
 _LEAP = 2.5  # a move of more initial uncertainties than this needs a full window behind it
-_BLIND = 0.3  # a parameter is undetermined if a window leaves this much of its uncertainty
+_BLIND = 0.3  # a parameter is undetermined while this much of its first uncertainty is left
 _UNEXPLAINED = 0.25  # a fit that leaves more of the outputs' variance than this has failed
 
 
@@ -83,17 +84,16 @@ class OnlineIdentifier:
         )
         self._fitter.passes = []
         status: Status = "filling"
-        undetermined: tuple[str, ...] = ()
         if window.count >= _SHORTEST * window.size and window.total > belief.used:
             variance, noise = spread(window.y)
             if (variance > settings.excitation**2 * noise).any():
                 residual = noise if belief.residual is None else belief.residual
-                status, undetermined = self._identify(
+                status = self._identify(
                     Data(window.u, window.y, variance, np.maximum(residual, 1e-8 * variance), noise)
                 )
             else:
                 status = "no excitation"
-        self.estimate = self._report(status, undetermined)
+        self.estimate = self._report(status)
         return self.estimate
 
     def discard(self) -> None:
@@ -105,14 +105,14 @@ class OnlineIdentifier:
         """Empty the window, as after a gap in the data. θ̂ and its uncertainty are kept."""
         self._window.clear()
 
-    def _identify(self, data: Data) -> tuple[Status, tuple[str, ...]]:
+    def _identify(self, data: Data) -> Status:
         belief, count = self._belief, len(data.y)
         share = min(1.0, (belief.seen - belief.used) / count)
         precision = invert(belief.covariance, 1 / share)
         fit = self._fitter.fit(data, belief.guess, belief.theta, precision)
         if fit is None:
             self._belief = belief._replace(guess=belief.theta)
-            return "failed", ()
+            return "failed"
         # Noise-free data would make the slightest drift look like a jump: allow 1% of the signal.
         allowed = self._settings.change + 1e-4 * float(np.mean(data.variance / data.residual))
         if fit.cost > allowed and belief.settled:
@@ -120,37 +120,30 @@ class OnlineIdentifier:
             self._belief = belief._replace(
                 covariance=np.eye(len(belief.theta)), guess=belief.theta, settled=False
             )
-            return "change detected", ()
+            return "change detected"
         leap = np.abs((fit.theta - belief.theta) * self._fitter.per_unit).max(initial=0.0)
         early = count < self._window.size and leap > _LEAP
         if not fit.converged or fit.cost > allowed or early:
             residual = fit.mean_squares if fit.converged else belief.residual
             self._belief = belief._replace(guess=fit.theta, residual=_above(residual, data))
-            return "settling", ()
+            return "settling"
         excess = fit.mean_squares - 2 * data.noise - _UNEXPLAINED * data.variance
         if excess @ (1 / data.residual) > 0:
             self._belief = belief._replace(guess=belief.theta)
-            return "failed", ()
-        return "updated", self._remember(fit, data, precision, share)
+            return "failed"
+        self._remember(fit, data, precision, share)
+        return "updated"
 
-    def _remember(
-        self, fit: WindowFit, data: Data, precision: Floats, share: float
-    ) -> tuple[str, ...]:
-        """Take a trusted fit into the memory, and name the parameters that it left open."""
-        belief, model, units = self._belief, self._model, self._fitter.units
-        move = (fit.theta - belief.theta) * self._fitter.per_unit
-        move, covariance, blind = absorb(fit.reduced, precision, share, move)
-        theta = np.minimum(np.maximum(belief.theta + move * units, model.lower), model.upper)
+    def _remember(self, fit: WindowFit, data: Data, precision: Floats, share: float) -> None:
+        """Take a trusted fit into the memory."""
+        belief, model, fitter = self._belief, self._model, self._fitter
+        move = (fit.theta - belief.theta) * fitter.per_unit
+        move, covariance = absorb(fit.reduced, precision, share, move)
+        theta = np.minimum(np.maximum(belief.theta + move * fitter.units, model.lower), model.upper)
         residual = _above(data.residual + share * (fit.mean_squares - data.residual), data)
-        trend = (
-            belief.trend + move / (_TREND * self._settings.window) if belief.settled else 0 * move
-        )
-        self._belief = _Belief(
-            theta, covariance, trend, theta, residual, True, belief.seen, belief.seen
-        )
-        return tuple(
-            model.parameter_names[i] for i in np.flatnonzero((blind > _BLIND) & (units > 0))
-        )
+        trend = belief.settled * (belief.trend + move / (_TREND * self._settings.window))
+        seen = belief.seen
+        self._belief = _Belief(theta, covariance, trend, theta, residual, True, seen, seen)
 
     def _diffusion(self) -> float:
         """How fast the variances grow: by the expected drift, and more while θ̂ is on the move."""
@@ -158,11 +151,14 @@ class OnlineIdentifier:
         moving = float(trend @ trend) / max(len(trend), 1) * settings.window
         return (settings.drift / settings.uncertainty) ** 2 + moving
 
-    def _report(self, status: Status, undetermined: tuple[str, ...] = ()) -> Estimate:
+    def _report(self, status: Status) -> Estimate:
         belief, settings = self._belief, self._settings
         # θ̂ describes the middle of the window, so the drift since then is uncertain too.
         drifted = self._diffusion() * settings.window / 2
-        stderr = self._fitter.units * np.sqrt(belief.covariance.diagonal() + drifted)
+        variances, units = belief.covariance.diagonal(), self._fitter.units
+        stderr = units * np.sqrt(variances + drifted)
+        wide = ((variances > _BLIND**2) & (units > 0)).tolist()
+        undetermined = tuple(compress(self._model.parameter_names, wide))
         time = max(self._window.total - 1, 0) * self._dt
         passes = tuple(self._fitter.passes)
         return Estimate(time, belief.theta.copy(), stderr, status, undetermined, passes)

@@ -9,6 +9,7 @@ from simid.base.arrays import Floats
 from simid.base.errors import InputError, require_known
 from simid.estimation.online_settings import OnlineSettings
 from simid.estimation.online_step import eliminate_state, solve_for_step
+from simid.estimation.online_window import colour
 from simid.estimation.predictor import predictor, predictor_inputs, steady_gain
 from simid.model.model import Model
 from simid.sensitivity.discretise import discretise
@@ -97,7 +98,11 @@ class WindowFitter:
             settled = fall + promised <= _SETTLED * max(cost, data.y.size)
             fit = WindowFit(theta, cost / data.y.size, settled, reduced, found.squares / len(u))
             best = (fit, x0 + state[:, -1])
-            theta, x0 = theta + step * self.units, best[1] - state[:, :-1] @ step
             if settled:
-                return fit._replace(theta=theta)
+                # Coloured residuals hold less information than their number suggests.
+                predicted = self._engine.response(system, u, self._dt, hold)
+                reduced = reduced / colour(data.y, predicted, weights)
+                step, _ = solve_for_step(reduced, precision, offset, below, above)
+                return fit._replace(theta=theta + step * self.units, reduced=reduced)
+            theta, x0 = theta + step * self.units, best[1] - state[:, :-1] @ step
         return None if best is None else best[0]

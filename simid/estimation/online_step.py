@@ -92,14 +92,12 @@ def invert(matrix: Floats, factor: float) -> Floats:
 
 
 @kernel
-def absorb(
-    reduced: Floats, precision: Floats, share: float, move: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """What a window adds to the belief: the move of θ, the new covariance, and its blind spots.
+def absorb(reduced: Floats, precision: Floats, share: float, move: Floats) -> tuple[Floats, Floats]:
+    """What a window adds to the belief: the move of θ, and the new covariance.
 
     With H the window's information, (H + I)⁻¹ is near one in the directions that the window
     does not inform and near zero in the others. The move is stripped of the former, so that
-    they hold still. The blind spots are the roots of its diagonal.
+    they hold still.
     """
     p = len(move)
     information = dense.zeros(p, p)
@@ -109,9 +107,9 @@ def absorb(
     blind = invert(dense.combine(1.0, information, 1.0, dense.identity(p)), 1.0)
     informed = dense.combine(1.0, information, -1.0, dense.product(blind, information))
     covariance = invert(dense.combine(share, informed, share, precision), 1.0)
-    kept, spots = np.empty(p), np.empty(p)
+    kept = np.empty(p)
     for i in range(p):
-        kept[i], spots[i] = move[i], math.sqrt(abs(blind[i, i]))
+        kept[i] = move[i]
         for j in range(p):
             kept[i] -= blind[i, j] * move[j]
-    return kept, covariance, spots
+    return kept, covariance

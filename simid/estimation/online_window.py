@@ -60,3 +60,23 @@ def spread(y: Floats) -> tuple[Floats, Floats]:
         variance[j] = squares / count
         noise[j] = rough / (20 * (count - 3)) + 1e-8 * variance[j] + 1e-20 * (1 + mean**2)
     return variance, noise
+
+
+@kernel
+def colour(y: Floats, predicted: Floats, weights: Floats) -> float:
+    """How many samples of these residuals are worth one independent sample: 1 if they are white.
+
+    That is (1 + ρ)/(1 - ρ) for a first-order process, with ρ the correlation of neighbours.
+    """
+    count, q = y.shape
+    squares = products = 0.0
+    for j in range(q):
+        before = 0.0
+        for k in range(count):
+            residual = y[k, j] - predicted[k, j]
+            squares += weights[j] * residual * residual
+            products += weights[j] * residual * before
+            before = residual
+    # Residuals far below what the weights expect are rounding, which says nothing.
+    correlation = products / max(squares, 0.1 * count * q)
+    return (1 + correlation) / (1 - correlation) if correlation > 0 else 1.0

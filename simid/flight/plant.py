@@ -25,10 +25,12 @@ class Aircraft(Protocol):
 
     `truth` (N, p) holds the true parameters at each step, and NaN where they are not known.
     `feedthrough` says whether the outputs may depend on the surfaces directly.
+    `notes` collects what a user must be told about its flights.
     """
 
     truth: Floats
     feedthrough: bool
+    notes: list[str]
 
     def start(self) -> Plant:
         """A new flight from the initial state."""
@@ -50,6 +52,7 @@ class SystemAircraft:
                 f"plant must have the model's {wanted} inputs and outputs, not {given}"
             )
         self._system, self._dt, self.truth = system, dt, truth
+        self.notes: list[str] = []
 
     def start(self) -> Plant:
         """A new flight from rest."""

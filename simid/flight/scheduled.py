@@ -55,6 +55,7 @@ class ScheduledAircraft(control.NonlinearIOSystem):
             outputs=len(model.outputs),
         )
         self.truth, self._step = truth, dt
+        self.notes: list[str] = []
         changed = np.concatenate([[True], np.any(truth[1:] != truth[:-1], axis=1)])
         first = model.system(truth[0])
         size = 2 * first.matrix.size * changed.sum()

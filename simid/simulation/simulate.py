@@ -58,6 +58,7 @@ def simulate(
             loop = fly(world, method, clock, threads)
             notes.append(_realtime_note(method, loop, clock))
         flights[method] = _record(method, loop)
+    notes += world.aircraft.notes
     return Run(scenario, int(seed), world.time, truth, flights, tuple(notes))
 
 

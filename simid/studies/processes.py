@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
-import cloudpickle  # type: ignore[import-untyped, unused-ignore]
+import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from simid.base.errors import InputError

@@ -1,6 +1,7 @@
 import control
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import simid
 from simid import InputError
@@ -19,13 +20,14 @@ def model(**changes):
     return simid.Model.from_function(matrices, start | changes)
 
 
-def record(seconds, theta=TRUTH, x0=0, seed=0, amplitude=0.03):
+def record(seconds, theta=TRUTH, x0=0, seed=0, amplitude=0.03, correlation=0.0):
     """Inputs, noisy outputs and the last state, from python-control."""
     rng, time = np.random.default_rng(seed), np.arange(round(seconds / DT) + 1) * DT
     u = amplitude * sum(np.sin(w * time + w * w) for w in (1.1, 2.9, 6.3))
     system = control.c2d(control.ss(*matrices(theta), np.eye(2), 0), DT)
     x = control.forced_response(system, time, u, X0=x0).states.T
-    return u[:-1, None], x[:-1] + NOISE * rng.standard_normal(x[:-1].shape), x[-1]
+    noise = lfilter([1], [1, -correlation], rng.standard_normal(x[:-1].shape), axis=0)
+    return u[:-1, None], x[:-1] + NOISE * noise, x[-1]
 
 
 def follow(identifier, u, y, every=10):
@@ -54,11 +56,13 @@ def test_single_samples_equal_rows():
     assert single.update().theta.tolist() == rows.update().theta.tolist() != model().start.tolist()
 
 
-def test_standard_errors_describe_the_scatter():
+@pytest.mark.parametrize("correlation", [0.0, 0.8])
+def test_standard_errors_describe_the_scatter(correlation):
     scores = []
     for seed in range(40):
         identifier = simid.OnlineIdentifier(model(), DT, drift=0.0)
-        last = follow(identifier, *record(20, seed=seed)[:2], every=25)[-1]
+        u, y, _ = record(20, seed=seed, correlation=correlation)
+        last = follow(identifier, u, y, every=25)[-1]
         scores.append((last.theta - TRUTH) / last.stderr)
     assert 0.6 < np.sqrt(np.mean(np.square(scores))) < 1.3
 
