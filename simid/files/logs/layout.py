@@ -11,6 +11,8 @@ from simid.files.logs.numbers import decimal_mark, is_blank
 from simid.files.logs.table import Column, plain
 from simid.files.logs.units import bare, is_plain, mentions_degrees, parse_unit
 
+_LIKE_DATA = re.compile(r"[-+]?[\d.]++(?:[,;\s|]++[-+]?[\d.]++){3,}\s*")
+
 
 class Layout(NamedTuple):
     """`heading` holds the trimmed rows above the data, which joined files repeat further down.
@@ -32,6 +34,7 @@ def find_layout(head: Sequence[str], separator: str | None, names: Collection[st
     separator = separator or find_separator(head)
     rows = [trimmed(line, separator) for line in head]
     records = {i: row for i, row in enumerate(rows) if row and not is_comment(head[i])}
+    records = _from_named_header(records, names)
     numeric = _numeric_columns(list(records.values()))
     first = _first_data(records, numeric)
     data = [row for i, row in records.items() if i >= first]
@@ -57,6 +60,23 @@ def find_layout(head: Sequence[str], separator: str | None, names: Collection[st
     notes = _notes(remarks, columns, has_header=header is not None)
     heading = {tuple(row) for row in rows[:start]}
     return Layout(separator, columns, heading, start, numeric, decimal, notes)
+
+
+def _names_held(row: list[str], names: Collection[str]) -> int:
+    columns = [Column.from_heading(cell) for cell in row]
+    return len({plain(text) for column in columns for text in column[:2]} & set(map(plain, names)))
+
+
+def _from_named_header(
+    records: dict[int, list[str]], names: Collection[str]
+) -> dict[int, list[str]]:
+    """The records from the first header on, so that a preamble's own tables are not the data."""
+    for start, row in records.items():
+        if row[0][-1:].isdigit() and is_value(row[0]):
+            continue
+        if _names_held(row, names) > 2 and not any(map(is_value, row)):
+            return {i: row for i, row in records.items() if i >= start}
+    return records
 
 
 def _numeric_columns(rows: Sequence[list[str]]) -> list[int]:
@@ -91,12 +111,9 @@ def _header(
     rows: Sequence[list[str]], lines: Sequence[str], numeric: list[int], names: Collection[str]
 ) -> int | None:
     """The row above the data that holds most of `names`, or else is most like a header."""
-    wanted = {plain(name) for name in names}
 
     def merit(i: int) -> tuple[int, bool, bool, int]:
-        columns = [Column.from_heading(cell) for cell in rows[i]]
-        held = wanted & {plain(text) for column in columns for text in column[:2] if text}
-        return len(held), len(rows[i]) > numeric[-1], not is_comment(lines[i]), i
+        return _names_held(rows[i], names), len(rows[i]) > numeric[-1], not is_comment(lines[i]), i
 
     def is_text(row: list[str]) -> bool:
         words = sum(not is_value(cell) and any(map(str.isalpha, cell)) for cell in row)
@@ -171,6 +188,6 @@ def _notes(remarks: list[str], columns: list[Column], has_header: bool) -> list[
             if mentions_degrees(line)
         ][:1]
     skipped = [line for line in remarks if not is_comment(line)]
-    if skipped and not has_header:
-        notes.append(f"the data was taken to start after the line {skipped[-1][:60]!r}")
+    if skipped and (not has_header or any(_LIKE_DATA.fullmatch(line) for line in skipped)):
+        notes.append(f"the lines up to {skipped[-1][:60]!r} were not taken for data")
     return notes

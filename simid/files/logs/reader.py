@@ -87,7 +87,7 @@ def _open_file(path: Path, settings: LogSettings, signals: Collection[str]) -> T
         if start.startswith(marks):
             raise InputError(f"is {complaint}")
     keys = [settings.signal(name).column or name for name in signals]
-    keys += [settings.time.column] if settings.time and settings.time.column else TIME_NAMES[1:]
+    keys += [settings.time.column] if settings.time and settings.time.column else TIME_NAMES
     return open_delimited(path, settings, [key for key in keys if isinstance(key, str)])
 
 

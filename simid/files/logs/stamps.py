@@ -53,7 +53,10 @@ def to_seconds(values: NDArray[Any], unit: str | None, notes: list[str]) -> Stam
 
 
 def _likely_unit(stamps: Floats) -> str:
-    """The unit that makes the stamps a recent Unix time, or their rate 1.5 to 667 Hz."""
+    """The unit that makes the stamps a recent Unix time, or gives them a likely rate.
+
+    That is 1.5 to 667 Hz, so that only one unit fits, or up to 50 kHz for seconds.
+    """
     steps = np.abs(np.diff(stamps))
     if not steps.any():
         raise InputError("the time never changes; check the column")
@@ -64,11 +67,11 @@ def _likely_unit(stamps: Floats) -> str:
         if _UNIX_TIMES[0] < stamps[0] * size < _UNIX_TIMES[1] and step * size < 1.5:
             return unit
     for unit, size in _UNITS.items():
-        if step * size < 2 / 3 and (unit == "s" or step * size > 1.5e-3):
+        if step * size < 2 / 3 and step * size > (2e-5 if unit == "s" else 1.5e-3):
             return unit
     raise InputError(
         f"the stamps rise by {step:g} a row, which leaves their unit open; give log.time a unit "
-        'such as "s", "ms" or "us", or set log.time = false and log.sample_rate'
+        'such as "s", "ms" or "day", or set log.time = false and log.sample_rate'
     )
 
 

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from simid.base.errors import InputError, suggest
 from simid.files.logs.units import split_heading
 
-TIME_NAMES = ("t", "time", "timestamp", "times", "tout", "elapsedtime", "datetime", "utc", "zeit")
+# In order of preference: beside "time", a column "T" is a temperature or a thrust.
+TIME_NAMES = ("time", "timestamp", "t", "times", "tout", "elapsedtime", "datetime", "utc", "zeit")
 
 
 class Column(NamedTuple):

@@ -69,8 +69,9 @@ _SPELLINGS = (
 _FACTOR = re.compile(r"([/ *.·]?)([a-z%]+|1)(-?[1-4])?")
 _BRACKETED = re.compile(r"(.*?)[\s_/,]*[(\[{<]\s*([^()\[\]{}]*?)\s*[)\]}>]", re.DOTALL)
 _BOUNDARY = re.compile(r",\s*(?:in )?|\s*/\s*|[\s_]in[\s_]|[\s_:.-]+|(?<=[a-z])(?=[A-Z°])")
-# After a mere underscore or space these are more often part of the name: w_g, de_in, psi.
-_NOT_SUFFIXES = {"1", "g", "h", "m", "n", "in", "min", "psi", "pa", "day"}
+# After a mere underscore or space these are more often part of the name: w_g, delta_s, de_in.
+_NOT_SUFFIXES = {"g", "h", "m", "n", "s", "in", "min", "psi", "pa", "day"}
+_TIME_NAME = re.compile(r"^t$|time|elapsed", re.IGNORECASE)
 _NO_UNIT = {"", "-", "--", "1", "none", "nd", "n/a"}
 _DEGREES = re.compile(r"(?<![a-z])(deg(ree)?s?|grad|[°º])(?![a-z]| ?[cfk]\b)", re.IGNORECASE)
 
@@ -113,9 +114,10 @@ def split_heading(heading: str) -> tuple[str, str | None]:
         return found[1], found[2]
     for boundary in _BOUNDARY.finditer(heading, 1):
         rest = heading[boundary.end() :]
-        loose = boundary[0].strip()[:1] not in (",", "/")
-        if not (loose and rest.casefold() in _NOT_SUFFIXES) and rest != "1" and parse_unit(rest):
-            return heading[: boundary.start()], rest
+        name = heading[: boundary.start()]
+        is_clear = boundary[0].strip()[:1] in (",", "/") or _TIME_NAME.search(name)
+        if (is_clear or rest.casefold() not in _NOT_SUFFIXES) and rest != "1" and parse_unit(rest):
+            return name, rest
     return heading, None
 
 

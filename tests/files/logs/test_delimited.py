@@ -68,6 +68,8 @@ FORMS = {
     "fortran exponents": [HEADER, *each_cell("{}D+00", text="\n".join(ROWS))],
     "numpy": saved_by_numpy(),
     "titles": ["Flight 12, run 3,,,", "2024-03-04,,,", "Rate,50,,", ",,,", *LINES],
+    "a table above the header": [*(f"Gain {i},1,2,3" for i in range(5)), *LINES],
+    "a column T beside the time": ["time,de,alpha,q,T", *(row + ",288" for row in ROWS)],
     "many titles": [*(f"Setting {i},{i}" for i in range(600)), *LINES],
     "comments": ['# a 5" probe, "new', HEADER, "% x", *ROWS[:9], "// 1,2,3,4", *ROWS[9:]],
     "comment after a row": [HEADER, ROWS[0] + " # trimmed, level", *ROWS[1:]],
@@ -97,7 +99,7 @@ def test_columns_by_number_with_or_without_a_header(tmp_path):
         assert_holds(read(tmp_path, lines, **BY_NUMBER))
     log = read(tmp_path, ["Run 3", *ROWS], **BY_NUMBER)
     assert_holds(log)
-    assert noted(log, "after the line 'Run 3'")
+    assert noted(log, "up to 'Run 3'")
 
 
 @pytest.mark.parametrize("footer", ["End of log", "Total,1.5,2.5,3.5"])

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import simid
+from simid.files.scenarios import FOLDER
 from tests.files.logs.samples import (
     HEADER,
     MODEL,
@@ -51,6 +52,7 @@ STAMPS = {
     "microseconds past 1e9": stamped(1_700_000_123 + 20_000 * K),
     "unit in the name": stamped(20_000 * K, "TimeUS"),
     "minutes": stamped(T / 60, "time (min)"),
+    "spreadsheet days": stamped(45_000 + T / 86_400, "time (days)"),
     "single precision": stamped((5000 + T).astype(np.float32).astype(float)),
     "accumulated": stamped(np.cumsum(np.full(40, 0.02))),
     "negative": stamped(T - 0.5),
@@ -78,6 +80,24 @@ def test_every_kind_of_stamp_gives_the_clean_result(tmp_path, kind):
     assert_holds(read(tmp_path, STAMPS[kind]))
 
 
+def test_the_fit_is_the_same_under_any_stamps():
+    example = simid.load_model(FOLDER / "short-period.model.toml")
+    recorded = simid.read_log(FOLDER / "short-period.csv", example).manoeuvres[0]
+    bare = simid.Model(example.tables.model_dump() | {"log": {}})
+    columns = dict(zip(bare.inputs + bare.outputs, signals(recorded).T, strict=True))
+    k = np.arange(len(recorded.u))
+
+    def estimates(t):
+        return simid.fit(bare, simid.read_log(columns | {"t": t}, bare)).theta
+
+    for clean, odd in [
+        (0.01 * k, 1.7e9 + 0.01 * k),
+        (k / 60, (k / 60).round(4)),
+        (k / 50, 2e4 * k),
+    ]:
+        np.testing.assert_array_equal(estimates(odd), estimates(clean))
+
+
 def test_a_guessed_unit_of_time_is_noted(tmp_path):
     assert noted(read(tmp_path, STAMPS["microseconds"]), "taken to be in us")
 
@@ -93,6 +113,7 @@ def test_a_pattern_reads_any_date(tmp_path):
     [
         (K, "leaves their unit open"),
         (1000 * K, "leaves their unit open"),
+        (45_000 + T / 86_400, "leaves their unit open"),
         (0 * K, "never changes"),
         ([f"0{1 + k // 20 * 2}/02/2024 10:00:{k / 50:05.2f}" for k in K], "day and month"),
         (["01/02/2024 10:00"] * 40, "has no seconds"),

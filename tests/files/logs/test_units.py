@@ -84,6 +84,11 @@ def test_the_models_own_units_are_the_target(tmp_path):
     assert_holds(log, VALUES * [1 / 0.3048, 1, 1 / DEGREE])
 
 
+def test_a_subscript_is_not_a_unit(tmp_path):
+    log = read(tmp_path, ["t,delta_s,alpha,q", "s,deg,-,-", *ROWS], model(inputs=["delta_s"]))
+    assert_holds(log, VALUES * [DEGREE, 1, 1])
+
+
 def test_a_signal_named_for_degrees_stays_in_degrees(tmp_path):
     log = read(tmp_path, TEXT.replace("de", "de_deg"), model(inputs=["de_deg"]))
     assert_holds(log)
