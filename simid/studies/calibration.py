@@ -64,11 +64,25 @@ class Calibration:
 
 def workloads() -> list[Scenario]:
     """The flights that a calibration times. None of them is an aircraft."""
-    return [
-        random_scenario(n, r, p, law=law, window=window, form=form)
-        for n, r, p, law, window in _WORKLOADS
-        for form in ("output-error", "predictor")
-    ]
+    found = []
+    for n, r, p, law, window in _WORKLOADS:
+        for form in ("output-error", "predictor"):
+            scenario = random_scenario(n, r, p, law=law, window=window, form=form)
+            found.append(_leisurely(scenario) if law == "lqr" else scenario)
+    return found
+
+
+def _leisurely(scenario: Scenario) -> Scenario:
+    """With lagging actuators, the linear hold, and one cycle a second: the more that is simulated
+    between two cycles, the less of a cycle's code and data the caches still hold."""
+    return scenario.with_values(
+        {
+            "duration": 20.0,
+            "identifier.rate": 1.0,
+            "identifier.hold": "linear",
+            "actuators": {name: {"lag": 0.1} for name in scenario.model.inputs},
+        }
+    )
 
 
 def calibrate(*, repeats: int = 5) -> Calibration:
