@@ -42,9 +42,8 @@ def assess(likelihood: Likelihood, minimum: Minimum, r2: dict[str, float]) -> As
     lost = np.zeros(len(names), dtype=bool)
     lost[named[[i for group in blind for i in group]]] = True
 
-    sizes = np.abs(z[:p]) / np.sqrt(corrected.diagonal()[:p])
-    effects = _control_effects(system, unknowns.free[:p]) & ~lost[:p]
-    identified = not lost[named].all() and _responds(likelihood, sizes[effects], r2)
+    effects = _control_effects(system, corrected[:p, :p], unknowns.free[:p], lost[:p])
+    identified = not lost[named].all() and _responds(likelihood, effects, r2)
     if not identified:
         lost[named], blind = True, [list(range(len(named)))]
     for covariance in (plain, corrected):
@@ -65,8 +64,8 @@ def assess(likelihood: Likelihood, minimum: Minimum, r2: dict[str, float]) -> As
 def _responds(likelihood: Likelihood, effects: Floats, r2: dict[str, float]) -> bool:
     """Whether the outputs hold a response of this model, and not just noise and drift.
 
-    `effects` are the estimates of the controls' effects, in standard errors. A high R² is not
-    enough, since a slow mode can follow any drift, unless no control moved: a free response.
+    A slow mode can follow any drift, so a high R² is enough only for a free response, in which
+    no control moved. Otherwise some of the controls' `effects` must stand clear of zero.
     """
     best = max((each for each in r2.values() if not np.isnan(each)), default=0.0)
     good, evidence = best > (0.9 if likelihood.filtered else 0.5), effects.max(initial=0.0)
@@ -80,12 +79,17 @@ def _moves(u: Floats) -> bool:
     return bool((np.diff(u, axis=0).var(axis=0) < (u - u[0]).var(axis=0)).any())
 
 
-def _control_effects(system: System, free: Bools) -> Bools:
-    """The free parameters in B and D or, if there are none, all that are free."""
-    parameters, _, columns = system.where.T
-    effects = np.zeros(system.p, dtype=bool)
-    effects[parameters[(columns >= system.n) & (columns < system.n + system.r)]] = True
-    return effects & free if (effects & free).any() else free
+def _control_effects(system: System, covariance: Floats, free: Bools, lost: Bools) -> Floats:
+    """The estimated entries of B and D, in their own standard errors. If the model takes some
+    effect of a control as known, the response shows in A and C as well, so those count too."""
+    n, end = system.n, system.n + system.r
+    slopes = system.derivatives()[:, :, :end]
+    estimated, values = slopes[free].any(axis=0), system.matrix[:, :end]
+    if not values[:, n:][~estimated[:, n:]].any():
+        estimated[:, :n] = False
+    counted = estimated & ~slopes[lost].any(axis=0)
+    chosen = slopes[:, counted]
+    return np.abs(values[counted]) / np.sqrt((chosen * (covariance @ chosen)).sum(axis=0))
 
 
 def _parameter(

@@ -74,6 +74,13 @@ def test_redundant_parameters_are_named_in_groups(fit):
     assert "Mde and power cannot be told apart" in found.warnings[1]
 
 
+@pytest.mark.parametrize("B", [[["Zde - 0.15"], ["Mde - 9"]], [["Zde - 0.15"], [-9]]])
+def test_corrections_that_come_out_as_zero_are_still_identified(fit, B):
+    found = fit(extended({"B": B}), CASE.measured(np.random.default_rng(6)))
+    assert found.identified
+    assert abs(found.parameters["Zde"].estimate) < 3 * found.parameters["Zde"].stderr < 0.1
+
+
 def test_a_free_response_gives_the_modes_and_not_the_controls(fit):
     u = np.zeros((200, 1))
     case = CASE._replace(u=u, y=cases.respond(CASE.model, u, CASE.dt, [0.2, 0.1]))
