@@ -125,8 +125,8 @@ def contest(sizes, seconds):
     return found, good
 
 
-def median_time(problem, method, seconds):
-    call = ours(problem, method)
+def median_time(problem, method, seconds, threads=1):
+    call = ours(problem, method, threads)
     call(problem.theta)
     return np.median(timings(call, problem, seconds))
 
@@ -153,6 +153,14 @@ def lengths(sizes, seconds):
             rows.append([label((n, r, p, samples)), method, *slopes, *memory, stored])
     heads = ["n, r, p, N", "Method", "µs a sample, N to 10N", "10N to 20N"]
     table("Longer records", [*heads, "Working MB at N", "at 10N", "J at 10N would take"], rows)
+
+
+def threaded(sizes, seconds):
+    rows = []
+    for size in sizes:
+        times = (median_time(make_problem(*size), "cm", seconds, threads) for threads in (1, 2))
+        rows.append([label(size), *map(milliseconds, times)])
+    table("`cm` with its branches on threads", ["n, r, p, N", "One thread, ms", "Two"], rows)
 
 
 def matrix_rate():
@@ -217,6 +225,7 @@ def main():
     found, good = contest(sizes, seconds)
     shares(found)
     lengths(sizes, seconds / 6)
+    threaded(sizes, seconds / 6)
     draw(found, *parameters(seconds / 10), options.out)
     print(f"\nThe plots are in {options.out}.")
     return int(not good)

@@ -1,16 +1,18 @@
 """The public entrances: check the input once, then hand it to the engine."""
 
 import functools
+import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simid.base import limits
 from simid.base.arrays import Floats, positive_number, real_array
-from simid.base.errors import InputError, require_known
+from simid.base.errors import AccuracyWarning, InputError, require_known
 from simid.base.jit import vector_kernel
 from simid.model.model import Model, Theta
 from simid.model.system import System
+from simid.sensitivity.clde import rounding_error
 from simid.sensitivity.components import ComponentMatrices, expand
 from simid.sensitivity.engine import Engine
 from simid.sensitivity.results import NormalEquations, Sensitivities
@@ -40,6 +42,7 @@ def sensitivities(
     remedy = "use normal_equations, which does not store them, or a shorter record"
     limits.check("sensitivities", len(u) * system.q * system.p, limits.ARRAY_ENTRIES, remedy)
     result = Engine(method, threads).sensitivities(system, u, dt, hold)
+    _warn_if_fragile(result.route, system, len(u) * dt)
     _require_finite(result.y, result.dy)
     return result
 
@@ -71,6 +74,7 @@ def normal_equations(
         if weights.min() < 0:
             raise InputError(f"weights must not be negative, but one is {weights.min():g}")
     result = Engine(method, threads).normal_equations(system, u, y, dt, weights, hold)
+    _warn_if_fragile(result.route, system, len(u) * dt)
     _require_finite(result.information, result.gradient)
     return result
 
@@ -102,6 +106,16 @@ def _checked(
     if x0 is not None:
         system = system.starting_at(real_array("x0", x0, (system.n,)))
     return system, u, positive_number("dt", dt)
+
+
+def _warn_if_fragile(route: str, system: System, duration: float) -> None:
+    if route == "clde" and rounding_error(system.matrix, system.n, duration) > 1e-9:
+        warnings.warn(
+            "the coupled equations lose digits in coordinates as ill conditioned as these; "
+            "choose states that are less nearly dependent",
+            AccuracyWarning,
+            stacklevel=3,
+        )
 
 
 def _require_finite(first: Floats, second: Floats) -> None:

@@ -137,7 +137,7 @@ def self_check(
             if not (error < math.inf and size < math.inf):
                 return math.inf, math.inf
             worst = max(worst, error)
-            worst_gram = max(worst_gram, 4 * EPSILON * (joined / size) * (joined / size))
+            worst_gram = max(worst_gram, (4 + drift / 6) * EPSILON * (joined / size) ** 2)
     return worst, worst_gram
 
 

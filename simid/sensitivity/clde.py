@@ -152,6 +152,21 @@ def _simulate(matrix: Floats, by_rows: Floats, u: Floats, first: int, z: Floats,
 
 
 @kernel
+def rounding_error(matrix: Floats, n: int, duration: float) -> float:
+    """Roughly what rounding A's entries does to the response: CLDE has no other check.
+
+    The products A[i, j]·A[j, i] add up to the sum of the squared eigenvalues, and do not depend on
+    the units of the states. Where they cancel heavily, the coordinates are ill conditioned.
+    """
+    total = size = 0.0
+    for i in range(n):
+        for j in range(n):
+            total += matrix[i, j] * matrix[j, i]
+            size += abs(matrix[i, j] * matrix[j, i])
+    return 2.0**-53 * duration * size / max(math.sqrt(abs(total)), 1.0 / duration)
+
+
+@kernel
 def unpack(sums: Floats, p: int) -> tuple[Floats, Floats]:
     """The information matrix and the gradient, from the upper half of [J e]ᵀW[J e]."""
     information, gradient = zeros(p, p), zeros(1, p)[0]

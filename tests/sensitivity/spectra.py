@@ -84,6 +84,8 @@ def dense_system(family, n, rng, p=6):
     modal = block_diag(*blocks)[:n, :n]
     basis = rng.normal(size=(n, n))
     inverse = np.linalg.inv(basis)
+    missed = _exact(basis) @ _exact(inverse) - 2**200 * _exact(np.eye(n))
+    inverse -= inverse @ (missed / 4**200).astype(float)
     a = basis @ modal @ inverse
     free = [rng.integers(n, size=2) for _ in range(p - 2)]
     free += [(rng.integers(n), n), (n, rng.integers(n))]

@@ -59,6 +59,22 @@ def test_the_printed_recipe_works_on_an_easy_model_and_warns_at_the_double_pole(
     assert error(result, *reference(model.system(model.start), u, 0.02)) > 1e-4
 
 
+def test_in_nearly_dependent_coordinates_clde_warns_and_cm_stays_right():
+    # An oscillator at 2 rad/s, in states that leave every entry a whole number.
+    basis, inverse = (
+        np.array([[1, 2**8], [1, 2**8 + 1]]),
+        np.array([[2**8 + 1, -(2**8)], [-1, 1]]),
+    )
+    a = basis @ [[0, 2], [-2, 0]] @ inverse
+    model = simid.Model.from_function(lambda k: (a, k[0] * basis[:, 1:].astype(object)), {"b": 2.0})
+    t, u = 0.02 * np.arange(200), np.ones(200)
+    exact = np.column_stack([1 - np.cos(2 * t), np.sin(2 * t)]) @ basis.T
+    with pytest.warns(simid.AccuracyWarning, match="ill conditioned"):
+        simid.sensitivities(model, None, u, 0.02, method="clde")
+    result = simid.sensitivities(model, None, u, 0.02)
+    assert np.abs(result.y - exact).max() < 1e-9 * np.abs(exact).max()
+
+
 @pytest.mark.parametrize("method", ["cm", "clde"])
 def test_a_model_without_parameters_or_excitation(method):
     model = simid.Model.from_function(lambda _: ([[-1.0]], [[1.0]]), {})

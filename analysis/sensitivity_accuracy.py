@@ -1,0 +1,60 @@
+"""The worst error of each method on published aircraft and on awkward spectra.
+
+    PYTHONPATH=. python analysis/sensitivity_accuracy.py
+
+The truth, the aircraft and the families of spectra are those of the tests.
+"""
+
+import warnings
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from simid.sensitivity.engine import Engine
+from tests.aircraft import fleet
+from tests.sensitivity.reference import error, reference, sums_error
+from tests.sensitivity.spectra import FAMILIES, dense_system
+
+DT, SAMPLES = 0.02, 200
+ORDERS = (2, 3, 4, 6, 8, 12, 16, 20, 30) * 4
+
+
+def cases(rng):
+    """The name of a group, a system and its twin for the reference."""
+    for name, build in fleet().items():
+        model = build()
+        yield name.split()[0].replace("747-", "747, "), *[model.system(model.start)] * 2
+    for family in FAMILIES:
+        for n in ORDERS:
+            yield family, *dense_system(family, n, rng)
+
+
+def errors(system, twin, rng):
+    """Those of cm-1979, cm, cm's normal equations and CLDE; and cm's route."""
+    u, hold = rng.normal(size=(SAMPLES, system.r)), rng.choice(["zero", "linear"])
+    y, dy = reference(twin, u, DT, hold)
+    measured, weights = y + 0.1 * y.std(axis=0) * rng.normal(size=y.shape), np.ones(system.q)
+    printed, cm, clde = (
+        Engine(each).sensitivities(system, u, DT, hold) for each in ("cm-1979", "cm", "clde")
+    )
+    sums = Engine().normal_equations(system, u, measured, DT, weights, hold)
+    found = error(printed, y, dy), error(cm, y, dy), sums_error(sums, measured, weights, y, dy)
+    return np.nan_to_num([*found, error(clde, y, dy)], nan=np.inf, posinf=np.inf), cm.route
+
+
+def main():
+    warnings.simplefilter("ignore")  # cm-1979 warns, and overflows
+    rng, groups = np.random.default_rng(0), defaultdict(list)
+    for name, system, twin in cases(rng):
+        groups[name].append(errors(system, twin, rng))
+    print(
+        "| Systems | `cm-1979` | `cm` | its sums | `clde` | Routes of `cm` |\n" + "|---" * 6 + "|"
+    )
+    for name, results in groups.items():
+        worst = " | ".join(f"{each:.0e}" for each in np.max([e for e, _ in results], axis=0))
+        routes = ", ".join(f"{k} {route}" for route, k in Counter(r for _, r in results).items())
+        print(f"| {name} | {worst} | {routes} |")
+
+
+if __name__ == "__main__":
+    main()
