@@ -14,7 +14,8 @@ import numpy as np
 from simid.algebra.dense import identity, norm, product, solve, zeros
 from simid.base.arrays import Complexes, Floats, Ints
 from simid.base.jit import kernel
-from simid.sensitivity.eigenvalues import EPSILON, eigenvalues
+from simid.sensitivity.check import scatter
+from simid.sensitivity.eigenvalues import EPSILON, SchurForm, eigenvalues
 from simid.sensitivity.grouping import integers
 from simid.sensitivity.products import add_row, padded
 
@@ -22,31 +23,60 @@ _HARMLESS = 1e-11  # an error that is not worth the Newton step
 
 
 class Blocks(NamedTuple):
-    """D with its eigenvalues and their branches, V, V⁻¹, and whether they took the Newton step."""
+    """D with its eigenvalues and their branches, V and V⁻¹.
+
+    After a Newton step, `doubt` is a change of D as large as the error that may be left in it.
+    """
 
     d: Floats
     values: Complexes
     labels: Ints
     v: Floats
     v_inverse: Floats
-    refined: bool
+    doubt: Floats | None
 
 
 def block_diagonalise(
-    a: Floats, t: Floats, q: Floats, values: Complexes, labels: Ints, duration: float
+    matrix: Floats, form: SchurForm, labels: Ints, duration: float
 ) -> Blocks | None:
-    """The blocks of a[:n, :n] = QᵀTQ in the order of their labels, each in Schur form."""
+    """The blocks of the balanced matrix[:n, :n] in the order of their labels, in Schur form."""
+    values, scale, t, q, _ = form
     n, order = len(t), labels.argsort(kind="stable")
     d, v, v_inverse = _separate(t, q, labels, order)
     labels = labels[order]
     if _exposure(t, v, v_inverse, values, duration) < _HARMLESS:
-        return Blocks(d, values[order], labels, v, v_inverse, False)
-    errors = _residual(a, d, v, v_inverse)
-    d, v, v_inverse = _correct(d, v, v_inverse, errors, turn(d, errors, n, labels), labels)
+        return Blocks(d, values[order], labels, v, v_inverse, None)
+    errors = _residual(matrix, scale, d, v, v_inverse)
+    x = turn(d, errors, n, labels)
+    d, v, v_inverse = _correct(d, v, v_inverse, errors, x, labels)
     values, scale, d, q, sweeps = eigenvalues(d, n, duration)
-    return (
-        Blocks(d, values, labels, *_rotate(v, v_inverse, scale, q), True) if sweeps >= 0 else None
-    )
+    if sweeps < 0:
+        return None
+    doubt = _doubt(d, errors, x, labels)
+    return Blocks(d, values, labels, *_rotate(v, v_inverse, scale, q), doubt)
+
+
+@kernel
+def _doubt(d: Floats, errors: Floats, x: Floats, labels: Ints) -> Floats:
+    """Within each block, the step's second-order term and the rounding of the new Schur form."""
+    n = len(d)
+    sizes, out = zeros(3, n), zeros(n, n)
+    for j in range(n):
+        for i in range(n):
+            branch = labels[j]
+            sizes[0, branch] = max(sizes[0, branch], abs(d[i, j]))
+            sizes[1, branch] = max(sizes[1, branch], abs(errors[j * n + i, 0]))
+            sizes[2, branch] += abs(errors[i * n + j, 0] * x[j * n + i, 0])
+    for j in range(n):
+        for i in range(n):
+            if labels[i] == labels[j]:
+                size, residual, second = (
+                    sizes[0, labels[j]],
+                    sizes[1, labels[j]],
+                    sizes[2, labels[j]],
+                )
+                out[i, j] = (min(8 * EPSILON * size, residual) + second) * scatter(j * n + i)
+    return out
 
 
 @kernel
@@ -146,15 +176,16 @@ def turn(d: Floats, changes: Floats, rows: int, labels: Ints) -> Floats:
 
 
 @kernel
-def _residual(a: Floats, d: Floats, v: Floats, v_inverse: Floats) -> Floats:
-    """V⁻¹(A·V - V·D), as the first lane of `turn`'s changes."""
+def _residual(a: Floats, scale: Floats, d: Floats, v: Floats, v_inverse: Floats) -> Floats:
+    """V⁻¹(A·V - V·D) for the balanced A, as the first lane of `turn`'s changes."""
     n = len(d)
     errors = zeros(n * n, padded(np.intp(1)))  # type: ignore[arg-type]
     for j in range(n):
         for i in range(n):
             high = low = 0.0
             for k in range(2 * n):
-                left, right = (a[i, k], v[k, j]) if k < n else (-v[i, k - n], d[k - n, j])
+                left = a[i, k] * scale[k] / scale[i] if k < n else -v[i, k - n]
+                right = v[k, j] if k < n else d[k - n, j]
                 if right != 0.0:
                     high, low = _add_exactly(high, low, left, right)
             for k in range(n):

@@ -7,6 +7,7 @@ behind each parameter's sensitivities, and sets ε times that against the size o
 - on the Vandermonde route, Σ ‖F_k‖ |W_kl| |C̄ Ā^l B̄|, where the powers of A lose their digits;
 - on the Schur route, the noise of the change of coordinates, which does not shrink with a weak
   parameter's effect. Three extra lanes measure it: they perturb every entry of A, of B and of C.
+  After a Newton step on the blocks, a fourth carries the error that may be left in them.
 
 The Gram matrix squares the first of these ratios. To them is added Seyler's own check, which
 catches inexact eigenvalues: the pseudo modes that doubling brings in must not show in the output.
@@ -23,6 +24,12 @@ from simid.sensitivity.products import add_row, clear, padded, refold
 PROBES = 3
 TOLERANCE = 2e-10
 GRAM_TOLERANCE = 1e-9
+
+
+@kernel
+def scatter(index: int) -> float:
+    """A fixed number from -1 to 1 that looks random."""
+    return ((index + 17) * 48271 % 65521) ** 2 % 32749 / 16374.0 - 1.0
 
 
 @kernel
@@ -64,7 +71,7 @@ def add_probes(changes: Floats, paths: Floats, n: int, q: int, p: int) -> Floats
 
     The strengths, squared, are in rows 3·channel + (0, 1, 2); without a path they are zero.
     """
-    c, noise = len(paths) // q, n
+    c = len(paths) // q
     totals, strengths = zeros(2 + c, p + 1), zeros(PROBES * c, p + 1)
     for j in range(n + c):
         for i in range(n + q if j < n else n):
@@ -72,8 +79,7 @@ def add_probes(changes: Floats, paths: Floats, n: int, q: int, p: int) -> Floats
             total, row = totals[2 + j - n if j >= n else probe // 2], changes[j * (n + q) + i]
             for k in range(p + 1):
                 total[k] += row[k] * row[k]
-            noise = (noise + 12345) * 48271 % 2147483647  # a fixed sequence that looks random
-            row[p + 1 + probe] = noise / 2.0**30 - 1.0
+            row[p + 1 + probe] = scatter(j * (n + q) + i)
     for row_of_paths in range(c * q):
         channel = row_of_paths // q
         for k in range(p + 1):
@@ -100,6 +106,7 @@ def self_check(
     components: Floats,
     inverse: Floats,
     evidence: Floats,
+    doubted: bool,
     c: int,
     weights: Floats,
     energies: Floats,
@@ -121,7 +128,11 @@ def self_check(
     terms = _terms(components, norms, c, weights)
     deeper = _terms(evidence, reach, c, weights) if modes else terms
     drift, worst, worst_gram = 2.0 + 0.25 * math.sqrt(samples), 0.0, 0.0
-    pseudo = _pseudo_modes(starts, components, norms, c, weights, sizes)
+    shared = 4 * _pseudo_modes(starts, components, norms, c, weights, sizes)
+    doubt = output = 0.0
+    for channel in range(c if doubted else 0):
+        doubt, output = doubt + terms[channel, p + 1 + PROBES], output + terms[channel, p]
+    shared += doubt / output if doubt else 0.0
     for k in range(p + 1):
         joined = formed = 0.0
         for channel in range(c):
@@ -133,7 +144,7 @@ def self_check(
                 formed += strength * terms[channel, p + 1 + probe]
         if joined + formed != 0.0:
             size = math.sqrt(sizes[k])
-            error = EPSILON * (drift * joined + formed) / size + 4 * pseudo
+            error = EPSILON * (drift * joined + formed) / size + shared
             if not (error < math.inf and size < math.inf):
                 return math.inf, math.inf
             worst = max(worst, error)

@@ -50,7 +50,8 @@ class Cycle:
         self.system, self.u, self.dt, self.hold, self.threads = system, u, dt, hold, threads
         matrix, where, _, n, _ = system
         self.duration = max(len(u) - 1, 1) * dt
-        self.values, self.scale, self.t, self.q, self.sweeps = eigenvalues(matrix, n, self.duration)
+        self.form = eigenvalues(matrix, n, self.duration)
+        self.values, self.scale, self.t, _, self.sweeps = self.form
         self.channels, self.direct = used_channels(matrix, where, n)
         self.columns = (2 * n + self.direct) * len(self.channels)
 
@@ -78,15 +79,18 @@ class Cycle:
     def by_schur(self, labels: Ints) -> Expansion | None:
         """The same components from the block-diagonalised Schur form, if there is one."""
         n, q, p = self.system.n, self.system.q, self.system.p
-        value, changes, components = self._augment(check.PROBES)
-        paths = check.find_paths(value, changes, n)
-        strengths = check.add_probes(changes, paths, n, q, p)
-        blocks = block_diagonalise(value, self.t, self.q, self.values, labels, self.duration)
+        blocks = block_diagonalise(self.system.matrix, self.form, labels, self.duration)
         if blocks is None:
             return None
+        refined = blocks.doubt is not None
+        value, changes, components = self._augment(check.PROBES + refined)
+        paths = check.find_paths(value, changes, n)
+        strengths = check.add_probes(changes, paths, n, q, p)
         starts, _, generator = modes(blocks.values, blocks.labels, self.duration)
         modal = schur.change_coordinates(value, changes, blocks.d, blocks.v, blocks.v_inverse)
         schur.decouple(modal, changes, n, turn(blocks.d, changes, len(modal), blocks.labels))
+        if blocks.doubt is not None:
+            changes[:, p + 1 + check.PROBES].reshape(-1, n + q)[:n, :n] = blocks.doubt.T
         steps = np.zeros((2 * n, 2 * n + 4))
 
         def branches(first: int, stride: int) -> None:
@@ -95,9 +99,7 @@ class Cycle:
 
         self._fork(branches)
         check.clear_unreachable(paths, n, q, p, components)
-        return Expansion(
-            starts, generator, steps, components, _NO_INVERSE, strengths, blocks.refined
-        )
+        return Expansion(starts, generator, steps, components, _NO_INVERSE, strengths, refined)
 
     def samples(self, expansion: Expansion, y: Floats, dy: Floats) -> float:
         """Fill `y` and `dy` (N·q, p), and return their estimated error."""
@@ -147,10 +149,10 @@ class Cycle:
     def _check(
         self, expansion: Expansion, weights: Floats, energies: Floats, sizes: Floats
     ) -> tuple[float, float]:
-        starts, _, _, components, inverse, evidence, _ = expansion
+        starts, _, _, components, inverse, evidence, refined = expansion
         c = len(self.channels)
         return check.self_check(
-            starts, components, inverse, evidence, c, weights, energies, sizes, len(self.u)
+            starts, components, inverse, evidence, refined, c, weights, energies, sizes, len(self.u)
         )
 
     def _fork(self, task: Callable[..., None], *arguments: Any) -> None:

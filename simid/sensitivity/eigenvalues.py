@@ -12,12 +12,11 @@ from simid.base.arrays import Complexes, Floats
 from simid.base.jit import kernel
 
 EPSILON = 2.0**-53
+SchurForm = tuple[Complexes, Floats, Floats, Floats, int]
 
 
 @kernel
-def eigenvalues(
-    matrix: Floats, n: int, duration: float
-) -> tuple[Complexes, Floats, Floats, Floats, int]:
+def eigenvalues(matrix: Floats, n: int, duration: float) -> SchurForm:
     """The eigenvalues of matrix[:n, :n] = S·Qᵀ·T·Q·S⁻¹, then S's diagonal, T, Q and the sweeps.
 
     A pair has its upper member first and a 2×2 block in T. The count of QR sweeps is -1 if they

@@ -73,7 +73,7 @@ def _split(stage: str, scalar: float, vector: float, parts: int) -> Phase:
 
 def _components(work: Work, attempt: Attempt, workers: int) -> list[Phase]:
     n, q, c = work.n, work.q, attempt.channels
-    lanes = work.p + 1 + (PROBES if attempt.route == "schur" else 0)
+    lanes = work.p + 1 + (PROBES + attempt.refined if attempt.route == "schur" else 0)
     sizes = [stop - start for start, stop in pairwise(attempt.starts)]
     branches = tuple(_branch(work, attempt, size, lanes) for size in sizes)
     found = []
