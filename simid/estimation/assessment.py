@@ -84,7 +84,7 @@ def _control_effects(system: System, covariance: Floats, free: Bools, lost: Bool
     effect of a control as known, the response shows in A and C as well, so those count too."""
     n, end = system.n, system.n + system.r
     slopes = system.derivatives()[:, :, :end]
-    estimated, values = slopes[free].any(axis=0), system.matrix[:, :end]
+    estimated, values = np.abs(slopes[free]).sum(axis=0) > 0, system.matrix[:, :end]
     if not values[:, n:][~estimated[:, n:]].any():
         estimated[:, :n] = False
     counted = estimated & ~slopes[lost].any(axis=0)

@@ -74,6 +74,7 @@ class Likelihood:
         given = [model.tables.log.delay(name) for name in model.inputs]
         self._given_delays = np.array([0.0 if each == "estimate" else each for each in given])
         self._inputs = [delayed(each.u, each.dt, self._given_delays) for each in manoeuvres]
+        self._with_outputs: dict[int, Floats] = {}  # the predictor's inputs, by manoeuvre
         self._reader = None
         if settings.x0 == "first-sample":
             self._reader = state_reader(model.system(theta), len(set(settings.gusts)))
@@ -152,7 +153,9 @@ class Likelihood:
             system = kalman_predictor(discretise(system, dt, hold), dt, z[unknowns.variances])
         else:
             return Pass(system, u, dt, hold)
-        return Pass(system, predictor_inputs(u, manoeuvre.y, hold), dt, "delta")
+        if unknowns.delayed_inputs or index not in self._with_outputs:
+            self._with_outputs[index] = predictor_inputs(u, manoeuvre.y, hold)
+        return Pass(system, self._with_outputs[index], dt, "delta")
 
 
 def _squares(signals: Floats) -> Floats:
