@@ -109,10 +109,21 @@ def _checked(
 
 
 def _warn_if_fragile(route: str, system: System, duration: float) -> None:
-    if route == "clde" and rounding_error(system.matrix, system.n, duration) > 1e-9:
+    """CLDE has no self-check. In suspect coordinates, see what A's last bits do to a response."""
+    n = system.n
+    if route != "clde" or rounding_error(system.matrix, n, duration) < 1e-12:
+        return
+    nudged = system.matrix.copy()
+    nudged[:n, :n] *= 1 + 2.0**-52 * np.random.default_rng(0).choice([-1, 1], (n, n))
+    steps, engine = np.ones((65, system.r)), Engine()
+    y, other = (
+        engine.response(system._replace(matrix=matrix), steps, duration / 64, "zero")
+        for matrix in (system.matrix, nudged)
+    )
+    if np.isfinite([y, other]).all() and np.abs(y - other).max() > 1e-9 * np.abs(y).max():
         warnings.warn(
             "the coupled equations lose digits in coordinates as ill conditioned as these; "
-            "choose states that are less nearly dependent",
+            "choose states that are less nearly dependent, or shorten the record",
             AccuracyWarning,
             stacklevel=3,
         )

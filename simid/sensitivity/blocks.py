@@ -44,7 +44,7 @@ def block_diagonalise(
     n, order = len(t), labels.argsort(kind="stable")
     d, v, v_inverse = _separate(t, q, labels, order)
     labels = labels[order]
-    if _exposure(t, v, v_inverse, values, duration) < _HARMLESS:
+    if _exposure(t, v, v_inverse, values, labels, duration) < _HARMLESS:
         return Blocks(d, values[order], labels, v, v_inverse, None)
     errors = _residual(matrix, scale, d, v, v_inverse)
     x = turn(d, errors, n, labels)
@@ -80,13 +80,19 @@ def _doubt(d: Floats, errors: Floats, x: Floats, labels: Ints) -> Floats:
 
 
 @kernel
-def _exposure(t: Floats, v: Floats, v_inverse: Floats, values: Complexes, duration: float) -> float:
-    """What a change of ε‖A‖ may do to a response, over the time that its slowest mode lasts."""
-    decay = math.inf
-    for value in values:
-        decay = min(decay, -value.real)
+def _exposure(
+    t: Floats, v: Floats, v_inverse: Floats, values: Complexes, labels: Ints, duration: float
+) -> float:
+    """What a change of ε‖A‖ may do to a response, over the time that its slowest mode lasts.
+
+    A branch of m eigenvalues may be a Jordan chain, along which the change grows as t^m.
+    """
+    decay, sizes, longest = math.inf, integers(len(t)), 2
+    for i in range(len(t)):
+        sizes[labels[i]] += 1
+        decay, longest = min(decay, -values[i].real), max(longest, sizes[labels[i]])
     growth = 1.0 + norm(t) / max(decay, 1.0 / duration)
-    return EPSILON * norm(v) * norm(v_inverse) * growth * growth
+    return EPSILON * norm(v) * norm(v_inverse) * math.pow(growth, float(longest))
 
 
 @kernel

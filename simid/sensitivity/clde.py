@@ -153,7 +153,7 @@ def _simulate(matrix: Floats, by_rows: Floats, u: Floats, first: int, z: Floats,
 
 @kernel
 def rounding_error(matrix: Floats, n: int, duration: float) -> float:
-    """Roughly what rounding A's entries does to the response: CLDE has no other check.
+    """Roughly what rounding A's entries does to the response, as a quick screen.
 
     The products A[i, j]·A[j, i] add up to the sum of the squared eigenvalues, and do not depend on
     the units of the states. Where they cancel heavily, the coordinates are ill conditioned.

@@ -1,5 +1,6 @@
 """Both methods against the exponential of the augmented matrix, parameter by parameter."""
 
+import mpmath
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -98,6 +99,20 @@ def test_a_long_record_of_slow_poles():
     system = model.system(model.start)
     u = np.random.default_rng(5).normal(size=(30_000, 2))
     assert "clde" not in check(system, u, dt=0.005)
+
+
+@pytest.mark.parametrize("dt", [2.0, 20.0])
+@pytest.mark.parametrize("n", [4, 8])
+def test_a_chain_of_integrators_over_so_long_that_its_rounding_shows(n, dt):
+    basis = np.linalg.qr(np.random.default_rng(1).normal(size=(n, n)))[0]
+    system = system_of(basis @ np.eye(n, k=1) @ basis.T, np.ones((n, 1)), free=[(0, 0)])
+    rate = np.zeros((2 * n + 1, 2 * n + 1))  # of (∂x, x, u)
+    rate[:n, :n], rate[0, n], rate[n:-1, n:] = system.A, 1.0, system.matrix[:n, : n + 1]
+    with mpmath.workdps(50):
+        last = mpmath.expm(mpmath.matrix(rate) * 49 * dt)[:n, 2 * n]
+    expected = np.array(last.tolist(), dtype=float)
+    result = Engine().sensitivities(system, np.ones((50, 1)), dt, "zero")
+    assert np.abs(result.dy[-1] - expected).max() < 1e-9 * np.abs(expected).max()
 
 
 @pytest.mark.parametrize("axis", [0, 1])

@@ -97,12 +97,3 @@ def test_only_clde_costs_more_for_each_sample_as_parameters_multiply():
 def test_clde_is_split_by_parameter():
     work = sums(Engine("clde"), at_start(aircraft.f4e(2))).work
     assert [len(phases(work, workers)[0]) for workers in (1, 3, 100)] == [1, 3, 7]
-
-
-def test_a_response_that_rounding_itself_would_change_is_not_passed_as_checked():
-    # Rounding scatters a chain of eight integrators by 0.01, which shows within 1000 s.
-    rng = np.random.default_rng(0)
-    basis = np.linalg.qr(rng.normal(size=(8, 8)))[0]
-    system = system_of(basis @ np.eye(8, k=1) @ basis.T, np.ones((8, 1)), free=[(0, 0)])
-    assert Engine().sensitivities(system, np.ones((50, 1)), 0.1, "zero").route == "schur"
-    assert Engine().sensitivities(system, np.ones((50, 1)), 20.0, "zero").route == "clde"
