@@ -23,7 +23,8 @@ def excess(a):
 def reference(system, u, dt, hold="zero"):
     """y (N, q) and dy (N, q, p), from one doubled system for each parameter."""
     n, r, p = system.n, system.r, system.p
-    value, slope = system.matrix.astype(WIDE), system.derivatives().astype(WIDE)
+    value, slope = system.matrix.astype(WIDE), np.zeros((p, *system.matrix.shape), WIDE)
+    slope[tuple(system.where.T)] = system.slopes
     x, dx, held, ramp = np.split(np.arange(2 * n + 2 * r + 1), [n, 2 * n, 2 * n + r + 1])
     rate = np.zeros((p, 2 * n + 2 * r + 1, 2 * n + 2 * r + 1), WIDE)
     rate[:, x[:, None], np.r_[x, held]] = value[:n, :-1] * dt

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from simid.model.system import System
-from tests.sensitivity.reference import system_of
+from tests.sensitivity.reference import WIDE, system_of
 
 
 def _pair(real, imag):
@@ -85,8 +85,8 @@ def dense_system(family, n, rng, p=6):
     basis = rng.normal(size=(n, n))
     inverse = np.linalg.inv(basis)
     missed = _exact(basis) @ _exact(inverse) - 2**200 * _exact(np.eye(n))
-    inverse -= inverse @ (missed / 4**200).astype(float)
     a = basis @ modal @ inverse
+    inverse = inverse.astype(WIDE) - inverse @ (missed / 4**200).astype(float)
     free = [rng.integers(n, size=2) for _ in range(p - 2)]
     free += [(rng.integers(n), n), (n, rng.integers(n))]
     b, c = rng.normal(size=(n, 2)), rng.normal(size=(3, n))
