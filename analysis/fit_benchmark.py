@@ -3,8 +3,8 @@
 python analysis/fit_benchmark.py [peers] [length]       (the peers need the `bench` extra)
 
 Every contender fits the same 8 parameters to the same 1,250 samples, from the same start values
-and a known initial state, and must agree with simid to a tenth of a standard error. The peers are
-given the true noise levels as weights, so they need one solve; simid estimates them, and also
+and a known initial state, and must agree with simid to a tenth of a standard error. A peer that is
+given the true noise levels as weights needs only one solve. simid estimates them, and also
 computes its corrected bounds and its checks. Each is run once before it is timed.
 """
 
@@ -53,6 +53,25 @@ def with_scipy(simulate, case, u, y, dt):
     return lambda: optimize.least_squares(residuals, START, x_scale="jac").x
 
 
+def likelihood_with_scipy(case, u, y, dt):
+    """The same task as simid's: solve, estimate the noise from the residuals, and repeat until it holds."""
+    inputs = np.c_[u, np.ones(len(u))]
+
+    def residuals(theta, noise):
+        return ((y - by_lsim(theta, inputs, dt)) / noise).ravel()
+
+    def run():
+        theta, noise = START, y.std(axis=0)
+        while True:
+            found = optimize.least_squares(residuals, theta, x_scale="jac", args=(noise,))
+            change = np.sqrt((found.fun.reshape(y.shape) ** 2).mean(axis=0))
+            theta, noise = found.x, noise * change
+            if np.abs(change - 1).max() < 0.01:
+                return theta
+
+    return run
+
+
 def with_aeroid(case, u, y, dt):
     """Its JAX route is the quicker and more accurate of its two. It compiles in every call."""
     import aeroid
@@ -99,9 +118,12 @@ def peers():
     contenders = {
         "simid": lambda: simid.fit(model, log, start=START).theta,
         "simid with CLDE": lambda: simid.fit(model, log, start=START, method="clde").theta,
-        "`least_squares` with `lsim`": with_scipy(by_lsim, case, *log),
-        "`least_squares` with `lfilter`, for this model only": with_scipy(by_lfilter, case, *log),
-        "AeroID with JAX": with_aeroid(case, *log),
+        "`least_squares` with `lsim`, noise estimated": likelihood_with_scipy(case, *log),
+        "`least_squares` with `lsim`, noise given": with_scipy(by_lsim, case, *log),
+        "`least_squares` with `lfilter` for this model, noise given": with_scipy(
+            by_lfilter, case, *log
+        ),
+        "AeroID with JAX, noise given": with_aeroid(case, *log),
     }
     ours = None
     for name, run in contenders.items():

@@ -19,7 +19,7 @@ import numpy as np
 
 from simid.algebra.dense import solve
 from simid.base.arrays import Floats
-from simid.estimation.predictor import kalman, predictor, visibility
+from simid.estimation.predictor import kalman, poles, predictor, visibility
 from simid.estimation.recording import Manoeuvre
 from simid.model.system import System
 
@@ -61,6 +61,6 @@ def brisk_variances(system: System, manoeuvres: Sequence[Manoeuvre], sensors: Fl
     mode moves, and many times in a manoeuvre. They end with those of the `sensors`."""
     dt = max(each.dt for each in manoeuvres)
     duration = max(len(each.y) * each.dt for each in manoeuvres)
-    rate = min(max(np.abs(np.linalg.eigvals(system.A)).max(), 10 / duration), 0.5 / dt)
+    rate = min(max(np.abs(poles(system.A)).max(), 10 / duration), 0.5 / dt)
     seen = visibility(system.A / rate, system.C / np.sqrt(sensors)[:, None])
     return np.concatenate([rate**2 * dt / np.where(seen > 0, seen, np.inf), sensors])

@@ -12,9 +12,10 @@ It stays bounded when the airframe is unstable, and it follows the response to t
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from simid.algebra.dense import riccati, solve, zeros
-from simid.base.arrays import Floats, Ints
+from simid.base.arrays import Complexes, Floats, Ints
 from simid.base.jit import kernel
 from simid.model.system import System
 
@@ -53,9 +54,15 @@ def kalman(discrete: System, dt: float, process: Floats, noise: Floats) -> Kalma
     gain = solve(spread @ sensing.T + np.eye(discrete.q), spread @ backward).T
     closed = backward.T - gain @ sensing
     # Rounding can let the doubling end where no solution exists, so check what it found.
-    if not np.isfinite(closed).all() or abs(np.linalg.eigvals(closed)).max() > 1:
+    if not np.isfinite(closed).all() or abs(poles(closed)).max() > 1:
         gain = np.full(gain.shape, np.nan)
     return Kalman(np.ascontiguousarray(gain / noise), covariance, closed)
+
+
+def poles(matrix: Floats) -> Complexes:
+    """The eigenvalues of a finite matrix, without the checks that are most of NumPy's time."""
+    real, imaginary, *_ = lapack.dgeev(matrix, compute_vl=False, compute_vr=False)
+    return real + 1j * imaginary
 
 
 def visibility(transition: Floats, sensing: Floats) -> Floats:

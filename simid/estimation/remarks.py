@@ -7,6 +7,7 @@ import numpy as np
 from simid.estimation.assessment import Assessment
 from simid.estimation.descent import Minimum
 from simid.estimation.likelihood import Likelihood
+from simid.estimation.predictor import poles
 from simid.estimation.recording import Manoeuvre
 
 _CORRELATED = 0.99
@@ -75,9 +76,8 @@ def notes(
 ) -> Iterator[str]:
     """What helps in reading the numbers."""
     names = likelihood.unknowns.names
-    close = np.argwhere(np.triu(np.abs(verdict.correlation) > _CORRELATED, 1))
-    if len(close):
-        pairs = [f"{names[i]} with {names[j]}" for i, j in close]
+    close = np.argwhere(np.abs(verdict.correlation) > _CORRELATED).tolist()
+    if pairs := [f"{names[i]} with {names[j]}" for i, j in close if i < j]:
         yield f"Correlated above {_CORRELATED}, and so hard to tell apart: {_listed(pairs)}."
     if likelihood.filtered:
         yield "In filter error, R² and the residuals are those of predictions one sample ahead."
@@ -103,7 +103,7 @@ def _growth(likelihood: Likelihood, minimum: Minimum, r2: dict[str, float]) -> f
     start values count too: output error flees from an unstable truth."""
     model, poor = likelihood.model, any(value < _POOR_R2 for value in r2.values())
     points = [minimum.point.z, likelihood.unknowns.start][: 1 + poor]
-    rate = max(np.linalg.eigvals(model.system(z[: len(model.start)]).A).real.max() for z in points)
+    rate = max(poles(model.system(z[: len(model.start)]).A).real.max() for z in points)
     return float(rate * max(len(each.y) * each.dt for each in likelihood.manoeuvres))
 
 

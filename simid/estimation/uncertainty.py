@@ -78,13 +78,17 @@ def _score_covariance(slopes: Floats, residuals: Floats) -> Floats:
     q, k, samples = slopes.shape
     length = _quick_length(samples)
     transform = np.fft.rfft(slopes, length)
-    leverage = (transform.real**2 + transform.imag**2).sum(axis=1) / samples
+    parts = transform.view(float)
+    power = np.einsum("ikf,ikf->if", parts, parts)
+    leverage = (power[:, ::2] + power[:, 1::2]) / samples
     spectrum = _noise_spectrum(residuals, leverage, length)
     spectrum[:, :, 1 : (length + 1) // 2] *= 2  # the negative frequencies
     total = np.zeros((k, k))
     for i in range(q):
-        coloured = (spectrum[i, :, None] * transform).sum(axis=0)
-        total += transform[i].view(float) @ coloured.view(float).T
+        coloured = spectrum[i, 0] * transform[0]
+        for j in range(1, q):
+            coloured += spectrum[i, j] * transform[j]
+        total += parts[i] @ coloured.view(float).T
     return (total + total.T) / (2 * length)
 
 
@@ -94,16 +98,14 @@ def _noise_spectrum(residuals: Floats, leverage: Floats, length: int) -> Complex
     Fitting removes the share `leverage` of the noise at each frequency, and removes most just
     where the sensitivities lie. Left out, that would make the bounds too small; it is put back.
     """
-    samples = residuals.shape[1]
-    lags = np.minimum(np.arange(length), length - np.arange(length))
-    taper = np.maximum(1 - lags / (_LONGEST_LAG * samples), 0.0)
-
-    def smooth(spectrum: Floats | Complexes) -> Complexes:
-        return np.fft.rfft(np.fft.irfft(spectrum, length) * taper)
-
+    q, samples = residuals.shape
+    lags = np.arange(length)
+    taper = np.maximum(1 - np.minimum(lags, length - lags) / (_LONGEST_LAG * samples), 0.0)
     transform = np.fft.rfft(residuals, length)
-    left = np.sqrt(np.maximum(1 - smooth(leverage).real, 0.05) * samples)
-    return smooth(transform[:, None] * transform.conj()) / (left[:, None] * left)
+    rough = np.concatenate([transform[:, None] * transform.conj(), leverage[None]])
+    smooth = np.fft.rfft(np.fft.irfft(rough, length) * taper)
+    restored = 1 / np.sqrt(np.maximum(1 - smooth[q].real, 0.05) * samples)
+    return smooth[:q] * (restored[:, None] * restored)
 
 
 def _quick_length(samples: int) -> int:
