@@ -54,7 +54,7 @@ def with_scipy(simulate, case, u, y, dt):
 
 
 def likelihood_with_scipy(case, u, y, dt):
-    """The same task as simid's: solve, estimate the noise from the residuals, and repeat until it holds."""
+    """The same task as simid's: solve, estimate the noise, and repeat until it holds."""
     inputs = np.c_[u, np.ones(len(u))]
 
     def residuals(theta, noise):
