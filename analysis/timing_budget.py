@@ -8,7 +8,7 @@ Prints the tables of docs/timing.md, and leaves each budget's report in results/
 import simid
 
 EXAMPLES = {
-    "f4e-damage": {"profile": "1970s", "clock": 2.6},
+    "f4e-damage": {"profile": "1970s", "clock": 2.8},
     "f16-unstable": {"profile": "1990s", "clock": 1.5},
 }
 

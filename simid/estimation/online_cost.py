@@ -16,7 +16,10 @@ _DOUBLINGS = 14
 def identification_phases(
     passes: tuple[Work, ...], predictor: bool, workers: int
 ) -> tuple[Phase, ...]:
-    """One `OnlineIdentifier.update` as fork-join phases. Each pass counts x0 among its p."""
+    """One `OnlineIdentifier.update` as fork-join phases. Each pass counts x0 among its p.
+
+    The closing steps are charged even in the few cycles whose fit does not converge.
+    """
     if not passes:
         return (serial(Step("window", 0.0)),)
     first = passes[0]
@@ -28,7 +31,16 @@ def identification_phases(
     for work in passes:
         before = [Step("model", 2 * p), _predictor(work)] if predictor else [Step("model", 2 * p)]
         found += [serial(*before), *phases(work, workers), serial(solve)]
-    return (*found, serial(Step("update", 30 * p * p, 22 / 3 * p**3)))
+    return (*found, serial(_residuals(first), Step("update", 47 * p * p, 8 * p**3)))
+
+
+def _residuals(work: Work) -> Step:
+    """The outputs alone, and the colour of their residuals."""
+    n, r = work.n, work.r
+    size = n + r + 1 + (r if work.hold == "linear" else 0)
+    products = 1 if work.hold == "delta" else TERMS + _SQUARINGS
+    propagation = 2 * work.samples * n * size
+    return Step("residuals", 8 * work.samples * work.q, products * 2 * size**3 + propagation)
 
 
 def _predictor(work: Work) -> Step:

@@ -13,6 +13,8 @@ from simid.simulation.result import Flight
 from simid.studies.budget_bench import MOST_WORKERS
 from simid.studies.budget_result import Budget, MethodBudget
 
+_ON_TIME = "meets every deadline"
+
 
 def describe(budget: Budget) -> Report:
     """The report: whether each method keeps up, what it needs to, and where its time goes."""
@@ -46,6 +48,8 @@ def describe(budget: Budget) -> Report:
 def _conclusion(budget: Budget) -> Iterator[str]:
     processor, methods = budget.processor, budget.methods
     verdicts = listed([f"{method} {_verdict(each.flight)}" for method, each in methods.items()])
+    if {_verdict(each.flight) for each in methods.values()} == {_ON_TIME}:
+        verdicts = "both methods meet every deadline"
     yield (
         f"On the {processor.name} profile, with {counted(processor.workers, 'worker')} at "
         f"{processor.speed / 1e6:.4g} Mflop/s and a deadline of {1e3 * budget.deadline_s:.4g} ms, "
@@ -83,7 +87,7 @@ def _verdict(flight: Flight) -> str:
     if not flight.schedules:
         return "ran no cycle"
     if not flight.deadline_misses:
-        return "meets every deadline" + (" until it diverges" if flight.diverged else "")
+        return _ON_TIME + (" until it diverges" if flight.diverged else "")
     return f"is late in {flight.deadline_misses:,} of {counted(len(flight.schedules), 'cycle')}"
 
 
@@ -113,7 +117,7 @@ def _assumptions(budget: Budget) -> Iterator[str]:
     processor = budget.processor
     yield (
         f"Times come from operation counts, at {processor.speed / 1e6:.4g} Mflop/s a worker "
-        f"({processor.speed * processor.simd / 1e6:.4g} in vector loops), with "
+        f"({processor.speed * processor.simd / 1e6:,.6g} in vector loops), with "
         f"{1e6 * processor.overhead:.4g} µs a dispatch and {percent(processor.jitter)} jitter."
     )
     if processor.assumptions:

@@ -38,8 +38,8 @@ def deadlines(budget: Budget) -> Table:
     caption = (
         "Latencies are those of the cycles that fitted a window; an aborted one counts as its "
         "deadline. Utilisation is over all workers, and the control task takes a further "
-        f"{percent(budget.control_load)} of one. The fewest workers and the fastest rate were each "
-        "flown without a miss. No rate above the sample rate, "
+        f"{percent(budget.control_load)} of one. The fewest workers and the fastest rate are "
+        "confirmed by flying them wherever the margin is small. No rate above the sample rate, "
         f"{budget.scenario.settings.sample_rate:g} Hz, is tried."
     )
     return Table("Deadlines", ["", *budget.methods], rows, caption, brief=True)

@@ -12,7 +12,7 @@ from simid.report.text import percent
 from simid.studies.calibration import Calibration, Comparison
 
 _FILE = "host.toml"
-_POOR_FIT = 0.15
+_DISTURBED = 0.2
 
 
 def describe(calibration: Calibration) -> Report:
@@ -22,14 +22,15 @@ def describe(calibration: Calibration) -> Report:
     typical = float(np.median(errors))
     conclusion = [
         f"This machine does {profile.speed / 1e6:,.0f} Mflop/s in simid's scalar code and "
-        f"{profile.speed * profile.simd / 1e6:,.0f} Mflop/s in its vector loops.",
+        f"{profile.speed * profile.simd / 1e6:,.0f} Mflop/s in its vector loops, with "
+        f"{percent(profile.jitter)} jitter.",
         f"The profile fits {len(errors)} flights of random models within {percent(typical)} at "
         f"the median and {percent(errors.max())} at worst.",
         f"It is {_FILE}, beside the report. Give its path to simid budget --profile, or as profile "
         "in a scenario's [computer] table.",
     ]
     overheads = [(stage, 1e6 * time) for stage, time in profile.stage_overheads.items()]
-    poor = typical > _POOR_FIT
+    poor = max(typical, profile.jitter) > _DISTURBED
     return Report(
         command="calibrate",
         title="Calibration of this machine",
@@ -46,7 +47,7 @@ def describe(calibration: Calibration) -> Report:
         ],
         summary={"profile": profile, "median_error": typical, "worst_error": errors.max()},
         settings={"repeats": calibration.repeats},
-        warnings=["The fit is poor. Calibrate again when the machine is idle."] if poor else [],
+        warnings=["The times scatter widely. Calibrate again when the machine is idle."] if poor else [],
         notes=[profile.assumptions],
         series={
             "cycles": dict(zip(Comparison._fields, zip(*comparisons, strict=True), strict=True))

@@ -28,6 +28,7 @@ _STAGE_COLOURS = {
     "join": "#cc6677",
     "self-check": "#ffaabb",
     "solve": "#882255",
+    "residuals": "#dd99cc",
     "update": "#aa4499",
     "redesign": "#117733",
 }

@@ -101,7 +101,11 @@ class Bench:
         """
         settings = self._scenario.settings
         known = settings.identifier.rate if _keeps_up(self.flight) else None
-        rate = min(settings.sample_rate, 1 / max(self.latencies()))
+        worst = max(self.latencies())
+        if known and worst * (settings.identifier.iterations + 1) * settings.sample_rate < 1:
+            # Even a cycle with every pass allowed would fit, so spare the longest of the flights.
+            return max(known, settings.sample_rate)
+        rate = min(settings.sample_rate, 1 / worst)
         for _ in range(_TRIES):
             if rate <= (known or 1 / settings.duration):
                 break

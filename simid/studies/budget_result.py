@@ -59,8 +59,8 @@ class MethodBudget:
     """One method on the scenario's computer.
 
     `flight` is what happened there, and `instant` the flight with no computing time, whose cycles
-    are the ones that `stages` and `scaling` price. `fewest_workers` and `fastest_rate` have been
-    flown without a miss; they are None if no such flight was found.
+    are the ones that `stages` and `scaling` price. `fewest_workers` and `fastest_rate` are None if
+    no flight without a miss was found.
     """
 
     flight: Flight
