@@ -47,7 +47,9 @@ def describe(calibration: Calibration) -> Report:
         ],
         summary={"profile": profile, "median_error": typical, "worst_error": errors.max()},
         settings={"repeats": calibration.repeats},
-        warnings=["The times scatter widely. Calibrate again when the machine is idle."] if poor else [],
+        warnings=["The times scatter widely. Calibrate again when the machine is idle."]
+        if poor
+        else [],
         notes=[profile.assumptions],
         series={
             "cycles": dict(zip(Comparison._fields, zip(*comparisons, strict=True), strict=True))

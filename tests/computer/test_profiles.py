@@ -25,10 +25,10 @@ def test_built_in_profiles_state_their_assumptions():
         ({"profile": "embeded"}, "did you mean 'embedded'"),
         ({"profile": {"workers": 2}}, "profile.speed: this key is required"),
         ({"profile": {"speed": 1e6, "stage_overheads": {"join": -1}}}, "stage_overheads.join"),
-        ({"workers": 0}, "workers: expected greater"),
-        ({"workers": 10**6}, "workers: expected less"),
+        ({"workers": 0}, "workers: .* greater than"),
+        ({"workers": 10**6}, "workers: .* less than"),
         ({"speed": float("nan")}, "speed: expected a finite number"),
-        ({"clock": 0}, "clock: expected greater"),
+        ({"clock": 0}, "clock: .* greater than"),
         ({"overrun": "wait"}, "'late', 'skip' or 'abort'"),
     ],
 )
