@@ -3,7 +3,7 @@
     python analysis/benchmark.py [--quick] [--out results/benchmark]
 
 Needs the `bench` extra, a C compiler for CasADi, and a Unix. It prints Markdown tables and draws
-two plots. Each contender runs alone in a new process, with its library's default threads, and must
+two plots. Each contender has a process of its own, with its library's default threads, and must
 first agree with an independent reference. Every timed call has a new θ. The exit status is 1 if a
 contender disagrees or a required ratio is missed.
 """
@@ -15,6 +15,8 @@ import sys
 import time
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,6 +34,8 @@ SIZES = {
     (16, 4, 200, 2000): {"JAX": 10, "clde": 5},
 }
 METHODS = ("cm", "clde")
+ROUNDS = 6
+_RESIDENT = []  # in a contender's process, its function and θ
 CASADI_ORDER = 4  # at n = 8 its generated C takes over a minute to compile
 
 
@@ -42,29 +46,66 @@ class Figures(NamedTuple):
     error: float
 
 
-def timings(call, problem, seconds):
-    """The times of calls for about so many seconds, and of three at least."""
-    rng, times, theta = np.random.default_rng(1), [], problem.theta
-    while len(times) < 3 or sum(times) < seconds:
+def timings(call, theta, seconds):
+    """The times of calls for about so many seconds, and of one at least."""
+    rng, times, total = np.random.default_rng(), [], 0.0
+    while not times or total < seconds:
         nearby = theta * (1 + 1e-3 * rng.normal(size=len(theta)))
         began = time.perf_counter()
         call(nearby)
         times.append(time.perf_counter() - began)
+        total += times[-1]
     return times
 
 
-def measure(name, size, seconds, expected):
-    """Run in a process of its own, so that the peak memory is this contender's."""
+def in_turns(timers, seconds):
+    """Each timer's times, taken in short turns so that a drift of the host touches all alike."""
+    rounds = [[timer(seconds / ROUNDS) for timer in timers] for _ in range(ROUNDS)]
+    return [np.concatenate(turns) for turns in zip(*rounds, strict=True)]
+
+
+def medians(runs, seconds):
+    """The median time of each of our own runs, given as (problem, method[, threads])."""
+    timers = [partial(timings, ours(*run), run[0].theta) for run in runs]
+    for timer in timers:
+        timer(0.0)
+    return np.array([np.median(times) for times in in_turns(timers, seconds)])
+
+
+def prepare(name, size, expected):
+    """Make this process one contender's, so that its peak memory is too. Returns the error."""
     problem = make_problem(*size)
     call = CONTENDERS[name](problem)
+    _RESIDENT[:] = call, problem.theta
     information, gradient = call(problem.theta)
     scale = np.sqrt(np.diag(expected[0]))
-    error = max(
+    return max(
         np.abs((information - expected[0]) / np.outer(scale, scale)).max(),
         np.abs((gradient - expected[1]) / scale).max() / np.abs(expected[1] / scale).max(),
     )
-    times = timings(call, problem, seconds)
-    return Figures(*np.percentile(times, [50, 99]), process_peak(), error)
+
+
+def resident_timings(seconds):
+    return timings(*_RESIDENT, seconds)
+
+
+def measure(size, seconds):
+    """Every contender's figures at one size. Only one of the processes runs at a time."""
+    problem, context = make_problem(*size), multiprocessing.get_context("spawn")
+    medians([(problem, method) for method in METHODS], 0.0)  # compile here, not in a contender
+    names = [name for name in CONTENDERS if name != "CasADi" or size[0] <= CASADI_ORDER]
+    with ExitStack() as stack:
+        pools = [stack.enter_context(ProcessPoolExecutor(1, context)) for _ in names]
+        calls = [lambda *task, pool=pool: pool.submit(*task).result() for pool in pools]
+        expected = problem.reference()
+        errors = [
+            call(prepare, name, size, expected) for call, name in zip(calls, names, strict=True)
+        ]
+        times = in_turns([partial(call, resident_timings) for call in calls], seconds)
+        return {
+            name: Figures(*np.percentile(each, [50, 99]), call(process_peak), error)
+            for name, each, call, error in zip(names, times, calls, errors, strict=True)
+        }
 
 
 def process_peak():
@@ -91,17 +132,7 @@ def milliseconds(seconds):
 
 def contest(sizes, seconds):
     """Every contender's figures by size, and whether all is as required."""
-    found, context = {}, multiprocessing.get_context("spawn")
-    for size in sizes:
-        expected, found[size] = make_problem(*size).reference(), {}
-        for method in METHODS:  # so that compiling counts in no contender's memory
-            median_time(make_problem(*size), method, 0.0)
-        for name in CONTENDERS:
-            if name != "CasADi" or size[0] <= CASADI_ORDER:
-                with ProcessPoolExecutor(1, context) as process:
-                    found[size][name] = process.submit(
-                        measure, name, size, seconds, expected
-                    ).result()
+    found = {size: measure(size, seconds) for size in sizes}
     rows, good = [], True
     for size, figures in found.items():
         for name, each in figures.items():
@@ -125,12 +156,6 @@ def contest(sizes, seconds):
     return found, good
 
 
-def median_time(problem, method, seconds, threads=1):
-    call = ours(problem, method, threads)
-    call(problem.theta)
-    return np.median(timings(call, problem, seconds))
-
-
 def working_memory(problem, method):
     """The most that one call holds at once, in MB. The kernels' arrays are traced too."""
     call = ours(problem, method)
@@ -146,7 +171,7 @@ def lengths(sizes, seconds):
     for n, r, p, samples in sizes:
         problems = [make_problem(n, r, p, k * samples) for k in (1, 10, 20)]
         for method in METHODS:
-            one, ten, twenty = (median_time(each, method, seconds) for each in problems)
+            one, ten, twenty = medians([(each, method) for each in problems], seconds)
             slopes = (f"{1e6 * s / samples:.3g}" for s in ((ten - one) / 9, (twenty - ten) / 10))
             memory = (f"{working_memory(each, method):.2f}" for each in problems[:2])
             stored = f"{10 * samples * n * p * 8 / 1e6:.1f}"
@@ -158,7 +183,7 @@ def lengths(sizes, seconds):
 def threaded(sizes, seconds):
     rows = []
     for size in sizes:
-        times = (median_time(make_problem(*size), "cm", seconds, threads) for threads in (1, 2))
+        times = medians([(make_problem(*size), "cm", threads) for threads in (1, 2)], seconds)
         rows.append([label(size), *map(milliseconds, times)])
     table("`cm` with its branches on threads", ["n, r, p, N", "One thread, ms", "Two"], rows)
 
@@ -202,12 +227,11 @@ def shares(found):
 
 def parameters(seconds):
     """The cost of one more sample against p, at n = 8 and r = 3."""
-    counts, costs = (1, 4, 8, 16, 32, 48, 64, 88), {method: [] for method in METHODS}
-    for p in counts:
-        problems = [make_problem(8, 3, p, samples) for samples in (1000, 11_000)]
-        for method in METHODS:
-            short, long = (median_time(each, method, seconds) for each in problems)
-            costs[method].append(1e6 * (long - short) / 10_000)
+    counts, costs = (1, 4, 8, 16, 32, 48, 64, 88), {}
+    problems = [make_problem(8, 3, p, samples) for p in counts for samples in (1000, 11_000)]
+    for method in METHODS:
+        times = medians([(each, method) for each in problems], seconds)
+        costs[method] = 1e6 * (times[1::2] - times[::2]) / 10_000
     rows = [[method, *(f"{cost:.2f}" for cost in costs[method])] for method in METHODS]
     table("µs for one more sample, at n = 8 and r = 3", ["p", *map(str, counts)], rows)
     return counts, costs
