@@ -11,7 +11,22 @@ from simid.base.errors import AccuracyWarning, InputError
 from simid.base.version import VERSION
 
 if TYPE_CHECKING:
+    from simid.algebra import confluent_inverse as confluent_inverse
+    from simid.algebra import partial_fractions as partial_fractions
+    from simid.estimation.fit import fit as fit
+    from simid.estimation.online import OnlineIdentifier as OnlineIdentifier
+    from simid.files.logs.reader import read_log as read_log
+    from simid.files.scenarios import load_scenario as load_scenario
+    from simid.files.toml import load_model as load_model
     from simid.model.model import Model as Model
+    from simid.report.save import save as save
+    from simid.sensitivity.api import component_matrices as component_matrices
+    from simid.sensitivity.api import normal_equations as normal_equations
+    from simid.sensitivity.api import sensitivities as sensitivities
+    from simid.simulation.scenario import Scenario as Scenario
+    from simid.simulation.simulate import simulate as simulate
+    from simid.studies.budget import timing_budget as timing_budget
+    from simid.studies.monte_carlo import monte_carlo as monte_carlo
 
 __version__ = VERSION
 

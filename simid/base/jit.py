@@ -6,6 +6,7 @@ digest of that module and of the kernels and constants that it imports.
 """
 
 import functools
+import gc
 import hashlib
 import os
 import sys
@@ -30,7 +31,7 @@ def kernel(function: F) -> F:
 
 
 def vector_kernel(function: F) -> F:
-    """Compile `function` like `kernel`, and let the compiler reorder its sums."""
+    """Compile `function` like `kernel`, but optimised in full and free to reorder its sums."""
     return _compile(function, fastmath=_REORDER)
 
 
@@ -88,14 +89,29 @@ def _cache_root() -> Path | None:
     return None
 
 
-class _Notice(event.Listener):
-    """Says once, on standard error, why the first run is slow."""
+class _Compiling(event.Listener):
+    """Says once why the first run is slow, and shortens it.
 
-    said = False
+    While one of simid's kernels compiles, the garbage collector rests and LLVM optimises less.
+    Its higher levels unroll and vectorise every short loop, again in each caller, whereas the
+    loops that matter are vectorised explicitly or marked `vector_kernel`. Other users of numba keep their own settings.
+    """
+
+    def __init__(self) -> None:
+        self._said = False
+        self._outer: list[tuple[Any, Any, bool]] = []
 
     def on_start(self, event: Any) -> None:
-        if not self.said and event.data["dispatcher"].__module__.startswith("simid."):
-            self.said = True
+        config: Any = numba.config
+        self._outer.append((config.OPT, config.LOOP_VECTORIZE, gc.isenabled()))
+        dispatcher = event.data["dispatcher"]
+        if not dispatcher.__module__.startswith("simid."):
+            return
+        gc.disable()
+        if "fastmath" not in dispatcher.targetoptions:
+            config.OPT, config.LOOP_VECTORIZE = type(config.OPT)(1), 0
+        if not self._said:
+            self._said = True
             kept = (
                 "they are cached for later runs"
                 if _cache_root()
@@ -104,7 +120,10 @@ class _Notice(event.Listener):
             print(f"simid: compiling kernels (up to a minute); {kept}", file=sys.stderr)
 
     def on_end(self, event: Any) -> None:
-        """Nothing to say at the end."""
+        config: Any = numba.config
+        config.OPT, config.LOOP_VECTORIZE, collecting = self._outer.pop()
+        if collecting:
+            gc.enable()
 
 
-event.register("numba:compile", _Notice())
+event.register("numba:compile", _Compiling())

@@ -15,6 +15,7 @@ LOG_BYTES = 2_000_000_000
 EXPRESSION_DEPTH = 100
 EXPRESSION_LENGTH = 20_000
 MODEL_OPERATIONS = 500_000
+MODEL_DERIVATIVES = 5_000_000
 
 
 def check(what: str, count: float, limit: int, remedy: str) -> None:

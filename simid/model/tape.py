@@ -15,7 +15,7 @@ _CODES = {name: code for code, name in enumerate((*BINARY, *FUNCTIONS, "sign"))}
 
 def check_derivatives(count: int) -> None:
     """Long sums take few operations, yet each partial sum has a derivative for each term."""
-    limits.check("derivatives in the model", count, 10 * limits.MODEL_OPERATIONS, "simplify it")
+    limits.check("derivatives in the model", count, limits.MODEL_DERIVATIVES, "simplify it")
 
 
 class Tape:

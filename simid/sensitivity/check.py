@@ -17,7 +17,7 @@ import math
 
 from simid.algebra.dense import zeros
 from simid.base.arrays import Floats, Ints
-from simid.base.jit import kernel
+from simid.base.jit import kernel, vector_kernel
 from simid.sensitivity.eigenvalues import EPSILON
 from simid.sensitivity.products import add_row, clear, padded, refold
 
@@ -32,7 +32,7 @@ def scatter(index: int) -> float:
     return ((index + 17) * 48271 % 65521) ** 2 % 32749 / 16374.0 - 1.0
 
 
-@kernel
+@vector_kernel
 def find_paths(value: Floats, changes: Floats, n: int) -> Floats:
     """Zero at [channel·q + output, lane] where no path leads through that lane's entries."""
     rows, columns, width = len(value), value.shape[1], changes.shape[1]
@@ -90,7 +90,7 @@ def add_probes(changes: Floats, paths: Floats, n: int, q: int, p: int) -> Floats
     return strengths
 
 
-@kernel
+@vector_kernel
 def clear_unreachable(paths: Floats, n: int, q: int, p: int, components: Floats) -> None:
     """Make exactly zero what the structure says is zero, in place of rounding noise."""
     lanes = refold(components, len(components) * q)
@@ -100,7 +100,7 @@ def clear_unreachable(paths: Floats, n: int, q: int, p: int, components: Floats)
             entries[k] = entries[k] if live[k] != 0.0 else 0.0
 
 
-@kernel
+@vector_kernel
 def self_check(
     starts: Ints,
     components: Floats,
