@@ -11,7 +11,7 @@ figure, (tracking, *panels) = style.panels(3, columns=1, height=1.3, xlabel="Tim
 for method, flight in run.flights.items():
     tracking.plot(flight.time, flight.error[:, 0], **style.method_style(method))
 tracking.set_ylabel("Error in nz (g)")
-labels = {"a21": "Stiffness a21", "a23": "Elevator a23 (1/s²)"}
+labels = {"a21": "a21 (rad/s² per g)", "a23": "a23 (1/s²)"}
 for axes, (name, label) in zip(panels, labels.items(), strict=True):
     i = history.parameter_names.index(name)
     axes.plot(run.time, run.truth[:, i], color=style.TRUTH, label="truth")

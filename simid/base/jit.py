@@ -94,7 +94,8 @@ class _Compiling(event.Listener):
 
     While one of simid's kernels compiles, the garbage collector rests and LLVM optimises less.
     Its higher levels unroll and vectorise every short loop, again in each caller, whereas the
-    loops that matter are vectorised explicitly or marked `vector_kernel`. Other users of numba keep their own settings.
+    loops that matter are vectorised explicitly or marked `vector_kernel`. Other users of numba
+    keep their own settings.
     """
 
     def __init__(self) -> None:
