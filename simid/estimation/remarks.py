@@ -1,9 +1,11 @@
 """What the user must be told about a fit, in words."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
+from simid.base.words import listed
 from simid.estimation.assessment import Assessment
 from simid.estimation.descent import Minimum
 from simid.estimation.likelihood import Likelihood
@@ -13,6 +15,7 @@ from simid.estimation.recording import Manoeuvre
 _CORRELATED = 0.99
 _POOR_R2 = 0.5
 _USE_FILTER = 'estimator = "filter-error"'
+_listed = partial(listed, most=29)  # a warning must name its parameters, unless they fill a page
 
 
 def warnings(
@@ -105,9 +108,3 @@ def _growth(likelihood: Likelihood, minimum: Minimum, r2: dict[str, float]) -> f
     points = [minimum.point.z, likelihood.unknowns.start][: 1 + poor]
     rate = max(poles(model.system(z[: len(model.start)]).A).real.max() for z in points)
     return float(rate * max(len(each.y) * each.dt for each in likelihood.manoeuvres))
-
-
-def _listed(names: Sequence[str]) -> str:
-    if len(names) > 30:
-        return f"{', '.join(names[:25])} and {len(names) - 25} more"
-    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
