@@ -1,5 +1,6 @@
 """How a computation states its cost to the simulated flight computer."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 
@@ -24,3 +25,13 @@ Phase = tuple[Chain, ...]
 def serial(*steps: Step) -> Phase:
     """A phase with nothing to run in parallel."""
     return (steps,)
+
+
+def all_steps(phases: Iterable[Phase]) -> list[Step]:
+    """The steps of every chain of every phase."""
+    return [step for phase in phases for chain in phase for step in chain]
+
+
+def operations(phases: Iterable[Phase]) -> float:
+    """The scalar and vector operations together."""
+    return sum(step.scalar + step.vector for step in all_steps(phases))

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from simid.base.version import VERSION
+from simid.base.work import all_steps
 from simid.computer.graph import SECOND, Prices, task_graph
 from simid.computer.profiles import Profile
 from simid.simulation.cycle_cost import CycleWork, cycle_phases
@@ -126,7 +127,7 @@ def fit_profile(timings: list[Timing]) -> Profile:
 
 
 def _counts(cycle: CycleWork) -> tuple[float, float, Counter[str]]:
-    steps = [step for phase in cycle_phases(cycle, 1) for chain in phase for step in chain]
+    steps = all_steps(cycle_phases(cycle, 1))
     scalar, vector = sum(step.scalar for step in steps), sum(step.vector for step in steps)
     return scalar, vector, Counter(step.stage for step in steps)
 
