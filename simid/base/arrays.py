@@ -1,4 +1,4 @@
-"""Array types, and the check that arrays pass at the public entrances."""
+"""Array types, and the checks that arrays and numbers pass at the public entrances."""
 
 import math
 from typing import Any
@@ -49,3 +49,11 @@ def positive_number(name: str, value: Any) -> float:
     if not 0.0 < number < math.inf:
         raise InputError(f"{name} must be a finite number above zero, but is {value!r}")
     return number
+
+
+def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    """`value` as an int from `least` to `most`."""
+    if not isinstance(value, int | np.integer) or not least <= value <= most:
+        end = "up" if most == math.inf else f"to {most}"
+        raise InputError(f"{name} must be a whole number from {least} {end}, but is {value!r}")
+    return int(value)

@@ -19,7 +19,7 @@ from simid.estimation.predictor import kalman
 from simid.estimation.recording import Manoeuvre
 from simid.estimation.search import search
 from simid.model.fit_settings import FitSettings
-from simid.model.model import Model, Theta
+from simid.model.model import Model, Theta, require_model
 from simid.sensitivity.discretise import discretise
 from simid.sensitivity.engine import Engine
 
@@ -41,8 +41,7 @@ def fit(
     the sensitivities. Other keywords replace keys of the model's [fit] table, such as
     `estimator="filter-error"`.
     """
-    if not isinstance(model, Model):
-        raise InputError("model must be a simid.Model; read a file with simid.load_model")
+    require_model(model)
     resolved = FitSettings.parse(model.tables.fit.model_dump() | settings)
     log, held = gather(model, logs, "manoeuvre"), gather(model, hold_out, "held-out manoeuvre")
     if not log.manoeuvres:

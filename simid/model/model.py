@@ -143,6 +143,15 @@ class Model:
         )
 
 
+def require_model(model: object) -> None:
+    """Refuse anything but a Model, such as the name of its file."""
+    if not isinstance(model, Model):
+        raise InputError(
+            f"model must be a simid.Model, but is a {type(model).__name__}; "
+            "use simid.load_model, Model.from_function or Model.from_state_space"
+        )
+
+
 def _entries(equations: Equations) -> dict[tuple[int, int], tuple[str, Entry]]:
     """Each given entry and its label, by its place in `System.matrix`."""
     n, r = len(equations.states), len(equations.inputs)

@@ -47,6 +47,11 @@ class Parameter(Settings):
             math.inf if self.max is None else self.max,
         )
 
+    @property
+    def size(self) -> float:
+        """The typical size: `scale`, or else that of `start`, or else one."""
+        return self.scale or abs(self.start) or 1.0
+
     @model_validator(mode="after")
     def _within_bounds(self) -> Self:
         low, high = self.bounds

@@ -10,7 +10,7 @@ from simid.base import limits
 from simid.base.arrays import Floats, positive_number, real_array
 from simid.base.errors import AccuracyWarning, InputError, require_known
 from simid.base.jit import vector_kernel
-from simid.model.model import Model, Theta
+from simid.model.model import Model, Theta, require_model
 from simid.model.system import System
 from simid.sensitivity.clde import rounding_error
 from simid.sensitivity.components import ComponentMatrices, expand
@@ -85,11 +85,7 @@ def component_matrices(model: Model, theta: Theta = None) -> ComponentMatrices:
 
 
 def _system(model: Model, theta: Theta) -> System:
-    if not isinstance(model, Model):
-        raise InputError(
-            f"model must be a simid.Model, but is a {type(model).__name__}; "
-            "use simid.load_model, Model.from_function or Model.from_state_space"
-        )
+    require_model(model)
     return model.system(model.theta(theta))
 
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from simid.base import limits
-from simid.base.arrays import Floats
-from simid.base.errors import AccuracyWarning, InputError, require_known
+from simid.base.arrays import Floats, whole_number
+from simid.base.errors import AccuracyWarning, require_known
 from simid.model.system import System
 from simid.sensitivity import clde
 from simid.sensitivity.check import GRAM_TOLERANCE, TOLERANCE
@@ -37,11 +37,7 @@ class Engine:
     def __init__(self, method: str = "cm", threads: int = 1) -> None:
         if method not in METHODS:
             require_known("the method", [str(method)], METHODS)
-        if not isinstance(threads, int | np.integer) or not 1 <= threads <= limits.WORKERS:
-            raise InputError(
-                f"threads must be a whole number from 1 to {limits.WORKERS}, but is {threads!r}"
-            )
-        self.method, self.threads = method, int(threads)
+        self.method, self.threads = method, whole_number("threads", threads, 1, limits.WORKERS)
         # Where the last pass ended, and for how many more passes to start from there.
         self._rung, self._orthogonal, self._rest, self._next_rest = 0, False, 0, 0
 
@@ -126,10 +122,8 @@ class Engine:
         if self._rest:
             self._rest -= 1
         elif len(tried) > 1:
-            self._rest, self._next_rest = (
-                self._next_rest,
-                min(2 * self._next_rest + 1, _LONGEST_REST),
-            )
+            self._rest = self._next_rest
+            self._next_rest = min(2 * self._rest + 1, _LONGEST_REST)
         else:
             self._next_rest = 0
         sizes = system.n, system.r, system.q, system.p, len(system.where), len(u)

@@ -11,7 +11,6 @@ import math
 import os
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from rich import progress as bars
 from rich.console import Console
 
 from simid.base import limits
-from simid.base.arrays import Floats, Ints
+from simid.base.arrays import Floats, Ints, whole_number
 from simid.base.errors import InputError
 from simid.base.version import VERSION
 from simid.simulation.result import Run
@@ -144,10 +143,9 @@ def _checked_jobs(jobs: int | None, scheduler: str | None) -> int:
         return cores()
     if scheduler is not None:
         raise InputError("jobs is for local processes and scheduler for a cluster; give one")
-    if not isinstance(jobs, Integral) or jobs < 1:
-        raise InputError(f"jobs must be a whole number from 1 up, but is {jobs!r}")
+    jobs = whole_number("jobs", jobs, 1)
     limits.check("jobs", jobs, limits.WORKERS, "give the number of cores")
-    return int(jobs)
+    return jobs
 
 
 def _identity(plan: Plan) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from simid.base.arrays import Floats, Ints
 from simid.estimation.history import History
 from simid.simulation.result import Flight, Run
 
+BASELINES = ("ideal", "fixed")
 Row = dict[str, Any]
 
 
@@ -56,7 +57,7 @@ def _flight_scores(run: Run, flight: Flight, tolerance: float) -> Iterator[tuple
 def _smallest_sizes(run: Run) -> Floats:
     """What errors are compared with where the truth passes through zero, or ends there."""
     parameters = run.scenario.model.tables.parameters.values()
-    stated = [each.scale or abs(each.start) or 1.0 for each in parameters]
+    stated = [each.size for each in parameters]
     return np.where(run.truth[-1] != 0, np.abs(run.truth[-1]), stated)
 
 

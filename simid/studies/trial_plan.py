@@ -17,10 +17,9 @@ from simid.base.settings import Integer, Positive, Settings
 from simid.simulation.result import Run
 from simid.simulation.scenario import Scenario
 from simid.simulation.simulate import simulate
-from simid.studies.trial import Trial, curves, scores
+from simid.studies.trial import BASELINES, Trial, curves, scores
 
 CURVE_POINTS = 200
-_NOT_ADAPTIVE = ("fixed", "ideal")
 _SEED_BITS = 48  # few enough digits for a spreadsheet to keep them all
 _TRIED_AT_ONCE = 100
 
@@ -79,7 +78,7 @@ class Plan:
     def channels(self) -> list[str]:
         """The names of the curves that each trial keeps."""
         methods, names = self.scenario.settings.methods, self.scenario.model.parameter_names
-        adaptive = [method for method in methods if method not in _NOT_ADAPTIVE]
+        adaptive = [method for method in methods if method not in BASELINES]
         estimates = itertools.product(adaptive, ("error", "stderr"), names)
         return [*(f"{method}.tracking_rms" for method in methods), *map(".".join, estimates)]
 
@@ -107,7 +106,7 @@ class Plan:
 
     def fly(self, number: int) -> Run:
         """One trial, with its whole histories."""
-        if not 0 <= number < self.count:
+        if not isinstance(number, int | np.integer) or not 0 <= number < self.count:
             raise InputError(f"there is no trial {number}; choose from 0 to {self.count - 1}")
         return simulate(self.scenario.with_values(self.values(number)), self.seed(number))
 

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.special import betaincinv, ndtri
 
 from simid.base.arrays import Floats
+from simid.studies.trial import BASELINES
 
 CONFIDENCE = 0.95
 PERCENTILES = (0, 5, 50, 95, 100)
-_BASELINES = ("ideal", "fixed")
 _COUNTS = ("cycles", "deadline_misses", "skipped_cycles", "refused_redesigns")
 
 Statistics = dict[str, Any]
@@ -76,7 +76,7 @@ def _method(
         "tracking_rms": spread(tracking),
         "against": {
             other: _paired(tracking, column("tracking_rms", other))
-            for other in _BASELINES
+            for other in BASELINES
             if other in methods and other != method
         },
     }
