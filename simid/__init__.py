@@ -7,10 +7,12 @@ The names here and in `simid.algebra` are the public interface. They load on fir
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from simid.base import lazy
 from simid.base.errors import AccuracyWarning, InputError
 from simid.base.version import VERSION
 
 if TYPE_CHECKING:
+    from simid import algebra as algebra
     from simid.algebra import confluent_inverse as confluent_inverse
     from simid.algebra import partial_fractions as partial_fractions
     from simid.estimation.fit import fit as fit
@@ -52,10 +54,9 @@ __all__ = ["AccuracyWarning", "InputError", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'simid' has no attribute {name!r}")
-    globals()[name] = getattr(importlib.import_module(f"simid.{_HOMES[name]}"), name)
-    return globals()[name]
+    if name == "algebra":
+        return importlib.import_module("simid.algebra")
+    return lazy.load(__name__, _HOMES, name)
 
 
 def __dir__() -> list[str]:

@@ -3,8 +3,9 @@
 The names load on first use, because every kernel of simid imports this package.
 """
 
-import importlib
 from typing import TYPE_CHECKING, Any
+
+from simid.base import lazy
 
 if TYPE_CHECKING:
     from simid.algebra.equation import Equation as Equation
@@ -44,9 +45,7 @@ __all__ = [*_HOMES]
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return lazy.load(__name__, _HOMES, name)
 
 
 def __dir__() -> list[str]:
