@@ -60,11 +60,6 @@ class Graph(NamedTuple):
         """The time of all tasks together."""
         return sum(self.durations.tolist())
 
-    @property
-    def critical_path(self) -> int:
-        """The time that no number of workers can beat."""
-        return sum(self.durations[list(self.critical)].tolist())
-
 
 @functools.lru_cache(maxsize=1024)
 def task_graph(phases: tuple[Phase, ...], prices: Prices) -> Graph:

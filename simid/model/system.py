@@ -70,13 +70,6 @@ class System(NamedTuple):
         """The initial state."""
         return self.matrix[: self.n, -1]
 
-    @classmethod
-    def from_dense(cls, matrix: Floats, derivatives: Floats, n: int) -> "System":
-        """A system from `matrix` and the (p, *matrix.shape) array of its derivatives."""
-        places = np.nonzero(derivatives)
-        where = np.stack(places, axis=1).astype(np.int64)
-        return cls(np.ascontiguousarray(matrix), where, derivatives[places], n, len(derivatives))
-
     def derivatives(self) -> Floats:
         """∂matrix/∂θ as a dense (p, *matrix.shape) array."""
         dense = np.zeros((self.p, *self.matrix.shape))

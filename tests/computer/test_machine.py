@@ -97,7 +97,7 @@ def test_makespan_lies_between_the_bounds(phases, workers):
     latency = machine.run(graph(*phases), 0, FAR).latency
     assert max(work, path * workers) <= latency * workers <= work + path * (workers - 1)
     priced = task_graph(graph(*phases), machine.prices)
-    assert (priced.work, priced.critical_path) == (work, path)
+    assert (priced.work, priced.durations[list(priced.critical)].sum()) == (work, path)
 
 
 @pytest.mark.parametrize("overrun", ["late", "skip", "abort"])

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.linalg import solve_discrete_are
 
 from simid.estimation.predictor import predictor, predictor_inputs, steady_gain
-from simid.model.system import System
+from tests.sensitivity.reference import from_dense
 
 DT = 0.02
 
@@ -16,7 +16,7 @@ def delta_system(A, C):
     n = len(A)
     matrix = np.zeros((n + len(C), n + 3))
     matrix[:, :n] = np.vstack([A, C])
-    return System.from_dense(matrix, np.zeros((0, *matrix.shape)), n)
+    return from_dense(matrix, np.zeros((0, *matrix.shape)), n)
 
 
 def poles(system, gain):
@@ -56,7 +56,7 @@ def test_the_predictor_follows_its_recursion():
     rng = np.random.default_rng(0)
     matrix, gain = rng.normal(size=(5, 7)), rng.normal(size=(3, 2))
     matrix[3:, -1] = 0
-    plain = System.from_dense(matrix, np.zeros((0, 5, 7)), 3)
+    plain = from_dense(matrix, np.zeros((0, 5, 7)), 3)
     x, u, y = rng.normal(size=3), rng.normal(size=2), rng.normal(size=2)
     output = plain.C @ x + plain.D @ u + plain.output_bias
     rate = plain.A @ x + plain.B @ u + plain.bias + gain @ (y - output) / DT
@@ -72,7 +72,7 @@ def test_the_derivatives_match_differences():
     gains = rng.normal(size=(10, 3, 2))
 
     def at(z):
-        plain = System.from_dense(matrix + np.tensordot(z[:4], slopes, 1), slopes, 3)
+        plain = from_dense(matrix + np.tensordot(z[:4], slopes, 1), slopes, 3)
         return predictor(plain, DT, np.tensordot(z, gains, 1), gains)
 
     z = rng.normal(size=10)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import simid
-from simid.model.system import System
+from tests.sensitivity.reference import from_dense
 
 EQUATIONS = {
     "states": ["alpha", "q"],
@@ -61,7 +61,7 @@ def test_a_free_initial_state_replaces_the_models_own():
     system = MODEL.system(MODEL.start).starting_at(np.array([5.0, 6.0]), free=True)
     assert (system.p, system.x0.tolist()) == (4, [5, 6])
     assert system.derivatives()[:, :2, -1].tolist() == [[0, 0], [0, 0], [1, 0], [0, 1]]
-    again = System.from_dense(system.matrix, system.derivatives(), system.n)
+    again = from_dense(system.matrix, system.derivatives(), system.n)
     np.testing.assert_array_equal(again.where, system.where)
 
 

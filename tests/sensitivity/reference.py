@@ -63,6 +63,13 @@ def sums_error(result, measured, weights, y, dy):
     return (np.abs(got - want[:-1]) / np.outer(lengths[:-1], lengths)).max()
 
 
+def from_dense(matrix, derivatives, n):
+    """A system from its matrix and the (p, *matrix.shape) array of its derivatives."""
+    places = np.nonzero(derivatives)
+    where = np.stack(places, axis=1).astype(np.int64)
+    return System(np.ascontiguousarray(matrix), where, derivatives[places], n, len(derivatives))
+
+
 def system_of(a, b, c=None, *, free, bias=0.0, x0=0.0, d=0.0):
     """A system whose parameters are the entries of `System.matrix` at the places in `free`."""
     n, r = np.shape(b)
@@ -80,4 +87,4 @@ def general_system(rng, n=3, r=2, q=2, p=5):
     matrix[:n, :n] -= (np.linalg.eigvals(matrix[:n, :n]).real.max() + 0.3) * np.eye(n)
     derivatives = rng.normal(size=(p, *matrix.shape))
     matrix[n:, -1] = derivatives[:, n:, -1] = 0.0
-    return System.from_dense(matrix, derivatives, n)
+    return from_dense(matrix, derivatives, n)

@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from simid.model.system import System
-from tests.sensitivity.reference import WIDE, system_of
+from tests.sensitivity.reference import WIDE, from_dense, system_of
 
 
 def _pair(real, imag):
@@ -96,7 +95,7 @@ def dense_system(family, n, rng, p=6):
     matrix = before @ system.matrix @ after
     residual = _exact(a) @ _exact(basis) - _exact(basis) @ _exact(modal)
     matrix[:n, :n] = modal + inverse @ (residual / 4**200).astype(float)
-    return system, System.from_dense(matrix, before @ system.derivatives() @ after, n)
+    return system, from_dense(matrix, before @ system.derivatives() @ after, n)
 
 
 def _exact(matrix):

@@ -9,7 +9,14 @@ from hypothesis import strategies as st
 from simid.sensitivity.discretise import discretise
 from simid.sensitivity.engine import Engine
 from tests import aircraft
-from tests.sensitivity.reference import error, general_system, reference, sums_error, system_of
+from tests.sensitivity.reference import (
+    error,
+    from_dense,
+    general_system,
+    reference,
+    sums_error,
+    system_of,
+)
 from tests.sensitivity.spectra import FAMILIES, dense_system
 
 DT = 0.02
@@ -121,7 +128,7 @@ def test_an_axis_that_is_not_excited_has_sensitivities_of_exactly_zero(axis):
     system = model.system(model.start)
     mixed = np.array([0, 4, 1, 5, 2, 6, 3, 7])
     rows, columns = np.r_[mixed, 8:16], np.r_[mixed, 8:14]
-    system = system.from_dense(
+    system = from_dense(
         system.matrix[rows][:, columns], system.derivatives()[:, rows][:, :, columns], 8
     )
     u = np.random.default_rng(6).normal(size=(100, 4))
