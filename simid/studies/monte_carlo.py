@@ -32,10 +32,11 @@ from simid.studies.trial_plan import Plan, StudySettings
 from simid.studies.trial_statistics import Statistics, percentiles, summarise
 
 _ENTRIES_AT_ONCE = 50_000
+_JOBS_A_CORE = 2  # more would be no quicker, and each process takes hundreds of megabytes
 _Trials = Generator[Trial, None, None]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MonteCarlo:
     """A finished study.
 
@@ -89,8 +90,8 @@ def monte_carlo(
 
     `dispersions`, such as {"sensors.q.noise": {"uniform": [0.001, 0.004]}}, add to the scenario's
     own. An estimate has converged when it stays within `tolerance` of the truth. Trials run on
-    `jobs` processes (by default one a core) or on the Dask cluster at `scheduler`. With a file
-    for `store`, the same call resumes an interrupted study, unless `restart` discards it.
+    `jobs` processes (one a core by default, two at most) or on the Dask cluster at `scheduler`.
+    With a file for `store`, the same call resumes an interrupted study, unless `restart` is set.
     """
     plan = plan_study(scenario, runs, seed, dispersions, sweep, tolerance)
     jobs = _checked_jobs(jobs, scheduler)
@@ -145,7 +146,7 @@ def _checked_jobs(jobs: int | None, scheduler: str | None) -> int:
         raise InputError("jobs is for local processes and scheduler for a cluster; give one")
     jobs = whole_number("jobs", jobs, 1)
     limits.check("jobs", jobs, limits.WORKERS, "give the number of cores")
-    return jobs
+    return min(jobs, _JOBS_A_CORE * cores())
 
 
 def _identity(plan: Plan) -> dict[str, Any]:

@@ -85,3 +85,16 @@ def test_two_processes_killed_and_resumed_give_the_statistics_of_one(tmp_path):
     assert resumed.trials.equals(wanted.trials)
     for name, envelope in wanted.envelopes.items():
         assert resumed.envelopes[name].tobytes() == envelope.tobytes()
+
+
+def test_a_study_starts_no_more_than_two_processes_a_core(monkeypatch):
+    started = []
+
+    def here(task, numbers, jobs):
+        started.append(jobs)
+        return map(task, numbers)
+
+    monkeypatch.setattr("simid.studies.monte_carlo.cores", lambda: 1)
+    monkeypatch.setattr("simid.studies.monte_carlo.on_processes", here)
+    simid.monte_carlo(scenario(), 3, jobs=1024)
+    assert started == [2]
