@@ -62,14 +62,14 @@ def explained(outputs: Sequence[str], predictions: Sequence[Prediction]) -> dict
     return r2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Fit:
     """The result of `simid.fit`. Read `warnings` before using the numbers.
 
-    `parameters` holds the model's own, then estimated delays as "delay[input]", then the values
-    of per-manoeuvre parameters in later manoeuvres as "name[2]" and so on. `covariance`
-    (corrected) and `correlation` (Cramér-Rao) are in that order. Each tuple of `undetermined`
-    names parameters that the data cannot tell apart.
+    `parameters` holds the model's own, then the bandwidths of any gusts, then estimated delays as
+    "delay[input]", then the values of per-manoeuvre parameters in later manoeuvres as "name[2]"
+    and so on. `covariance` (corrected) and `correlation` (Cramér-Rao) are in that order. Each
+    tuple of `undetermined` names parameters that the data cannot tell apart.
     """
 
     start_model: Model

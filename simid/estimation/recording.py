@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from simid.base.arrays import Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Manoeuvre:
     """One unbroken stretch of a recording, in the model's signal order and units.
 

@@ -54,7 +54,7 @@ class Size(NamedTuple):
     route: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MethodBudget:
     """One method on the scenario's computer.
 
@@ -106,7 +106,7 @@ class MethodBudget:
         return sum(each.busy for each in schedules) / (span * schedules[0].layout.workers)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Budget:
     """The timing budget of `cm` and `clde`. `baselines` are the flights of fixed and ideal."""
 
@@ -135,3 +135,7 @@ class Budget:
         for size in sorted(self.sizes):
             found[size.n] = (found.get(size.n) or size.p) if size.cm_s < size.clde_s else None
         return found
+
+    def __repr__(self) -> str:
+        misses = {name: each.flight.deadline_misses for name, each in self.methods.items()}
+        return f"Budget({self.scenario.name!r}, {self.processor.name!r}, deadline_misses={misses})"

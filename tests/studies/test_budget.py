@@ -154,3 +154,8 @@ def test_a_flight_that_never_identifies_has_no_budget(scenario):
         simid.timing_budget(scenario.with_values({"duration": 0.5}))
     with pytest.raises(simid.InputError, match="use load_scenario"):
         simid.timing_budget("f4e-envelope")
+
+
+def test_a_budget_prints_as_one_short_line(budget):
+    assert repr(budget).startswith(f"Budget({budget.scenario.name!r}")
+    assert len(repr(budget)) < 100
