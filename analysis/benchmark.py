@@ -10,9 +10,7 @@ contender disagrees or a required ratio is missed.
 
 import argparse
 import multiprocessing
-import resource
 import sys
-import time
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
@@ -23,8 +21,13 @@ from typing import NamedTuple
 import numpy as np
 from benchmark_peers import CONTENDERS, ours
 from benchmark_problems import DT, make_problem
+from markdown_table import print_table
+from measuring import in_turns, process_peak, time_calls
+from threadpoolctl import threadpool_limits
 
 import simid
+from simid.base.work import operations
+from simid.sensitivity.work import phases
 
 # (n, r, p, N), and by how much `cm` must beat JAX and CLDE.
 SIZES = {
@@ -34,9 +37,9 @@ SIZES = {
     (16, 4, 200, 2000): {"JAX": 10, "clde": 5},
 }
 METHODS = ("cm", "clde")
-ROUNDS = 6
 _RESIDENT = []  # in a contender's process, its function and θ
 CASADI_ORDER = 4  # at n = 8 its generated C takes over a minute to compile
+BLAS_ORDER = 768  # about where its matrix product is quickest
 
 
 class Figures(NamedTuple):
@@ -48,20 +51,8 @@ class Figures(NamedTuple):
 
 def timings(call, theta, seconds):
     """The times of calls for about so many seconds, and of one at least."""
-    rng, times, total = np.random.default_rng(), [], 0.0
-    while not times or total < seconds:
-        nearby = theta * (1 + 1e-3 * rng.normal(size=len(theta)))
-        began = time.perf_counter()
-        call(nearby)
-        times.append(time.perf_counter() - began)
-        total += times[-1]
-    return times
-
-
-def in_turns(timers, seconds):
-    """Each timer's times, taken in short turns so that a drift of the host touches all alike."""
-    rounds = [[timer(seconds / ROUNDS) for timer in timers] for _ in range(ROUNDS)]
-    return [np.concatenate(turns) for turns in zip(*rounds, strict=True)]
+    rng = np.random.default_rng()
+    return time_calls(call, seconds, lambda: [theta * (1 + 1e-3 * rng.normal(size=len(theta)))])
 
 
 def medians(runs, seconds):
@@ -108,20 +99,6 @@ def measure(size, seconds):
         }
 
 
-def process_peak():
-    """In MB. On Linux `getrusage` would start from the parent's peak."""
-    if sys.platform != "linux":
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    status = Path("/proc/self/status").read_text()
-    return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
-
-
-def table(title, heads, rows):
-    print(f"\n{title}\n\n| {' | '.join(heads)} |\n|{'---|' * len(heads)}")
-    for row in rows:
-        print(f"| {' | '.join(map(str, row))} |", flush=True)
-
-
 def label(size):
     return ", ".join(map(str, size))
 
@@ -152,7 +129,7 @@ def contest(sizes, seconds):
         "Over `cm`",
         "Required",
     ]
-    table("One call of the normal equations", [*heads, "Process peak, MB", "Error"], rows)
+    print_table([*heads, "Process peak, MB", "Error"], rows, "One call of the normal equations")
     return found, good
 
 
@@ -177,7 +154,9 @@ def lengths(sizes, seconds):
             stored = f"{10 * samples * n * p * 8 / 1e6:.1f}"
             rows.append([label((n, r, p, samples)), method, *slopes, *memory, stored])
     heads = ["n, r, p, N", "Method", "µs a sample, N to 10N", "10N to 20N"]
-    table("Longer records", [*heads, "Working MB at N", "at 10N", "J at 10N would take"], rows)
+    print_table(
+        [*heads, "Working MB at N", "at 10N", "J at 10N would take"], rows, "Longer records"
+    )
 
 
 def threaded(sizes, seconds):
@@ -185,44 +164,32 @@ def threaded(sizes, seconds):
     for size in sizes:
         times = medians([(make_problem(*size), "cm", threads) for threads in (1, 2)], seconds)
         rows.append([label(size), *map(milliseconds, times)])
-    table("`cm` with its branches on threads", ["n, r, p, N", "One thread, ms", "Two"], rows)
+    print_table(["n, r, p, N", "One thread, ms", "Two"], rows, "`cm` with its branches on threads")
 
 
-def matrix_rate():
-    """Operations a second of BLAS on one thread, at its best size."""
-    from threadpoolctl import threadpool_limits
+def shares(sizes, seconds):
+    """Each method's operations a second, over those of BLAS on one thread.
 
-    a, best = np.random.default_rng(0).normal(size=(768, 768)), np.inf
-    with threadpool_limits(1):
-        for _ in range(20):
-            began = time.perf_counter()
-            a @ a
-            best = min(best, time.perf_counter() - began)
-    return 2 * len(a) ** 3 / best
-
-
-def shares(found):
-    from simid.sensitivity.work import phases
-
-    rate, rows = matrix_rate(), []
-    for size, figures in found.items():
+    A host's speed can drift within seconds. So BLAS takes its turns with the methods at each size,
+    and all are judged by their median times.
+    """
+    a, rows = np.random.default_rng(0).normal(size=(BLAS_ORDER, BLAS_ORDER)), []
+    blas = partial(time_calls, partial(np.matmul, a, a, np.empty_like(a)))
+    for size in sizes:
         problem = make_problem(*size)
-        for method in METHODS:
+        timers = [partial(timings, ours(problem, method), problem.theta) for method in METHODS]
+        with threadpool_limits(1):
+            reference, *times = map(np.median, in_turns([blas, *timers], seconds, rounds=30))
+        rate = 2 * BLAS_ORDER**3 / reference
+        for method, time in zip(METHODS, times, strict=True):
             result = simid.normal_equations(
                 problem.model(), None, problem.u, problem.y, DT, method=method
             )
-            count = sum(
-                s.scalar + s.vector
-                for phase in phases(result.work, 1)
-                for chain in phase
-                for s in chain
-            )
-            share = count / figures[method].median / rate
-            rows.append([label(size), method, result.route, f"{count / 1e6:,.2f}", f"{share:.0%}"])
-    title = (
-        f"Share of one core's matrix-multiply rate, {rate / 1e9:.0f} GFLOP/s, over the whole call"
-    )
-    table(title, ["n, r, p, N", "Method", "Route", "Operations, millions", "Share"], rows)
+            count = operations(phases(result.work, 1))
+            figures = f"{count / 1e6:,.2f}", f"{rate / 1e9:.0f}", f"{count / time / rate:.0%}"
+            rows.append([label(size), method, result.route, *figures])
+    heads = ["n, r, p, N", "Method", "Route", "Operations, millions", "BLAS, GFLOP/s", "Share"]
+    print_table(heads, rows, "Share of one core's matrix-multiply rate, over the whole call")
 
 
 def parameters(seconds):
@@ -233,12 +200,12 @@ def parameters(seconds):
         times = medians([(each, method) for each in problems], seconds)
         costs[method] = 1e6 * (times[1::2] - times[::2]) / 10_000
     rows = [[method, *(f"{cost:.2f}" for cost in costs[method])] for method in METHODS]
-    table("µs for one more sample, at n = 8 and r = 3", ["p", *map(str, counts)], rows)
+    print_table(["p", *counts], rows, "µs for one more sample, at n = 8 and r = 3")
     return counts, costs
 
 
 def main():
-    from benchmark_plots import draw
+    from benchmark_plots import draw  # here, to keep matplotlib out of the contenders' memory
 
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="short timings, two sizes")
@@ -247,11 +214,11 @@ def main():
     sizes, seconds = (list(SIZES)[:2], 0.2) if options.quick else (list(SIZES), 3.0)
     options.out.mkdir(parents=True, exist_ok=True)
     found, good = contest(sizes, seconds)
-    shares(found)
+    shares(sizes, seconds / 2)
     lengths(sizes, seconds / 6)
     threaded(sizes, seconds / 6)
     draw(found, *parameters(seconds / 10), options.out)
-    print(f"\nThe plots are in {options.out}.")
+    print(f"The plots are in {options.out}.")
     return int(not good)
 
 

@@ -10,9 +10,11 @@ scenario's mean cycle is mispredicted by more than 30%.
 
 import sys
 
+from markdown_table import print_table
+
 import simid
 from simid.files.scenarios import built_in
-from simid.studies.calibration import compare, fit_profile, workloads
+from simid.studies.calibration import Comparison, compare, fit_profile, workloads
 from simid.studies.host_timing import time_flights
 
 TOLERANCE = 0.3
@@ -32,6 +34,12 @@ def flyable() -> list[simid.Scenario]:
     return found
 
 
+def cells(row: Comparison) -> list[str]:
+    """One line of the table."""
+    times = (f"{1e6 * seconds:,.0f}" for seconds in (row.measured_s, row.predicted_s))
+    return [f"`{row.name}`", f"`{row.method}`", *times, f"{row.error:+.0%}"]
+
+
 def main() -> int:
     """Print the table and return the exit status."""
     scenarios = flyable()
@@ -39,14 +47,12 @@ def main() -> int:
     unseen = {scenario.name for scenario in scenarios}
     profile = fit_profile([timing for timing in timings if timing.name not in unseen])
     rows = [compare(profile, timing) for timing in timings if timing.name in unseen]
-    print("| Scenario | Method | Measured cycle, µs | Predicted, µs | Error |")
-    print("|---|---|---:|---:|---:|")
-    for row in rows:
-        times = f"{1e6 * row.measured_s:,.0f} | {1e6 * row.predicted_s:,.0f}"
-        print(f"| `{row.name}` | `{row.method}` | {times} | {row.error:+.0%} |")
+    print_table(
+        ["Scenario", "Method", "Measured cycle, µs", "Predicted, µs", "Error"], map(cells, rows)
+    )
     worst = max(abs(row.error) for row in rows)
     print(
-        f"\nThe worst error is {worst:.0%}. The profile has {profile.speed / 1e9:.2g} Gflop/s in "
+        f"The worst error is {worst:.0%}. The profile has {profile.speed / 1e9:.2g} Gflop/s in "
         f"scalar code and {profile.speed * profile.simd / 1e9:.2g} Gflop/s in vector loops."
     )
     return int(worst > TOLERANCE)

@@ -5,17 +5,17 @@ python analysis/fit_benchmark.py [peers] [length]       (the peers need the `ben
 Every contender fits the same 8 parameters to the same 1,250 samples, from the same start values
 and a known initial state, and must agree with simid to a tenth of a standard error. A peer that is
 given the true noise levels as weights needs only one solve. simid estimates them, and also
-computes its corrected bounds and its checks. Each is run once before it is timed.
+computes its corrected bounds and its checks. Each is run once, and then all are timed in turns.
 """
 
 import multiprocessing
-import resource
 import sys
-import time
+from functools import partial
 
 import fit_cases as cases
 import numpy as np
-from fit_statistics import table
+from markdown_table import print_chosen
+from measuring import in_turns, process_peak, time_calls
 from scipy import linalg, optimize, signal
 
 import simid
@@ -98,16 +98,6 @@ def with_aeroid(case, u, y, dt):
     return run
 
 
-def timed(run, seconds=3.0):
-    """The result, and the median time over as many runs as fit into `seconds`."""
-    result, times = run(), []
-    while sum(times) < seconds:
-        begin = time.perf_counter()
-        run()
-        times.append(time.perf_counter() - begin)
-    return result, float(np.median(times))
-
-
 def peers():
     case = cases.short_period()
     log = case.measured(np.random.default_rng(0))
@@ -125,13 +115,15 @@ def peers():
         ),
         "AeroID with JAX, noise given": with_aeroid(case, *log),
     }
-    ours = None
+    apart = {}
     for name, run in contenders.items():
-        theta, seconds = timed(run)
-        apart, ours = np.abs((theta - reference.theta) / stderr).max(), ours or seconds
-        if not apart < 0.1:
-            sys.exit(f"{name} is {apart:.2g} standard errors from simid")
-        yield name, f"{1e3 * seconds:,.1f}", f"{seconds / ours:,.1f}", f"{apart:.3f}"
+        apart[name] = np.abs((run() - reference.theta) / stderr).max()
+        if not apart[name] < 0.1:
+            sys.exit(f"{name} is {apart[name]:.2g} standard errors from simid")
+    timers = [partial(time_calls, run) for run in contenders.values()]
+    medians = [np.median(times) for times in in_turns(timers, 3.0)]
+    for name, seconds in zip(contenders, medians, strict=True):
+        yield name, f"{1e3 * seconds:,.1f}", f"{seconds / medians[0]:,.1f}", f"{apart[name]:.3f}"
 
 
 def long_fit(repeats):
@@ -139,12 +131,12 @@ def long_fit(repeats):
     case = cases.short_period()  # it ends in trim, so its repeats join
     case = case._replace(u=np.tile(case.u, (repeats, 1)), y=np.tile(case.y, (repeats, 1)))
     log = case.measured(np.random.default_rng(0))
-    found, seconds = timed(lambda: simid.fit(case.model, log, start=START), 1.0)
+    run = partial(simid.fit, case.model, log, start=START)
+    found, seconds = run(), np.median(time_calls(run, 1.0))
     errors = (found.theta - case.model.start) / np.sqrt(found.covariance.diagonal())
     if not (found.converged and np.abs(errors).max() < 5):
         raise RuntimeError(f"the fit of {len(case.u)} samples missed the truth:\n{found}")
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return len(case.u), seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
+    return len(case.u), seconds, process_peak()
 
 
 def length():
@@ -165,6 +157,4 @@ BENCHMARKS = {
 }
 
 if __name__ == "__main__":
-    for benchmark, columns in BENCHMARKS.items():
-        if benchmark.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            table(columns, benchmark())
+    print_chosen(BENCHMARKS, __doc__.splitlines()[0])

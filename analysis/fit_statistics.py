@@ -3,22 +3,11 @@
 python analysis/fit_statistics.py [coverage] [convergence] [turbulence]
 """
 
-import sys
-
 import fit_cases as cases
 import numpy as np
+from markdown_table import print_chosen
 
 import simid
-
-
-def table(columns, rows):
-    print(
-        "",
-        *(f"| {' | '.join(map(str, row))} |" for row in (columns, ["---"] * len(columns))),
-        sep="\n",
-    )
-    for row in rows:
-        print(f"| {' | '.join(map(str, row))} |", flush=True)
 
 
 def coverage(fits=500):
@@ -80,6 +69,4 @@ STUDIES = {
 }
 
 if __name__ == "__main__":
-    for study, columns in STUDIES.items():
-        if study.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            table(columns, study())
+    print_chosen(STUDIES, __doc__.splitlines()[0])

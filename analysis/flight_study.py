@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 
 import numpy as np
+from markdown_table import print_table
 
 import simid
 from simid.base.arrays import Floats
@@ -68,9 +69,7 @@ def unstable(seeds: int) -> Iterator[dict[str, float]]:
         }
 
 
-def turbulence(seeds: int) -> None:
-    names = simid.load_scenario("b747-turbulence").model.parameter_names
-    print("\n| `b747-turbulence` | " + " | ".join(names) + " |\n|---" + "|---" * len(names) + "|")
+def turbulence(seeds: int) -> Iterator[list[str]]:
     for form in ("predictor", "output-error"):
         flown = list(runs("b747-turbulence", seeds, "cm", {"identifier.form": form}))
         histories, truth = [run.flights["cm"].identification for run in flown], flown[0].truth[-1]
@@ -81,11 +80,10 @@ def turbulence(seeds: int) -> None:
             "scatter (%)": 100 * final.std(axis=0) / np.abs(truth),
             "stated standard error (%)": 100 * stderr / np.abs(truth),
         }.items():
-            print(f"| {form}: {label} | " + " | ".join(f"{value:.1f}" for value in row) + " |")
+            yield [f"{form}: {label}", *(f"{value:.1f}" for value in row)]
 
 
-def speed() -> None:
-    print("| Scenario | Method | One flight (s) | Times real time |\n|---|---|---|---|")
+def speed() -> Iterator[list[str]]:
     for name in ("f4e-envelope", "b747-full"):
         scenario = simid.load_scenario(name)
         for method in ("cm", "clde"):
@@ -96,7 +94,16 @@ def speed() -> None:
                 times.append(time.perf_counter() - start)
             taken = np.median(times[1:])
             pace = scenario.settings.duration / taken
-            print(f"| `{name}` | `{method}` | {taken:.2f} | {pace:.0f} |")
+            yield [f"`{name}`", f"`{method}`", f"{taken:.2f}", f"{pace:.0f}"]
+
+
+def over_seeds(seeds: int) -> Iterator[list[str]]:
+    studies = {"f4e-envelope": envelope, "f4e-damage": damage, "f16-unstable": unstable}
+    for name, study in studies.items():
+        rows = list(study(seeds))
+        for figure in rows[0]:
+            values = np.array([row[figure] for row in rows], dtype=float)
+            yield [f"`{name}`", figure, f"{np.median(values):.3g}", f"{values.max():.3g}"]
 
 
 def main() -> None:
@@ -105,19 +112,11 @@ def main() -> None:
     parser.add_argument("--speed", action="store_true")
     arguments = parser.parse_args()
     if arguments.speed:
-        speed()
+        print_table(["Scenario", "Method", "One flight (s)", "Times real time"], speed())
         return
-    print("| Scenario | Figure | Median | Worst |\n|---|---|---|---|")
-    for name, study in {
-        "f4e-envelope": envelope,
-        "f4e-damage": damage,
-        "f16-unstable": unstable,
-    }.items():
-        rows = list(study(arguments.seeds))
-        for figure in rows[0]:
-            values = np.array([row[figure] for row in rows], dtype=float)
-            print(f"| `{name}` | {figure} | {np.median(values):.3g} | {values.max():.3g} |")
-    turbulence(arguments.seeds)
+    print_table(["Scenario", "Figure", "Median", "Worst"], over_seeds(arguments.seeds))
+    names = simid.load_scenario("b747-turbulence").model.parameter_names
+    print_table(["`b747-turbulence`", *names], turbulence(arguments.seeds))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The worst error of `jsbsim-a4`'s estimates against JSBSim's linearisation, over ten seeds."""
 
 import numpy as np
+from markdown_table import print_table
 
 import simid
 
@@ -20,9 +21,11 @@ def main() -> None:
         for leg, (first, last) in LEGS.items():
             cycles = (first < history.time) & (history.time <= last)
             worst[leg] = np.maximum(worst[leg], errors[cycles].max(axis=0))
-    print(f"| Leg | Time, s | {' | '.join(NAMES)} |\n|---|---|---|---|---|")
-    for leg, (first, last) in LEGS.items():
-        print(f"| {leg} | {first} to {last} | {' | '.join(f'{e:.1%}' for e in worst[leg])} |")
+    rows = [
+        [leg, f"{first} to {last}", *(f"{error:.1%}" for error in worst[leg])]
+        for leg, (first, last) in LEGS.items()
+    ]
+    print_table(["Leg", "Time, s", *NAMES], rows)
 
 
 if __name__ == "__main__":

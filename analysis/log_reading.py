@@ -1,13 +1,13 @@
 """Time and peak memory of `simid.read_log` on logs of a million rows, each in a new process."""
 
 import multiprocessing
-import resource
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
+from markdown_table import print_table
+from measuring import process_peak
 
 import simid
 
@@ -46,13 +46,11 @@ def measure(path: Path) -> tuple[int, float, float]:
     before = time.process_time()
     (manoeuvre,) = read_log(path, model).manoeuvres
     seconds = time.process_time() - before
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return len(manoeuvre.u), seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
+    return len(manoeuvre.u), seconds, process_peak()
 
 
-def main() -> None:
-    """Print a Markdown table."""
-    print("| Log | File, MB | Samples | Time, s | Peak memory, MB |\n|---|---|---|---|---|")
+def rows():
+    """Write and read each kind of log."""
     context = multiprocessing.get_context("spawn")
     with tempfile.TemporaryDirectory() as folder, context.Pool(1, maxtasksperchild=1) as pool:
         path = Path(folder, "log")
@@ -60,8 +58,8 @@ def main() -> None:
             pool.apply(write, (kind, path))
             samples, seconds, peak = pool.apply(measure, (path,))
             size = path.stat().st_size / 1e6
-            print(f"| {kind} | {size:.0f} | {samples:,} | {seconds:.1f} | {peak:.0f} |")
+            yield kind, f"{size:.0f}", f"{samples:,}", f"{seconds:.1f}", f"{peak:.0f}"
 
 
 if __name__ == "__main__":
-    main()
+    print_table(["Log", "File, MB", "Samples", "Time, s", "Peak memory, MB"], rows())

@@ -15,6 +15,8 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from markdown_table import print_table
+
 COMMAND = """
 import resource, sys
 from simid.cli.main import main
@@ -47,6 +49,12 @@ def measure(scenario: str, runs: int, jobs: int) -> Measurement:
     return Measurement(seconds, own, workers, statistics)
 
 
+def cells(runs: int, jobs: int, found: Measurement) -> list[str]:
+    times = f"{found.seconds:.1f}", f"{runs / found.seconds:.2f}"
+    worker = f"{found.worker_memory:.0f}" if jobs > 1 else "-"
+    return [f"{runs:,}", str(jobs), *times, f"{found.main_memory:.0f}", worker]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--scenario", default="f4e-envelope")
@@ -56,22 +64,15 @@ def main() -> None:
 
     measure(options.scenario, START, 1)
     starts = [measure(options.scenario, START, jobs).seconds for jobs in (1, 2)]
-    print("| Trials | Processes | Time (s) | Trials a second | Main (MB) | Largest worker (MB) |")
-    print("|---|---|---|---|---|---|")
-    rows = []
-    for runs, jobs in ((options.few, 1), (options.few, 2), (options.many, 2)):
-        rows.append(row := measure(options.scenario, runs, jobs))
-        worker = f"{row.worker_memory:.0f}" if jobs > 1 else "-"
-        print(
-            f"| {runs:,} | {jobs} | {row.seconds:.1f} | {runs / row.seconds:.2f} "
-            f"| {row.main_memory:.0f} | {worker} |",
-            flush=True,
-        )
-    one, two, many = rows
+    studies = (options.few, 1), (options.few, 2), (options.many, 2)
+    one, two, many = found = [measure(options.scenario, *study) for study in studies]
+    heads = ["Trials", "Processes", "Time (s)", "Trials a second", "Main (MB)"]
+    rows = [cells(*study, each) for study, each in zip(studies, found, strict=True)]
+    print_table([*heads, "Largest worker (MB)"], rows)
     steady = (one.seconds - starts[0]) / (two.seconds - starts[1])
     same = "identical" if one.statistics == two.statistics else "DIFFERENT"
     print(
-        f"\nOn {options.few:,} trials, two processes give {one.seconds / two.seconds:.2f} times "
+        f"On {options.few:,} trials, two processes give {one.seconds / two.seconds:.2f} times "
         f"the throughput of one ({steady:.2f} without start-up and report), with {same} "
         f"statistics. From {options.few:,} trials to "
         f"{options.many:,}, the main process's peak memory changes by "

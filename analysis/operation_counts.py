@@ -11,10 +11,12 @@ import sys
 from collections import Counter
 
 import flop_counter
+from markdown_table import print_table
 
 flop_counter.install()
 
 import simid  # noqa: E402
+from simid.base.work import operations  # noqa: E402
 from simid.estimation.online import OnlineIdentifier  # noqa: E402
 from simid.flight.design import Designer  # noqa: E402
 from simid.sensitivity.engine import Engine  # noqa: E402
@@ -31,11 +33,6 @@ MORE = [
     (8, 3, 30, "lqr", "output-error"),
 ]
 BUILT_IN = ("f4e-envelope", "f16-unstable", "b747-lateral", "b747-full")
-
-
-def operations(graph) -> float:
-    """The operations in some phases."""
-    return sum(step.scalar + step.vector for phase in graph for chain in phase for step in chain)
 
 
 def ratios(scenario: simid.Scenario, method: str) -> tuple[str, list[float]]:
@@ -65,17 +62,15 @@ def main() -> int:
         for n, r, p, law, form in QUICK + ([] if quick else MORE)
     ]
     scenarios += [] if quick else map(simid.load_scenario, BUILT_IN)
-    print("Stated operations over executed ones\n")
-    print("| Model | Method | Routes |", " | ".join(map(str.capitalize, PARTS)), "|")
-    print("|---|---|---|---:|---:|---:|")
-    worst = 0.0
+    rows, worst = [], 0.0
     for scenario in scenarios:
         for method in ("cm", "clde"):
             routes, found = ratios(scenario, method)
             worst = max(worst, *(abs(ratio - 1) for ratio in found))
-            cells = " | ".join(f"{ratio:.2f}" for ratio in found)
-            print(f"| {scenario.name} | `{method}` | {routes} | {cells} |", flush=True)
-    print(f"\nThe worst difference is {worst:.0%}.")
+            rows.append([scenario.name, f"`{method}`", routes, *(f"{each:.2f}" for each in found)])
+    heads = ["Model", "Method", "Routes", *map(str.capitalize, PARTS)]
+    print_table(heads, rows, "Stated operations over executed ones")
+    print(f"The worst difference is {worst:.0%}.")
     return int(worst > TOLERANCE)
 
 

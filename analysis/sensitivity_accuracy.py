@@ -1,14 +1,19 @@
 """The worst error of each method on published aircraft and on awkward spectra.
 
-    PYTHONPATH=. python analysis/sensitivity_accuracy.py
+    python analysis/sensitivity_accuracy.py
 
 The truth, the aircraft and the families of spectra are those of the tests.
 """
 
+import sys
 import warnings
 from collections import Counter, defaultdict
+from pathlib import Path
 
 import numpy as np
+from markdown_table import print_table
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # the tests are not installed
 
 from simid.sensitivity.engine import Engine
 from tests.aircraft import fleet
@@ -47,13 +52,12 @@ def main():
     rng, groups = np.random.default_rng(0), defaultdict(list)
     for name, system, twin in cases(rng):
         groups[name].append(errors(system, twin, rng))
-    print(
-        "| Systems | `cm-1979` | `cm` | its sums | `clde` | Routes of `cm` |\n" + "|---" * 6 + "|"
-    )
+    rows = []
     for name, results in groups.items():
-        worst = " | ".join(f"{each:.0e}" for each in np.max([e for e, _ in results], axis=0))
+        worst = (f"{each:.0e}" for each in np.max([e for e, _ in results], axis=0))
         routes = ", ".join(f"{k} {route}" for route, k in Counter(r for _, r in results).items())
-        print(f"| {name} | {worst} | {routes} |")
+        rows.append([name, *worst, routes])
+    print_table(["Systems", "`cm-1979`", "`cm`", "its sums", "`clde`", "Routes of `cm`"], rows)
 
 
 if __name__ == "__main__":

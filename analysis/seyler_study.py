@@ -7,16 +7,17 @@ import argparse
 import warnings
 from pathlib import Path
 
+from markdown_table import print_table
 from scipy.linalg import LinAlgWarning
 from seyler import inverses, sensitivities
-from seyler.sweep import markdown, plot, worst, write_csv
+from seyler.sweep import plot, worst, write_csv
 
 ERROR_LABEL, ERROR_LIMITS = "relative error, cut off at 1000", (1e-17, 1e3)
 
 
 def publish(folder, name, title, sweeps, table, ylabel=ERROR_LABEL, limits=ERROR_LIMITS):
     """Print one part's table and save its plot and its points."""
-    print(f"### {title}\n\n{markdown(*table)}\n", flush=True)
+    print_table(*table, f"### {title}")
     plot(sweeps, folder / f"{name}.png", title, ylabel, limits)
     write_csv(sweeps, folder / f"{name}.csv")
 

@@ -5,6 +5,8 @@
 Prints the tables of docs/timing.md, and leaves each budget's report in results/.
 """
 
+from markdown_table import print_table
+
 import simid
 
 EXAMPLES = {
@@ -41,10 +43,8 @@ def study(name: str) -> None:
     for overrun in ("late", "skip", "abort"):
         flights = simid.simulate(example(name, overrun), methods=list(budget.methods)).flights
         rows[f"Tracking RMS, `{overrun}`"] = [tracking(flight) for flight in flights.values()]
-    print(f"| `{name}` | `cm` | `clde` |\n|---|---:|---:|")
-    for title, (cm, clde) in rows.items():
-        print(f"| {title} | {cm} | {clde} |")
-    print(f"\nFixed gains give {tracking(budget.baselines['fixed'])}.")
+    print_table([f"`{name}`", "`cm`", "`clde`"], [[title, *row] for title, row in rows.items()])
+    print(f"Fixed gains give {tracking(budget.baselines['fixed'])}.")
     print(f"Report: {simid.save(budget, f'results/{name}-budget')}\n")
 
 

@@ -36,12 +36,6 @@ class Sweep:
         return {name: [point[name] for point in self.points] for name in self.points[0]}
 
 
-def markdown(header, rows):
-    """A Markdown table."""
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-
-
 def worst(sweeps):
     """The cells of a table with each method's largest error in each sweep: header, then rows."""
     rows = [

@@ -30,7 +30,7 @@ def test_a_sweep_is_measured_tabled_plotted_and_stored(tmp_path):
     assert routes.total() == 1
 
     sweeps = [sweep.Sweep("Pair", "gap", [1e-6], [point], log_x=True)]
-    assert sweep.markdown(*sweep.worst(sweeps)).startswith("| Systems | cm-1979 | cm | clde |")
+    assert sweep.worst(sweeps)[0] == ["Systems", "cm-1979", "cm", "clde"]
     sweep.plot(sweeps, tmp_path / "plot.png", "Title", "error", (1e-17, 1e3))
     sweep.write_csv(sweeps, tmp_path / "points.csv")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
