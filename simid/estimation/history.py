@@ -28,7 +28,7 @@ class Estimate(NamedTuple):
     passes: tuple[Work, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class History:
     """Estimates against time: one row for the start, then one for each cycle."""
 

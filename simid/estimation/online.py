@@ -5,6 +5,7 @@ drift. It widens faster while θ̂ is moving, so it is short during a manoeuvre 
 and long in steady flight. Windows overlap, so each counts only with its share of new samples.
 """
 
+import contextlib
 import math
 from itertools import compress
 from typing import Any, NamedTuple
@@ -20,7 +21,7 @@ from simid.estimation.online_fit import Data, WindowFit, WindowFitter
 from simid.estimation.online_settings import OnlineSettings
 from simid.estimation.online_step import absorb, invert, widen
 from simid.estimation.online_window import Window, spread
-from simid.model.model import Model
+from simid.model.model import Model, require_model
 from simid.sensitivity.engine import Engine
 
 _TREND = 1 / 2  # of the window: the time over which the trend of θ̂ is averaged
@@ -50,10 +51,11 @@ class OnlineIdentifier:
     def __init__(
         self, model: Model, dt: float, *, method: str = "cm", threads: int = 1, **settings: Any
     ) -> None:
+        require_model(model)
         self._model, self._dt = model, positive_number("dt", dt)
         self._settings = OnlineSettings.parse(settings)
         samples = self._settings.window / self._dt
-        limits.check("samples in the window", samples, limits.FLIGHT_STEPS, "shorten it")
+        _check_size(model, self._settings, samples)
         if samples < 12:
             raise InputError(f"window holds {samples:.0f} samples; lengthen it to at least 12")
         self._window = Window(round(samples), len(model.inputs), len(model.outputs))
@@ -67,8 +69,9 @@ class OnlineIdentifier:
     def add(self, u: ArrayLike, y: ArrayLike) -> None:
         """Take one sample of the inputs and outputs, or several as rows."""
         r, q = len(self._model.inputs), len(self._model.outputs)
-        if np.ndim(y) < 2:
-            u, y = [np.atleast_1d(u)], [np.atleast_1d(y)]
+        with contextlib.suppress(ValueError):  # ragged rows are refused below
+            if np.ndim(y) < 2:
+                u, y = [np.atleast_1d(u)], [np.atleast_1d(y)]
         outputs = real_array("y", y, (None, q))
         self._window.extend(real_array("u", u, (len(outputs), r)), outputs)
 
@@ -162,6 +165,17 @@ class OnlineIdentifier:
         time = max(self._window.total - 1, 0) * self._dt
         passes = tuple(self._fitter.passes)
         return Estimate(time, belief.theta.copy(), stderr, status, undetermined, passes)
+
+
+def _check_size(model: Model, settings: OnlineSettings, samples: float) -> None:
+    n, r, q = len(model.states), len(model.inputs), len(model.outputs)
+    limits.check("samples in the window", samples, limits.FLIGHT_STEPS, "shorten it")
+    # The window is kept twice over, and a fit makes copies of it.
+    limits.check("numbers in the window", 4 * samples * (r + q), limits.ARRAY_ENTRIES, "shorten it")
+    if settings.form == "predictor":
+        slopes = (len(model.start) + n + q) * (n + q) * (n + q + 2 * r)
+        remedy = "reduce the model"
+        limits.check("derivatives of the predictor", slopes, limits.ARRAY_ENTRIES // 8, remedy)
 
 
 def _above(residual: Floats | None, data: Data) -> Floats | None:

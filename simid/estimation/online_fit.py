@@ -49,9 +49,7 @@ class WindowFitter:
         self._process = np.array([settings.process_noise.get(name, 0.0) for name in model.states])
         self._from_outputs = np.linalg.pinv(model.system(model.start).C)
         parameters = model.tables.parameters.values()
-        scales = [
-            0.0 if each.fixed else each.scale or abs(each.start) or 1.0 for each in parameters
-        ]
+        scales = [0.0 if each.fixed else each.size for each in parameters]
         self.units: Floats = settings.uncertainty * np.array(scales)
         self.per_unit = np.divide(1, self.units, out=np.zeros(len(scales)), where=self.units > 0)
         self.passes: list[Work] = []

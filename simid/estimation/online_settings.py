@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from simid.base.settings import Integer, NonNegative, Positive, Settings
+from simid.base.settings import Integer, NonNegative, Number, Positive, Settings
 
 
 class OnlineSettings(Settings):
@@ -15,7 +15,7 @@ class OnlineSettings(Settings):
     hold: Literal["zero", "linear"] = "zero"
     form: Literal["output-error", "predictor"] = "output-error"
     process_noise: dict[str, NonNegative] = {}
-    uncertainty: Positive = 0.5
-    drift: NonNegative = 0.002
-    excitation: NonNegative = 4.0
+    uncertainty: Annotated[Number, Field(ge=1e-12, le=1e12)] = 0.5
+    drift: Annotated[NonNegative, Field(le=1e12)] = 0.002
+    excitation: Annotated[NonNegative, Field(le=1e12)] = 4.0
     change: Annotated[Positive, Field(gt=1)] = 4.0
