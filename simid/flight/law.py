@@ -9,6 +9,7 @@ from simid.base.arrays import Floats
 from simid.base.errors import InputError
 from simid.base.jit import kernel
 from simid.flight.design import Designer
+from simid.flight.user_code import values_from
 from simid.model.model import Model
 from simid.model.system import System
 
@@ -122,7 +123,5 @@ class UserLaw:
         q = len(self._model.outputs)
         sensed, reference = sensed.copy(), reference.copy()
         reading = Reading(time, sensed[:q], sensed[q:], reference[:, 2], reference[:, 0])
-        command = np.array(self._law.command(self._gains, reading), dtype=float).ravel()
-        if len(command) != len(excess):
-            raise InputError(f"law.command must return {len(excess)} value(s), not {len(command)}")
-        return command
+        count = len(excess)
+        return values_from("law.command", time, count, self._law.command, self._gains, reading)

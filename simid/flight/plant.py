@@ -7,6 +7,7 @@ import numpy as np
 
 from simid.base.arrays import Floats
 from simid.base.errors import InputError
+from simid.flight.user_code import values_from
 from simid.model.model import Model
 
 
@@ -51,6 +52,8 @@ class SystemAircraft:
             raise InputError(
                 f"plant must have the model's {wanted} inputs and outputs, not {given}"
             )
+        if system.nstates is None:
+            raise InputError("plant does not say how many states it has; give nlsys states=")
         self._system, self._dt, self.truth = system, dt, truth
         self.notes: list[str] = []
 
@@ -65,19 +68,27 @@ class _IntegratedPlant:
     def __init__(self, system: control.NonlinearIOSystem, dt: float) -> None:
         self._system, self._dt, self._steps = system, dt, 0
         self._x = np.zeros(system.nstates)
-        at_rest = system.linearize(self._x, np.zeros(system.ninputs))
-        fastest = np.abs(at_rest.poles()).max(initial=0.0)
+        rest, nudge = np.zeros(system.ninputs), 1e-6
+        rates = [self._rates(0.0, x, rest) for x in (self._x, *nudge * np.eye(len(self._x)))]
+        if not np.isfinite(rates).all():
+            raise InputError("plant is not finite at rest; make its states deviations from trim")
+        slopes = (np.array(rates)[1:] - rates[0]) / nudge
+        fastest = np.abs(np.linalg.eigvals(slopes)).max(initial=0.0)
         if not fastest * dt < 100:
             raise InputError(f"plant has a pole at {fastest:.3g} rad/s; set a shorter step")
         self._parts = max(1, int(np.ceil(4 * fastest * dt)))
 
     def output(self, u: Floats) -> Floats:
-        return self._system.output(self._steps * self._dt, self._x, u)
+        system, time = self._system, self._steps * self._dt
+        return values_from("plant's output", time, system.noutputs, system.output, time, self._x, u)
+
+    def _rates(self, time: float, x: Floats, u: Floats) -> Floats:
+        return values_from("plant's update", time, len(x), self._system.dynamics, time, x, u)
 
     def advance(self, begin: Floats, end: Floats) -> None:
         def slope(share: float, x: Floats) -> Floats:
             u = begin + share * (end - begin)
-            return self._system.dynamics((self._steps + share) * self._dt, x, u)
+            return self._rates((self._steps + share) * self._dt, x, u)
 
         x, part = self._x, 1 / self._parts
         h = part * self._dt

@@ -1,8 +1,10 @@
 """The reference model: how the pilot wants each commanded output to respond."""
 
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 from scipy import signal as filters
 
 from simid.algebra import dense
@@ -17,8 +19,8 @@ class Command(Signal):
     `weight` multiplies this output's error in the tracking figure, to reconcile units.
     """
 
-    frequency: Positive = 2.0
-    damping: Positive = 0.8
+    frequency: Annotated[Positive, Field(le=1e6)] = 2.0
+    damping: Annotated[Positive, Field(le=1e6)] = 0.8
     weight: Positive = 1.0
 
     def transition(self, dt: float) -> Floats:

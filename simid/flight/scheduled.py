@@ -8,10 +8,12 @@ import numpy as np
 from simid.algebra import dense
 from simid.base import limits
 from simid.base.arrays import Floats, Ints
+from simid.base.errors import InputError
 from simid.base.jit import kernel
 from simid.base.settings import NonNegative, Number, Settings
 from simid.flight.plant import Plant
 from simid.model.model import Model
+from simid.model.system import System
 
 
 class Condition(Settings):
@@ -24,17 +26,20 @@ class Condition(Settings):
 
 def true_parameters(model: Model, conditions: Sequence[Condition], time: Floats) -> Floats:
     """θ at each time. What a condition leaves out carries over, at first from the start values."""
-    truth = np.tile(model.start, (len(time), 1))
-    before, since = model.start, 0.0
+    truth, late = np.empty((len(time), len(model.start))), time + 1e-9
+    before, since, filled = model.start, 0.0, 0
     for condition in conditions:
         known = dict(zip(model.parameter_names, before, strict=True))
         after = model.theta(known | condition.values)
+        reached = int(np.searchsorted(late, condition.time))
+        rows = truth[filled:reached]
+        rows[:] = 0.0
         if not condition.jump and condition.time > since:
-            ramp = time > since
-            share = (time[ramp, None] - since) / (condition.time - since)
-            truth[ramp] = before + share * (after - before)
-        truth[time + 1e-9 >= condition.time] = after
-        before, since = after, condition.time
+            share = np.maximum(time[filled:reached, None] - since, 0) / (condition.time - since)
+            np.multiply(share, after - before, out=rows)
+        rows += before
+        before, since, filled = after, condition.time, reached
+    truth[filled:] = before
     return truth
 
 
@@ -57,11 +62,13 @@ class ScheduledAircraft(control.NonlinearIOSystem):
         self.truth, self._step = truth, dt
         self.notes: list[str] = []
         changed = np.concatenate([[True], np.any(truth[1:] != truth[:-1], axis=1)])
-        first = model.system(truth[0])
+        first = _true_system(model, truth[0], 0.0)
         size = 2 * first.matrix.size * changed.sum()
         limits.check("entries of the plant", size, limits.ARRAY_ENTRIES, "shorten the ramps")
         self._which = np.cumsum(changed) - 1
-        self._matrices = np.array([model.system(theta).matrix for theta in truth[changed]])
+        self._matrices = np.empty((changed.sum(), *first.matrix.shape))
+        for i, k in enumerate(np.flatnonzero(changed).tolist()):
+            self._matrices[i] = _true_system(model, truth[k], k * dt).matrix
         self._transitions = _transitions(self._matrices, first.n, dt)
         self._kicks = np.diff(gusts, axis=0, append=gusts[-1:])
         self._x0 = first.x0
@@ -74,6 +81,13 @@ class ScheduledAircraft(control.NonlinearIOSystem):
     def start(self) -> Plant:
         """A new flight from the model's initial state."""
         return _SteppedPlant(self._x0, self._which, self._matrices, self._transitions, self._kicks)
+
+
+def _true_system(model: Model, theta: Floats, time: float) -> System:
+    try:
+        return model.system(theta)
+    except InputError as reason:
+        raise InputError(f"truth at {time:g} s: {reason}") from None
 
 
 class _SteppedPlant:

@@ -1,18 +1,21 @@
 """Sensors with noise, bias and delay."""
 
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from simid.base.arrays import Floats
-from simid.base.settings import NonNegative, Number, Settings
+from simid.base.settings import NonNegative, Settings
+from simid.flight.signals import Size
 
 
 class Sensor(Settings):
     """`noise` is the standard deviation of one sample, and `delay` is in seconds."""
 
-    noise: NonNegative = 0.0
-    bias: Number = 0.0
+    noise: Annotated[Size, Field(ge=0)] = 0.0
+    bias: Size = 0.0
     delay: NonNegative = 0.0
 
 
@@ -31,8 +34,8 @@ class Sensors:
         dt: float,
     ) -> None:
         rows = np.arange(0, steps, stride)[:, None]
-        delays = [round(min(sensor.delay / dt, steps)) for sensor in sensors]
-        self._places = np.maximum(rows - delays, 0) * len(sensors) + np.arange(len(sensors))
+        self.delays = [round(min(sensor.delay / dt, steps)) for sensor in sensors]
+        self._places = np.maximum(rows - self.delays, 0) * len(sensors) + np.arange(len(sensors))
         self._errors = np.column_stack(
             [
                 sensor.bias + sensor.noise * stream.standard_normal(len(rows))

@@ -1,16 +1,20 @@
 """Pilot commands and probing inputs."""
 
 from collections.abc import Sequence
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from simid.base import limits
 from simid.base.arrays import Floats
 from simid.base.errors import InputError
 from simid.base.settings import NonNegative, Number, Positive, Settings
 
+Size = Annotated[Number, Field(ge=-1e30, le=1e30)]
+"""The size of a signal, in a range within which its products and squares stay finite."""
+
+_Frequency = Annotated[Number, Field(ge=1e-9)]
 _PULSES = {"pulse": (1,), "doublet": (1, -1), "3211": (1, 1, 1, -1, -1, 1, -1)}
 _NEEDS = {
     "step": (),
@@ -27,14 +31,14 @@ class Signal(Settings):
     """
 
     shape: Literal["step", "steps", "pulse", "doublet", "3211", "sweep", "multisine"] = "step"
-    amplitude: Number = 1.0
+    amplitude: Size = 1.0
     start: NonNegative = 0.0
     stop: NonNegative | None = None
     period: Positive | None = None
     width: Positive | None = None
-    band: tuple[Positive, Positive] | None = None
+    band: tuple[_Frequency, _Frequency] | None = None
     times: tuple[NonNegative, ...] | None = None
-    values: tuple[Number, ...] | None = None
+    values: tuple[Size, ...] | None = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -51,6 +55,12 @@ class Signal(Settings):
         ):
             raise ValueError("times must increase and have one value each")
         return self
+
+    @property
+    def longest_step(self) -> float:
+        """With a longer step than this, pulses would be stepped over or sines aliased."""
+        spans = [self.width, self.period, self.band and 0.5 / self.band[1]]
+        return min(span or np.inf for span in spans)
 
 
 def generate(signals: Sequence[Signal | None], time: Floats) -> Floats:

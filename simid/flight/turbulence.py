@@ -1,12 +1,14 @@
 """Dryden turbulence."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 from scipy import signal as filters
 
 from simid.base.arrays import Floats
-from simid.base.settings import NonNegative, Number, Positive, Settings
+from simid.base.settings import Number, Settings
+from simid.flight.signals import Size
 
 
 class Gust(Settings):
@@ -17,10 +19,10 @@ class Gust(Settings):
     """
 
     axis: Literal["longitudinal", "lateral", "vertical"] = "vertical"
-    sigma: NonNegative
-    length: Positive = 1750.0
-    speed: Positive
-    gain: Number = 1.0
+    sigma: Annotated[Size, Field(ge=0)]
+    length: Annotated[Number, Field(ge=1e-6)] = 1750.0
+    speed: Annotated[Size, Field(gt=0)]
+    gain: Size = 1.0
 
 
 def dryden(gust: Gust, samples: int, dt: float, rng: np.random.Generator) -> Floats:

@@ -13,6 +13,7 @@ import simpy
 
 from simid.base.arrays import Floats
 from simid.base.errors import InputError
+from simid.computer.graph import SECOND
 from simid.computer.machine import Schedule
 from simid.estimation.history import Estimate
 from simid.estimation.online import OnlineIdentifier
@@ -20,7 +21,7 @@ from simid.flight.law import Law
 from simid.simulation.airframe import Airframe
 from simid.simulation.clock import CONTROL, CYCLE, HAND_OVER, SAMPLE, Clock
 from simid.simulation.cycle_cost import CycleWork, redesign_task
-from simid.simulation.world import SECOND, World
+from simid.simulation.world import World
 
 Process = Generator[simpy.Event, None, None]
 
@@ -43,8 +44,13 @@ class Loop:
         environment = self.clock.environment
         environment.process(self._control())
         environment.process(self._adaptation())
-        with np.errstate(all="ignore"):
-            environment.run(until=environment.process(self._sampling()))
+        try:
+            with np.errstate(all="ignore"):
+                environment.run(until=environment.process(self._sampling()))
+        except InputError:
+            # Divergence is noticed some steps late, and a user's code may fail in those.
+            if not self.airframe.has_diverged():
+                raise
 
     def _sampling(self) -> Process:
         world, airframe = self.world, self.airframe

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from simid.simulation.scenario import Scenario
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Flight:
     """One controller's flight. Histories end where it diverged, if it did.
 
@@ -60,10 +60,15 @@ class Flight:
     def tracking_rms_after(self, start: float) -> float:
         """The same from `start` seconds on; NaN if the flight ended before then."""
         error = self.error[self.time >= start]
-        return float(np.sqrt(np.mean(error**2))) if error.size else float("nan")
+        with np.errstate(over="ignore"):
+            return float(np.sqrt(np.mean(error**2))) if error.size else float("nan")
+
+    def __repr__(self) -> str:
+        ending = "diverged at" if self.diverged else "flew"
+        return f"Flight({self.method!r}, {ending} {self.time[-1]:g} s, RMS {self.tracking_rms:.3g})"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Run:
     """A scenario flown by each method through the same noise.
 
@@ -80,3 +85,6 @@ class Run:
     def truth_at(self, times: Floats) -> Floats:
         """The true parameters at the last sample up to each of `times`."""
         return self.truth[np.searchsorted(self.time, times + 1e-9) - 1]
+
+    def __repr__(self) -> str:
+        return f"Run({self.scenario.name!r}, seed={self.seed}, flights={[*self.flights.values()]})"

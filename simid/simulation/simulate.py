@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from numbers import Integral
 
 import numpy as np
 
+from simid.base.arrays import whole_number
 from simid.base.errors import InputError, require_known
 from simid.computer.machine import FlightComputer
 from simid.estimation.history import History
@@ -13,6 +13,7 @@ from simid.estimation.online import OnlineIdentifier
 from simid.flight.design import Designer
 from simid.flight.law import GainLaw, Law, UserLaw
 from simid.model.system import System
+from simid.simulation.caveats import control_caveats, identifier_caveats
 from simid.simulation.clock import Clock, WallClock
 from simid.simulation.cycle_cost import control_task
 from simid.simulation.loop import AdaptiveLoop, IdealLoop, Loop
@@ -39,13 +40,14 @@ def simulate(
     """
     if not isinstance(scenario, Scenario):
         raise InputError("simulate takes a Scenario; for a name or a file, use load_scenario")
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"seed must be a whole number from 0 up, but is {seed!r}")
+    seed = whole_number("seed", seed, 0)
     methods = [methods] if isinstance(methods, str) else methods or scenario.settings.methods
     require_known("the method", methods, METHODS)
-    world = World(scenario, int(seed))
+    world = World(scenario, seed)
     truth, chosen = world.aircraft.truth, list(dict.fromkeys(methods))
-    notes = list(flight_computer(world).notes) if set(chosen) - set(_BASELINES) else []
+    notes = list(control_caveats(world))
+    if set(chosen) - set(_BASELINES):
+        notes += [*flight_computer(world).notes, *identifier_caveats(world)]
     if "ideal" in chosen and not np.isfinite(truth).all(axis=1).any():
         chosen.remove("ideal")
         notes.append("ideal was not flown: it needs the plant's true parameters, in [[truth]].")
@@ -59,7 +61,7 @@ def simulate(
             notes.append(_realtime_note(method, loop, clock))
         flights[method] = _record(method, loop)
     notes += world.aircraft.notes
-    return Run(scenario, int(seed), world.time, truth, flights, tuple(notes))
+    return Run(scenario, seed, world.time, truth, flights, tuple(notes))
 
 
 def flight_computer(world: World) -> FlightComputer:

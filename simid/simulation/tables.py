@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from simid.base.errors import require_known
-from simid.base.settings import Positive
+from simid.base.settings import Number, Positive
 from simid.computer.settings import ComputerSettings
 from simid.estimation.online_settings import OnlineSettings
 from simid.flight.actuators import Actuator
@@ -26,7 +26,7 @@ METHODS: tuple[str, ...] = get_args(Method)
 class IdentifierSettings(OnlineSettings):
     """The [identifier] table. `rate` is in cycles a second, and its period is the deadline."""
 
-    rate: Positive = 4.0
+    rate: Annotated[Number, Field(ge=1e-6)] = 4.0
 
 
 class ScenarioTables(ModelTables):

@@ -8,6 +8,7 @@ import numpy as np
 
 from simid.base import limits
 from simid.base.errors import InputError
+from simid.computer.graph import SECOND
 from simid.flight.actuators import Actuator
 from simid.flight.jsbsim_plant import JsbsimAircraft
 from simid.flight.plant import Aircraft, SystemAircraft
@@ -18,8 +19,7 @@ from simid.flight.signals import generate
 from simid.flight.turbulence import dryden
 from simid.simulation.scenario import Scenario
 
-SECOND = 1_000_000_000
-"""Ticks of the simulated clock in one second. Whole numbers make simultaneous events equal."""
+_CYCLE_RECORD = 400  # the memory of a cycle's schedule and passes, in numbers
 
 
 class World:
@@ -34,15 +34,11 @@ class World:
         step = _common(sampling, control)
         step /= math.ceil(min(step / (settings.step or step), 1e9) - 1e-9)
         count = settings.duration / step
-        remedy = "shorten the flight, or make one rate a multiple of the other"
-        limits.check("steps in the flight", count, limits.FLIGHT_STEPS, remedy)
-        width = len(model.start) + len(model.states) + 4 * (len(model.inputs) + len(model.outputs))
-        limits.check("numbers in the histories", count * width, limits.ARRAY_ENTRIES, remedy)
-        cycles = settings.duration * settings.identifier.rate
-        limits.check("identification cycles", cycles, limits.FLIGHT_STEPS, "lower identifier.rate")
+        _check_size(scenario, count)
         if settings.duration < max(sampling, control):
             raise InputError("duration is shorter than one sample or control step; lengthen it")
         self.dt, self.steps = float(step), math.floor(count + 1e-9)
+        _check_signals(scenario, self.dt)
         self.sample_stride, self.control_stride = int(sampling / step), int(control / step)
         self.time = np.arange(self.steps + 1, dtype=np.float64) * self.dt
         self.ticks: list[int] = np.rint(self.time * SECOND).astype(np.int64).tolist()
@@ -84,6 +80,28 @@ class World:
             stream = self.stream(f"gust {name}")
             gusts[:, model.states.index(name)] = dryden(gust, len(self.time), self.dt, stream)
         return ScheduledAircraft(model, truth, gusts, self.dt)
+
+
+def _check_size(scenario: Scenario, steps: float) -> None:
+    settings, model = scenario.settings, scenario.model
+    remedy = "shorten the flight, or make one rate a multiple of the other"
+    limits.check("steps in the flight", steps, limits.FLIGHT_STEPS, remedy)
+    cycles, p = settings.duration * settings.identifier.rate, len(model.start)
+    limits.check("identification cycles", cycles, limits.FLIGHT_STEPS, "lower identifier.rate")
+    width = p + len(model.states) + 4 * (len(model.inputs) + len(model.outputs))
+    numbers = steps * width + cycles * (4 * p + _CYCLE_RECORD)
+    remedy = "shorten the flight or lower its rates"
+    limits.check("numbers in the histories", numbers, limits.ARRAY_ENTRIES, remedy)
+
+
+def _check_signals(scenario: Scenario, dt: float) -> None:
+    for table in ("pilot", "probing"):
+        for name, signal in getattr(scenario.settings, table).items():
+            if dt > signal.longest_step * (1 + 1e-9):
+                raise InputError(
+                    f"{table}.{name} is too quick for steps of {dt:g} s; "
+                    f"slow it, or set step to {signal.longest_step:g} or less"
+                )
 
 
 def _period(rate: float) -> Fraction:

@@ -1,0 +1,27 @@
+"""Calls into a script's own plant or control law."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from simid.base.arrays import Floats
+from simid.base.errors import InputError
+
+
+def values_from(
+    what: str, time: float, count: int, function: Callable[..., Any], *arguments: Any
+) -> Floats:
+    """The `count` numbers that a user's function returns. Its own exception stays as the cause."""
+    try:
+        result = function(*arguments)
+    except Exception as error:
+        reason = " ".join(f"{type(error).__name__}: {error}".split())
+        raise InputError(f"{what} failed at {time:g} s with {reason}") from error
+    try:
+        values = np.asarray(result).astype(float, casting="same_kind").ravel()
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must return real numbers, but did not at {time:g} s") from None
+    if len(values) != count:
+        raise InputError(f"{what} must return {count} value(s), not {len(values)}")
+    return values
