@@ -19,7 +19,7 @@ from simid.flight.signals import generate
 from simid.flight.turbulence import dryden
 from simid.simulation.scenario import Scenario
 
-_CYCLE_RECORD = 400  # the memory of a cycle's schedule and passes, in numbers
+_CYCLE_RECORD = 1200  # the memory of a cycle's schedules and passes in two flights, in numbers
 
 
 class World:

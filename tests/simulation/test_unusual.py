@@ -84,7 +84,7 @@ def test_a_misleading_setting_gets_a_note(values, note):
         ({"identifier.uncertainty": 1e-300}, "identifier.uncertainty: expected a number"),
         ({"identifier.drift": 1e300}, "identifier.drift: expected a number"),
         ({"identifier.excitation": 1e300}, "identifier.excitation: expected a number"),
-        ({"identifier.rate": 3e5}, "numbers in the histories"),
+        ({"identifier.rate": 5e4}, "numbers in the histories"),
         (
             {"model.A[1][0]": "-sqrt(-6 * Ma)", "truth": [{"time": 5, "values": {"Ma": 3}}]},
             "truth at 3.34 s: model.A[1][0]",
