@@ -49,8 +49,10 @@ class ResultFolder:
         """Replace the earlier results of `command` by `files`, each a name and pieces of text."""
         self.path.mkdir(parents=True, exist_ok=True)
         old = self._own_files()
-        with tempfile.TemporaryDirectory(prefix=".simid-", dir=self.path) as temporary:
-            stage, new = Path(temporary), []
+        with contextlib.ExitStack() as cleanup:
+            with _uninterrupted():  # or Ctrl-C could strand the subfolder as it is made
+                temporary = tempfile.TemporaryDirectory(prefix=".simid-", dir=self.path)
+                stage, new = Path(cleanup.enter_context(temporary)), []
             for wanted, pieces in files.items():
                 name = self._free_name(wanted, {entry.name for entry in old})
                 _write_text(stage / name, pieces)

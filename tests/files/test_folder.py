@@ -2,6 +2,7 @@
 
 import errno
 import json
+import os
 import signal
 from pathlib import Path
 
@@ -92,6 +93,22 @@ def test_ctrl_c_between_renames_waits_for_the_last(tmp_path, monkeypatch):
         write(tmp_path, report_html="2", cm_csv="2")
     signal.signal(signal.SIGINT, before)
     assert contents(tmp_path) == {"report.html": "2", "cm.csv": "2"}
+
+
+def test_ctrl_c_as_the_hidden_subfolder_is_made_leaves_nothing_behind(tmp_path, monkeypatch):
+    def interrupted(*arguments, mkdir=os.mkdir):
+        mkdir(*arguments)
+        signal.raise_signal(signal.SIGINT)
+
+    write(tmp_path, report_html="1")
+    earlier = set(tmp_path.iterdir())
+    monkeypatch.setattr(os, "mkdir", interrupted)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        write(tmp_path, report_html="2")
+    signal.signal(signal.SIGINT, before)
+    assert set(tmp_path.iterdir()) == earlier
+    assert contents(tmp_path) == {"report.html": "1"}
 
 
 def test_a_crash_between_renames_leaves_a_folder_that_can_be_used_again(tmp_path, monkeypatch):
