@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from simid.base.words import listed
 from simid.report import budget_plots, budget_tables
 from simid.report.document import Plot, Report, Table
 from simid.report.gantt import gantt_figure
-from simid.report.text import counted, listed, percent, tracking_unit
+from simid.report.text import counted, percent, tracking_unit
 from simid.simulation.result import Flight
 from simid.studies.budget_bench import MOST_WORKERS
 from simid.studies.budget_result import Budget, MethodBudget

@@ -72,7 +72,7 @@ def _parameters(fit: Fit) -> Table:
     ]
     return Table(
         "Parameters",
-        ["parameter", "start", "estimate", "Cramér-Rao", "standard error", "status"],
+        ["Parameter", "Start", "Estimate", "Cramér-Rao", "Standard error", "Status"],
         rows,
         "The Cramér-Rao bound assumes white residuals; the standard error allows for their "
         "colour. A 95% interval is the estimate ± 2 standard errors. Delays are in seconds.",
@@ -86,7 +86,7 @@ def _outputs(fit: Fit) -> Table:
         [with_unit(name, units), fit.noise[name], r2, *([held[name]] if held else [])]
         for name, r2 in fit.r2.items()
     ]
-    return Table("Outputs", ["output", "residual rms", "R²", "R² held out"][: len(rows[0])], rows)
+    return Table("Outputs", ["Output", "Residual RMS", "R²", "R² held out"][: len(rows[0])], rows)
 
 
 def _modes(fit: Fit) -> Table:
@@ -101,7 +101,7 @@ def _modes(fit: Fit) -> Table:
         rows.append([pole, mode.frequency, mode.frequency_stderr, *damping, time])
     return Table(
         "Modes",
-        ["pole (1/s)", "frequency (rad/s)", "±", "damping", "±", "amplitude"],
+        ["Pole (1/s)", "Frequency (rad/s)", "±", "Damping", "±", "Amplitude"],
         rows,
         "Natural frequency and damping ratio, each with its standard error.",
         brief=True,
@@ -118,7 +118,7 @@ def _manoeuvres(fit: Fit) -> Table:
         ]
         for each in _manoeuvre_fields(fit)
     ]
-    columns = ["manoeuvre", "use", "from (s)", "samples", "rate (Hz)"]
+    columns = ["Manoeuvre", "Use", "From (s)", "Samples", "Rate (Hz)"]
     return Table("Manoeuvres", [*columns, *(f"R² {name}" for name in outputs)], rows)
 
 

@@ -49,7 +49,7 @@ def _histories(fit: Fit, prediction: Prediction) -> Figure:
     model, manoeuvre, time = fit.start_model, prediction.manoeuvre, prediction.time
     outputs, inputs = model.outputs[:_MOST_SIGNALS], model.inputs[:_MOST_SIGNALS]
     units, colour = model.tables.model.units, METHOD_COLOURS.get(fit.method, MUTED)
-    figure, axes = panels(2 * len(outputs) + len(inputs), columns=2, height=1.9, xlabel="time (s)")
+    figure, axes = panels(2 * len(outputs) + len(inputs), columns=2, height=1.9, xlabel="Time (s)")
     for j, name in enumerate(outputs):
         left, right = axes[2 * j : 2 * j + 2]
         left.plot(*thin(time, manoeuvre.y[:, j]), color=TRUTH, linewidth=0.7, label="measured")
@@ -59,7 +59,7 @@ def _histories(fit: Fit, prediction: Prediction) -> Figure:
         right.plot(*thin(time, residual), color=MUTED, linewidth=0.7, label="measured - model")
         for sign in (-2, 2):
             right.axhline(sign * fit.noise[name], color=TRUTH, linewidth=0.6, linestyle="--")
-        right.set_ylabel(f"residual of {with_unit(name, units)}")
+        right.set_ylabel(f"Residual of {with_unit(name, units)}")
     for j, (name, panel) in enumerate(zip(inputs, axes[2 * len(outputs) :], strict=True)):
         panel.plot(*thin(time, manoeuvre.u[:, j]), color=TRUTH, linewidth=0.7)
         panel.set_ylabel(with_unit(name, units))
@@ -72,7 +72,7 @@ def _autocorrelations(fit: Fit) -> Figure:
     outputs, residuals = fit.start_model.outputs[:_MOST_SIGNALS], longest.residuals
     lags = np.arange(1, min(len(residuals) // 4, _MOST_LAGS) + 2)
     band = 1.96 / np.sqrt(len(residuals))
-    figure, axes = panels(len(outputs), columns=2, xlabel=f"lag (s) in {longest.manoeuvre.name}")
+    figure, axes = panels(len(outputs), columns=2, xlabel=f"Lag (s) in {longest.manoeuvre.name}")
     for name, residual, panel in zip(outputs, residuals.T, axes, strict=False):
         panel.axhspan(-band, band, color=MUTED, alpha=0.3, linewidth=0)
         panel.plot(lags * longest.manoeuvre.dt, _autocorrelation(residual, len(lags)), color=TRUTH)
@@ -92,7 +92,7 @@ def _correlations(fit: Fit, shown: Ints) -> Figure:
     figure, (axes,) = panels(height=min(max(0.36 * count + 1, 3), 10))
     axes.set_position((0.14, 0.16, 0.76, 0.82))
     mesh = axes.pcolormesh(values, cmap="RdBu_r", vmin=-1, vmax=1)
-    figure.colorbar(mesh, cax=figure.add_axes((0.92, 0.16, 0.015, 0.82)), label="correlation")
+    figure.colorbar(mesh, cax=figure.add_axes((0.92, 0.16, 0.015, 0.82)), label="Correlation")
     axes.set_xticks(np.arange(count) + 0.5, names, rotation=45 if count <= 16 else 90)
     axes.set_yticks(np.arange(count) + 0.5, names)
     axes.invert_yaxis()

@@ -7,14 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simid.base.arrays import Floats
+from simid.computer.graph import SECOND
 from simid.report import style
 from simid.report.estimates import TIME, mark_deadline
-from simid.report.gantt import gantt_figure
+from simid.report.gantt import MILLISECOND, gantt_figure
 from simid.report.text import with_unit
 from simid.simulation.result import Flight, Run
-
-_MILLISECOND = 1e6
-_SECOND = 1e9
 
 
 def tracking(run: Run) -> Figure:
@@ -68,9 +66,9 @@ def latency(flights: Sequence[Flight]) -> Figure:
     figure, (axes,) = style.panels(height=2.2, xlabel=TIME)
     for flight in flights:
         start, finish, deadline = np.array([each[:3] for each in flight.schedules], float).T
-        line = style.thin(start / _SECOND, (finish - start) / _MILLISECOND)
+        line = style.thin(start / SECOND, (finish - start) / MILLISECOND)
         axes.plot(*line, **style.method_style(flight.method))
-    mark_deadline(axes, (deadline - start).max() / _MILLISECOND, "Latency (ms)")
+    mark_deadline(axes, (deadline - start).max() / MILLISECOND, "Latency (ms)")
     style.legend(figure)
     return figure
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from simid.computer.machine import Schedule, Task
 from simid.report import style
 
-_MILLISECOND = 1e6
+MILLISECOND = 1e6
 _MOST_CONTROL_BARS = 400
 _STAGE_COLOURS = {
     "window": "#bbbbbb",
@@ -58,15 +58,15 @@ def _draw(axes: Axes, schedules: Sequence[Schedule], span: int) -> None:
         colour = _STAGE_COLOURS.get(stage, _OTHER_COLOUR)
         _bars(axes, [task for task in tasks if task.stage == stage], origin, colour, stage)
     _control(axes, schedules[0], span)
-    deadlines = [(s.deadline - origin) / _MILLISECOND for s in schedules]
+    deadlines = [(s.deadline - origin) / MILLISECOND for s in schedules]
     label = f"Time from the start of the cycle at {origin / 1e9:.6g} s (ms)"
-    if shown := [time for time in deadlines if time <= span / _MILLISECOND]:
+    if shown := [time for time in deadlines if time <= span / MILLISECOND]:
         axes.vlines(shown, -1, layout.workers, style.ALARM, linestyles="--", label="deadline")
     else:
         label += f"; the deadline is at {deadlines[0]:.4g} ms"
     rows = range(0, layout.workers, -(-layout.workers // 12))
     axes.set_yticks(rows, [str(worker + 1) for worker in rows])
-    axes.set(xlim=(0, 1.02 * span / _MILLISECOND), ylim=(layout.workers - 0.5, -0.5))
+    axes.set(xlim=(0, 1.02 * span / MILLISECOND), ylim=(layout.workers - 0.5, -0.5))
     axes.set_xlabel(label)
     axes.grid(False)
 
@@ -88,7 +88,7 @@ def _bars(
     rows = defaultdict(list)
     for task in tasks:
         begin, length = task.start - origin, task.finish - task.start
-        rows[task.worker].append((begin / _MILLISECOND, length / _MILLISECOND))
+        rows[task.worker].append((begin / MILLISECOND, length / MILLISECOND))
     for index, (worker, bars) in enumerate(rows.items()):
         name = None if index else label
         axes.broken_barh(bars, (worker - 0.4, height), facecolor=colour, linewidth=0, label=name)

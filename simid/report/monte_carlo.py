@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from simid.base.words import listed
 from simid.report import monte_carlo_plots as plots
 from simid.report.document import Plot, Report, Table
 from simid.report.estimates import prefixed
-from simid.report.text import BASELINES, cell, counted, listed, percent, tally, times
+from simid.report.text import BASELINES, cell, counted, percent, tally, times, tracking_label
 from simid.studies.monte_carlo import MonteCarlo
 from simid.studies.trial_statistics import CONFIDENCE, Statistics, proportion
 
@@ -53,9 +54,9 @@ def _conclusion(study: MonteCarlo) -> Iterator[str]:
         ratio = paired["ratio"]["median"]
         if ratio is not None:
             yield (
-                f"On the same noise it had {times(ratio)} the tracking error of "
-                f"{BASELINES[other]} at the median, and the smaller in "
-                f"{counted(paired['better'], 'trial')}."
+                f"Against {BASELINES[other]}, it tracked better in "
+                f"{counted(paired['better'], 'trial')}, and had {times(ratio)} the error at the "
+                "median."
             )
     if "convergence_time" in found:
         settled = found["convergence_time"]
@@ -116,7 +117,9 @@ def _sections(study: MonteCarlo) -> Iterator[Table | Plot]:
         f"a {CONFIDENCE:.0%} Clopper-Pearson interval.{pooled}"
     )
     rows = [_flight_row(method, found) for method, found in methods.items()]
-    yield Table("Flights", _FLIGHT_COLUMNS, rows, caption, brief=True)
+    tracking = tracking_label(study.plan.scenario, "Median tracking")
+    columns = ["Method", "Diverged", "Chance", tracking, "5%", "95%", "Worst", "× ideal"]
+    yield Table("Flights", columns, rows, caption, brief=True)
     yield _identifier_table(adaptive)
     yield from _sweep_sections(study)
     caption = "A curve that stops short of 100% shows trials that diverged, or did not converge."
@@ -137,18 +140,6 @@ def _sections(study: MonteCarlo) -> Iterator[Table | Plot]:
         caption = "The first few hundred trials. A cross along the top is a flight that diverged."
         yield Plot("Tracking against the dispersed values", draw, caption)
     yield _worst_table(study)
-
-
-_FLIGHT_COLUMNS = (
-    "Method",
-    "Diverged",
-    "Chance",
-    "Median tracking",
-    "5%",
-    "95%",
-    "Worst",
-    "× ideal",
-)
 
 
 def _flight_row(method: str, found: Statistics) -> list[Any]:

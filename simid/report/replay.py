@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
+from simid.base.words import listed
 from simid.estimation.replay import Replay
 from simid.report import estimates, style
 from simid.report.document import Plot, Report, Table
-from simid.report.text import cell, counted, listed, percent, tally, with_unit
+from simid.report.text import cell, counted, percent, tally, with_unit
 
 _MOST_SIGNALS = 12
 

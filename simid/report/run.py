@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from simid.base.arrays import Floats
+from simid.base.words import listed
+from simid.computer.graph import SECOND
 from simid.estimation.history import History
 from simid.report import estimates, flight_plots
 from simid.report.document import Plot, Report, Table
@@ -15,10 +17,10 @@ from simid.report.estimates import prefixed
 from simid.report.text import (
     BASELINES,
     counted,
-    listed,
     percent,
     tally,
     times,
+    tracking_label,
     tracking_unit,
     with_unit,
 )
@@ -86,7 +88,9 @@ def _conclusion(run: Run) -> Iterator[str]:
             )
     timed = [flight for flight in run.flights.values() if flight.schedules]
     if timed and not any(flight.deadline_misses for flight in timed):
-        yield "Every identification cycle met its deadline."
+        simulated = any(flight.schedules[0].stages for flight in timed)
+        where = f" on the simulated {run.scenario.settings.computer.processor.name} computer"
+        yield f"Every identification cycle met its deadline{where if simulated else ''}."
 
 
 def _warnings(run: Run) -> Iterator[str]:
@@ -163,7 +167,8 @@ def _flight_table(run: Run) -> Table:
         ]
         for method, flight in run.flights.items()
     ]
-    columns = ["Method", "Flight", "Tracking RMS", "× ideal", "At a limit (%)", "Redesigns"]
+    tracking = tracking_label(run.scenario)
+    columns = ["Method", "Flight", tracking, "× ideal", "At a limit (%)", "Redesigns"]
     units = run.scenario.model.tables.model.units
     tracked = [with_unit(name, units) for name in next(iter(run.flights.values())).tracked]
     caption = (
@@ -183,7 +188,8 @@ def _identifier_table(run: Run, histories: dict[str, History]) -> Table:
         rows.append([method, *counts, flight.skipped_cycles, *latency, tally(history.routes)])
     columns = ["Method", "Cycles", "Updated", "Missed", "Skipped", "Median (ms)", "Worst (ms)"]
     caption = (
-        "Missed cycles passed their deadline; the times are latencies. Routes count the "
+        "Missed cycles passed their deadline. The times are latencies on the scenario's simulated "
+        "computer, unless a note says that they are by the wall clock. Routes count the "
         "sensitivity passes by what really computed them: the confluent Vandermonde inverse, "
         "the Schur form, or the coupled equations."
     )
@@ -214,7 +220,7 @@ def _relative_errors(history: History, truth: Floats) -> Floats:
 
 
 def _latency(flight: Flight) -> dict[str, float]:
-    seconds = [each.latency / 1e9 for each in flight.schedules] or [np.nan]
+    seconds = [each.latency / SECOND for each in flight.schedules] or [np.nan]
     return {"median": float(np.median(seconds)), "max": max(seconds)}
 
 
@@ -246,7 +252,7 @@ def _series(run: Run) -> Iterator[tuple[str, dict[str, Any]]]:
             truth = prefixed("truth", history.parameter_names, run.truth_at(history.time))
             yield f"{method}-estimates", estimates.history_columns(history) | truth
             times = {
-                key: [getattr(each, key) / 1e9 for each in flight.schedules]
+                key: [getattr(each, key) / SECOND for each in flight.schedules]
                 for key in ("start", "finish", "deadline")
             }
             flags = {

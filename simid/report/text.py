@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
@@ -54,12 +54,6 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
-def listed(names: Sequence[str], most: int = 8) -> str:
-    """Names as a phrase, "a, b and c", of which only the first few are spelt out."""
-    shown = [*names[:most], f"{len(names) - most} more"] if len(names) > most + 1 else names
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
-
-
 def times(ratio: float) -> str:
     """A ratio of errors in words."""
     return f"{ratio:,.2f} times" if ratio >= 1 else f"{percent(ratio)} of"
@@ -83,7 +77,7 @@ def tracking_unit(scenario: "Scenario") -> str:
     return kinds.pop() if len(kinds) == 1 else ""
 
 
-def tracking_label(scenario: "Scenario") -> str:
-    """The tracking figure as an axis label."""
+def tracking_label(scenario: "Scenario", name: str = "Tracking RMS") -> str:
+    """The tracking figure as an axis label or a heading."""
     unit = tracking_unit(scenario)
-    return f"Tracking RMS ({unit})" if unit else "Tracking RMS"
+    return f"{name} ({unit})" if unit else name
