@@ -108,5 +108,4 @@ def _list(value: Any) -> list[Any]:
     if not isinstance(value, str):
         return value if isinstance(value, list) else [value]
     whole = toml_value(f"[{value}]")
-    words = filter(None, map(str.strip, value.strip("[]").split(",")))
-    return whole if isinstance(whole, list) else [toml_value(word) for word in words]
+    return whole if isinstance(whole, list) else [value]

@@ -24,7 +24,7 @@ Sets = Annotated[
     typer.Option(
         "--set",
         metavar="KEY=VALUE",
-        help="Change a setting, as in computer.workers=2. May be repeated.",
+        help="Change a setting, as in computer.workers=2 or 'methods=[cm,fixed]'. May be repeated.",
     ),
 ]
 Out = Annotated[
@@ -45,10 +45,12 @@ def assignments(option: str, texts: Sequence[str] | None) -> dict[str, Any]:
 
 
 def toml_value(text: str) -> Any:
-    """`text` as a TOML value, or as a number that TOML is too strict for (.5), or as itself."""
+    """`text` as a TOML value, or as what TOML is too strict for (.5, [cm, fixed]), or as itself."""
     try:
         (value,) = tomllib.loads(f"value = {text}").values()
     except (ValueError, RecursionError):
+        if words := re.fullmatch(r"\[([^][{}]*)]", text):
+            return [toml_value(word) for word in map(str.strip, words[1].split(",")) if word]
         try:
             return float(text)
         except ValueError:
@@ -75,7 +77,7 @@ def result_folder(out: Path | None, command: str, name: str | Path) -> "ResultFo
     """
     from simid.files.folder import ResultFolder
 
-    stem = re.sub(r"[^\w.-]+", "_", Path(name).stem)[:60]
+    stem = re.sub(r"[^\w.-]+", "_", Path(name).stem.removesuffix(".model"))[:60]
     return ResultFolder(Path("results", f"{stem}-{command}") if out is None else out)
 
 

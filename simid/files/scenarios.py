@@ -25,6 +25,8 @@ def load_scenario(scenario: FilePath) -> Scenario:
     known, text = built_in(), os.fspath(scenario)
     path = known.get(text, Path(text))
     if text == path.stem and not os.path.isfile(path):  # noqa: PTH113 (never raises)
+        if any(each.name.partition(".")[0] == text for each in FOLDER.iterdir()):
+            raise InputError(f"{text} is an example, not a scenario; start with: simid new {text}")
         raise InputError(f"there is no scenario or file {text!r}; {suggest(text, known)}")
     if path.suffix == ".py":
         raise InputError(f"{path} is a script; run it with python")

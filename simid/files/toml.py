@@ -13,6 +13,7 @@ from simid.model.tables import ModelTables
 
 FORMAT = 1
 
+_LOG_SUFFIXES = (".csv", ".tsv", ".mat", ".ulg")
 _UNDECODED = "\ufffd"
 # Checked before parsing, because tomllib's time grows with the square of a dotted key's length.
 _LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]{0,99}+"|'[^'\n]{0,99}+')[ \t]*+){50}""")
@@ -34,6 +35,8 @@ _HINTS = (
 def read_toml(path: FilePath) -> dict[str, Any]:
     """The tables of a TOML file, without its `format` key, which is checked."""
     with naming(path):
+        if Path(path).suffix.lower() in _LOG_SUFFIXES:
+            raise InputError("is named like a log, but a TOML file is needed here; check the order")
         with Path(path).open("rb") as file:
             data = file.read(limits.TOML_BYTES + 1)
         if len(data) > limits.TOML_BYTES:

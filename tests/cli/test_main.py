@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from simid.cli.options import toml_value
 from simid.files.scenarios import built_in
 
 
@@ -19,6 +20,8 @@ from simid.files.scenarios import built_in
         ("run small.toml --sed 1", "see simid run --help"),
         ("run small.toml --seed -1", "--seed"),
         ("run f4e-envelop", "did you mean 'f4e-envelope'"),
+        ("run short-period", "simid new short-period"),
+        ("fit flight.csv small.toml", "named like a log"),
         ("run missing.toml", "no such file"),
         ("run small.toml --set duration", "needs KEY=VALUE"),
         ("run small.toml --set duraton=1", "did you mean 'duration'"),
@@ -60,6 +63,20 @@ def test_a_full_disk_leaves_the_earlier_results(command, monkeypatch):
     monkeypatch.setattr(os, "fsync", full)
     assert "No space left" in command("run small.toml --out out --set 'methods=[\"ideal\"]'", 1)
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("[cm, cm-1979]", ["cm", "cm-1979"]),
+        ('["cm","fixed"]', ["cm", "fixed"]),  # a shell drops these quotes unless they are quoted
+        ("[.5,2]", [0.5, 2]),
+        ("[[-3, 2], -1]", [[-3, 2], -1]),
+        ("skip", "skip"),
+    ],
+)
+def test_a_value_may_be_looser_than_toml(text, value):
+    assert toml_value(text) == value
 
 
 def test_help_loads_nothing_heavy():
