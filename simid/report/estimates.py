@@ -48,7 +48,7 @@ def status_remarks(who: str, history: History) -> tuple[list[str], list[str]]:
         warnings.append(
             f"{who} could not tell {listed(history.undetermined)} apart from the other "
             "parameters in the last window, and so relied on earlier data or the first guess; "
-            "probing would help."
+            "more probing may help."
         )
     return warnings, notes
 
