@@ -171,10 +171,12 @@ def _flight_table(run: Run) -> Table:
     columns = ["Method", "Flight", tracking, "× ideal", "At a limit (%)", "Redesigns"]
     units = run.scenario.model.tables.model.units
     tracked = [with_unit(name, units) for name in next(iter(run.flights.values())).tracked]
+    weighted = any(each.weight != 1 for each in run.scenario.settings.pilot.values())
     caption = (
-        f"Tracking is the distance of {listed(tracked)} from the reference model, over the time "
-        "flown. cm (component matrices) and clde (coupled equations) identify the aircraft and "
-        "redesign; fixed keeps the gains for the starting condition; ideal knows the truth."
+        f"Tracking is the {'weighted ' if weighted else ''}distance of {listed(tracked)} from the "
+        "reference model, over the time flown. cm (component matrices) and clde (coupled "
+        "equations) identify the aircraft and redesign; fixed keeps the gains for the starting "
+        "condition; ideal knows the truth."
     )
     return Table("Flights", [*columns, "Refused"], rows, caption, brief=True)
 
