@@ -13,6 +13,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -64,6 +65,8 @@ def _digest(function: Callable[..., Any]) -> str:
                 digest.update(f"{name}={value}".encode())
             elif numba.extending.is_jitted(value):
                 digest.update(_digests.get(value.__module__, "").encode())
+            elif isinstance(value, ModuleType):
+                digest.update(_digests.get(value.__name__, "").encode())
         _digests[module] = digest.hexdigest()[:16]
     return _digests[module]
 
