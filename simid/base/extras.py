@@ -13,5 +13,5 @@ def import_extra(module: str, extra: str) -> ModuleType:
     except ImportError:
         raise InputError(
             f"this needs the package {module}, which is not installed; "
-            f'in the simid folder, run: pip install ".[{extra}]"'
+            f'run: pip install "simid[{extra}]"'
         ) from None
