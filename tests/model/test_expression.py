@@ -153,6 +153,7 @@ def test_any_text_gives_finite_numbers_or_one_line(entry):
 
 def test_operations_and_derivatives_are_limited(monkeypatch):
     monkeypatch.setattr(limits, "MODEL_OPERATIONS", 1000)
+    monkeypatch.setattr(limits, "MODEL_DERIVATIVES", 10_000)
     parameters = {f"p{i}": 1 for i in range(300)}
     with pytest.raises(simid.InputError, match="operations in the model"):
         model("*".join(parameters), parameters=parameters)
