@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple, Protocol
 
-import control
 import numpy as np
 
 from simid.base.arrays import Floats
@@ -11,6 +10,7 @@ from simid.base.jit import kernel
 from simid.flight.design import Designer
 from simid.flight.user_code import values_from
 from simid.model.model import Model
+from simid.model.sources import as_state_space
 from simid.model.system import System
 
 
@@ -106,11 +106,8 @@ class UserLaw:
 
     def design(self, system: System) -> Any:
         """The user's gains. A ValueError, which includes LinAlgError, counts as a refusal."""
-        model = self._model
-        names = {"states": model.states, "inputs": model.inputs, "outputs": model.outputs}
-        labels = {kind: list(each) for kind, each in names.items()}
         try:
-            return self._law.design(control.ss(system.A, system.B, system.C, system.D, **labels))
+            return self._law.design(as_state_space(system, self._model.tables.model))
         except ValueError as error:
             raise InputError(str(error).partition("\n")[0]) from error
 

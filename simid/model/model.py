@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from simid.base.arrays import Floats, real_array
 from simid.base.errors import InputError, require_known
 from simid.model import expression, tape
-from simid.model.sources import state_space_equations, traced_equations
+from simid.model.sources import as_state_space, state_space_equations, traced_equations
 from simid.model.system import System
 from simid.model.tables import Entry, Equations, ModelTables
 
@@ -68,11 +68,7 @@ class Model:
 
     def to_state_space(self, theta: Theta = None) -> "control.StateSpace":
         """A, B, C and D at θ (by default the start values), without the constant terms."""
-        import control  # over a second to import
-
-        at = self.system(self.theta(theta))
-        names = {"states": self.states, "inputs": self.inputs, "outputs": self.outputs}
-        return control.ss(at.A, at.B, at.C, at.D, **{k: list(v) for k, v in names.items()})
+        return as_state_space(self.system(self.theta(theta)), self.tables.model)
 
     def theta(self, values: Theta = None) -> Floats:
         """θ as a checked vector. A dictionary replaces the start values that it names."""

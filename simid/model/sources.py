@@ -1,4 +1,4 @@
-"""The [model] table of a Python function or of a python-control system."""
+"""The [model] table from a Python function, and from and to a python-control system."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -7,6 +7,8 @@ import numpy as np
 
 from simid.base.errors import InputError
 from simid.model.symbol import Symbol
+from simid.model.system import System
+from simid.model.tables import Equations
 
 if TYPE_CHECKING:
     import control
@@ -78,3 +80,18 @@ def state_space_equations(
         "outputs": system.output_labels,
     }
     return table | labels, start
+
+
+def as_state_space(system: System, equations: Equations) -> "control.StateSpace":
+    """A, B, C and D of `system`, with the signals named as in `equations`."""
+    import control  # over a second to import
+
+    return control.ss(
+        system.A,
+        system.B,
+        system.C,
+        system.D,
+        states=list(equations.states),
+        inputs=list(equations.inputs),
+        outputs=list(equations.output_names),
+    )
