@@ -42,13 +42,12 @@ def status_remarks(who: str, history: History) -> tuple[list[str], list[str]]:
         elif share > _WORTH_TELLING.get(status, 0.1):
             (warnings if share > 0.5 or status == "failed" else notes).append(
                 f"{who} gave no new estimate in {counted(count, 'cycle')} ({percent(share)}): "
-                f"{_STATUSES.get(status, status)}."
+                f"{_STATUSES[status]}."
             )
     if history.undetermined:
         warnings.append(
             f"{who} could not tell {listed(history.undetermined)} apart from the other "
-            "parameters in the last window, and so relied on earlier data or the first guess; "
-            "more probing may help."
+            "parameters, so their estimates lean on the first guess; more probing may help."
         )
     return warnings, notes
 
@@ -135,7 +134,7 @@ def _bounds(axes: Axes, method: str, history: History, j: int) -> None:
 def status_plot(histories: Mapping[str, History]) -> Plot:
     """The outcome of each cycle against time."""
     seen = {status for history in histories.values() for status in history.statuses}
-    statuses = [*(each for each in _STATUSES if each in seen), *sorted(seen - set(_STATUSES))]
+    statuses = [each for each in _STATUSES if each in seen]
 
     def draw() -> Figure:
         figure, (axes,) = style.panels(height=0.6 + 0.28 * len(statuses), xlabel=TIME)
@@ -151,9 +150,7 @@ def status_plot(histories: Mapping[str, History]) -> Plot:
         style.legend(figure)
         return figure
 
-    meanings = (
-        f"{each.capitalize()}: {_STATUSES[each]}." for each in statuses if each in _STATUSES
-    )
+    meanings = (f"{each.capitalize()}: {_STATUSES[each]}." for each in statuses)
     return Plot("What the identifier did", draw, " ".join(meanings))
 
 
