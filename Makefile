@@ -33,7 +33,7 @@ clean:
 	@touch $@
 
 .venv/tests: .venv/core
-	$(INSTALL) -e ".[test,dev,px4,jsbsim,cluster]"
+	$(INSTALL) -e ".[test,dev,px4,ardupilot,excel,parquet,matlab,jsbsim,cluster]"
 	@touch $@
 
 .venv/bench: .venv/core

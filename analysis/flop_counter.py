@@ -99,7 +99,7 @@ def install() -> None:
     """Count from now on. Rows are not padded to whole vectors, as on a machine without any."""
     os.environ["NUMBA_DISABLE_JIT"] = "1"
     sys.meta_path.insert(0, _Finder)
-    from simid.sensitivity import products
+    from simid.numerics import products
 
     products.LANES, products.padded, products.add_row = 1, int, _add_row
     for name, height in (("_six_rows", 6), ("_four_rows", 4), ("_one_row", 1)):

@@ -17,8 +17,8 @@ flop_counter.install()
 
 import simid  # noqa: E402
 from simid.base.work import operations  # noqa: E402
-from simid.estimation.online import OnlineIdentifier  # noqa: E402
-from simid.flight.design import Designer  # noqa: E402
+from simid.control.design import Designer  # noqa: E402
+from simid.estimation.online.identifier import OnlineIdentifier  # noqa: E402
 from simid.sensitivity.engine import Engine  # noqa: E402
 from simid.sensitivity.work import phases  # noqa: E402
 from simid.simulation.cycle_cost import cycle_phases, redesign_task  # noqa: E402

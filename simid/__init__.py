@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from simid import algebra as algebra
     from simid.algebra import confluent_inverse as confluent_inverse
     from simid.algebra import partial_fractions as partial_fractions
-    from simid.estimation.fit import fit as fit
-    from simid.estimation.online import OnlineIdentifier as OnlineIdentifier
-    from simid.files.logs.reader import read_log as read_log
+    from simid.data.logs.reader import read_log as read_log
+    from simid.estimation.batch.fit import fit as fit
+    from simid.estimation.online.identifier import OnlineIdentifier as OnlineIdentifier
     from simid.files.scenarios import load_scenario as load_scenario
     from simid.files.toml import load_model as load_model
     from simid.model.model import Model as Model
@@ -39,15 +39,15 @@ _HOMES = {
     "sensitivities": "sensitivity.api",
     "normal_equations": "sensitivity.api",
     "component_matrices": "sensitivity.api",
-    "OnlineIdentifier": "estimation.online",
-    "fit": "estimation.fit",
+    "OnlineIdentifier": "estimation.online.identifier",
+    "fit": "estimation.batch.fit",
     "Scenario": "simulation.scenario",
     "simulate": "simulation.simulate",
     "monte_carlo": "studies.monte_carlo",
     "timing_budget": "studies.budget",
     "load_model": "files.toml",
     "load_scenario": "files.scenarios",
-    "read_log": "files.logs.reader",
+    "read_log": "data.logs.reader",
     "save": "report.save",
 }
 __all__ = ["AccuracyWarning", "InputError", *_HOMES]

@@ -20,11 +20,11 @@ from numpy.typing import ArrayLike
 from simid.algebra.checks import Numbers, conjugate_set, square_matrix
 from simid.algebra.controllability import NEGLIGIBLE, controller_form, require_controllable
 from simid.algebra.deflation import deflation_gain
-from simid.algebra.dense import product, zeros
 from simid.base import limits
 from simid.base.arrays import Complexes, Floats, real_array
 from simid.base.errors import InputError
 from simid.base.jit import kernel
+from simid.numerics.dense import product, zeros
 
 # The largest relative error allowed in the characteristic polynomial that a gain achieves.
 TOLERANCE = 1e-4

@@ -12,16 +12,9 @@ rows are Csáki's. Everything is built from products over the other nodes: divid
 characteristic polynomial by Horner's rule, as printed, loses up to six digits.
 """
 
-import numpy as np
-
 from simid.base.arrays import Complexes
 from simid.base.jit import kernel
-
-
-@kernel
-def complex_zeros(rows: int, columns: int) -> Complexes:
-    """A zero matrix. Kernels share this one so that the allocation is compiled once."""
-    return np.zeros((rows, columns), dtype=np.complex128)
+from simid.numerics.dense import complex_zeros
 
 
 @kernel

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from simid.algebra.checks import require_finite, show
-from simid.algebra.dense import combine, norm, zeros
 from simid.base.arrays import Floats
 from simid.base.errors import InputError
 from simid.base.jit import kernel
+from simid.numerics.dense import copy, norm, zeros
 
 # A coupling below this share of the balanced A's norm cannot be told from rounding.
 NEGLIGIBLE = 1e-13
@@ -21,7 +21,7 @@ def balance(a: Floats) -> tuple[Floats, Floats]:
     The diagonal counts towards the sizes, so rounding noise is never scaled up into a coupling.
     """
     n = a.shape[0]
-    out, scale = combine(1.0, a, 0.0, a), zeros(n, 1)
+    out, scale = copy(a), zeros(n, 1)
     for i in range(n):
         scale[i, 0] = 1.0
     for _ in range(1000):

@@ -10,7 +10,7 @@ from simid.base.errors import InputError
 from simid.cli import options
 
 if TYPE_CHECKING:
-    from simid.estimation.recording import Log
+    from simid.data.recording import Log
     from simid.model.model import Model
 
 
@@ -45,8 +45,8 @@ def fit(
     out: options.Out = None,
 ) -> None:
     """Estimate a model's parameters from recorded manoeuvres."""
-    from simid.estimation.fit import fit as estimate
-    from simid.files.logs.reader import read_log
+    from simid.data.logs.reader import read_log
+    from simid.estimation.batch.fit import fit as estimate
     from simid.files.toml import load_model
 
     cuts = {"time_ranges": [_range(text) for text in ranges]} if ranges else {}
@@ -69,8 +69,8 @@ def _range(text: str) -> tuple[float, float]:
 
 def _split(model: "Model", logs: list["Log"], hold_out: list[str]) -> tuple["Log", list["Log"]]:
     """The manoeuvres to fit, and those to hold out."""
-    from simid.estimation.recording import Log
-    from simid.files.logs.reader import read_log
+    from simid.data.logs.reader import read_log
+    from simid.data.recording import Log
 
     numbered = dict(enumerate((each for log in logs for each in log.manoeuvres), start=1))
     count, held = len(numbered), []

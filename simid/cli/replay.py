@@ -29,8 +29,8 @@ def replay(
     given = {k.removeprefix("identifier."): v for k, v in assignments("--set", sets).items()}
     folder = result_folder(out, "replay", log)
 
-    from simid.estimation.replay import replay as identify
-    from simid.files.logs.reader import read_log
+    from simid.data.logs.reader import read_log
+    from simid.estimation.online.replay import replay as identify
     from simid.files.toml import load_model
     from simid.simulation.tables import IdentifierSettings
 

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from simid.algebra.dense import riccati, solve, zeros
 from simid.base.arrays import Complexes, Floats, Ints
 from simid.base.jit import kernel
 from simid.model.system import System
+from simid.numerics.dense import riccati, solve, zeros
 
 # Process noise added to every state, as a share of the variance that the sensors can resolve.
 _LEAST_PROCESS = 1e-12

@@ -1,1 +1,1 @@
-"""Model files, scenario files and logs in; result folders out."""
+"""Model and scenario files in; result folders out."""

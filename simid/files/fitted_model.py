@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from simid.estimation.fit_result import Fit
+from simid.estimation.batch.fit_result import Fit
 from simid.files.toml import FORMAT
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import tomli_w
 
+from simid.base.text import FilePath, naming
 from simid.computer.profiles import PROFILES, Profile
-from simid.files.text import FilePath, naming
 from simid.files.toml import FORMAT, read_toml
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from simid.base.errors import InputError, suggest
+from simid.base.text import FilePath, naming
 from simid.files.profiles import resolve_profile
-from simid.files.text import FilePath, naming
 from simid.files.toml import load_model, read_toml
 from simid.simulation.scenario import Scenario
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from simid.base import limits
 from simid.base.errors import InputError, require_known
-from simid.files.text import FilePath, detect_encoding, naming
+from simid.base.text import FilePath, detect_encoding, naming
 from simid.model.model import Model
 from simid.model.tables import ModelTables
 

@@ -1,1 +1,1 @@
-"""Aircraft, actuators, sensors, turbulence, test signals and control laws."""
+"""Aircraft, actuators, sensors, turbulence and test signals."""

@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field
 from scipy import signal as filters
 
-from simid.algebra import dense
 from simid.base.arrays import Floats
 from simid.base.settings import Positive
 from simid.flight.signals import Signal, generate
+from simid.numerics import dense
 
 
 class Command(Signal):

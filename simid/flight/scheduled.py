@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import control
 import numpy as np
 
-from simid.algebra import dense
 from simid.base import limits
 from simid.base.arrays import Floats, Ints
 from simid.base.errors import InputError
@@ -14,6 +13,7 @@ from simid.base.settings import NonNegative, Number, Settings
 from simid.flight.plant import Plant
 from simid.model.model import Model
 from simid.model.system import System
+from simid.numerics import dense
 
 
 class Condition(Settings):

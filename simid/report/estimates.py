@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from simid.base.arrays import Floats
 from simid.base.errors import InputError
 from simid.base.words import listed
-from simid.estimation.history import History
+from simid.estimation.online.history import History
 from simid.model.model import Model
 from simid.report import style
 from simid.report.document import Plot

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simid.estimation.fit_result import Fit, Prediction, explained
+from simid.estimation.batch.fit_result import Fit, Prediction, explained
 from simid.files.fitted_model import fitted_model_text
 from simid.files.formats import Columns
 from simid.report import fit_plots

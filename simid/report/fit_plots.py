@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from simid.base.arrays import Floats, Ints
-from simid.estimation.fit_result import Fit, Prediction
+from simid.estimation.batch.fit_result import Fit, Prediction
 from simid.report.document import Plot
 from simid.report.style import METHOD_COLOURS, MUTED, TRUTH, legend, panels, thin
 from simid.report.text import with_unit

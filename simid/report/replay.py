@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from simid.base.words import listed
-from simid.estimation.replay import Replay
+from simid.estimation.online.replay import Replay
 from simid.report import estimates, style
 from simid.report.document import Plot, Report, Table
 from simid.report.text import cell, counted, percent, tally, with_unit

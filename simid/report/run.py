@@ -10,7 +10,7 @@ import numpy as np
 from simid.base.arrays import Floats
 from simid.base.words import listed
 from simid.computer.graph import SECOND
-from simid.estimation.history import History
+from simid.estimation.online.history import History
 from simid.report import estimates, flight_plots
 from simid.report.document import Plot, Report, Table
 from simid.report.estimates import prefixed

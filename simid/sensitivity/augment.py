@@ -6,11 +6,11 @@ derivative of S[i, j] by parameter k is at [j·(n + q) + i, k]. Lane p, after th
 [0 B; 0 D]: the output is linear in those, so that lane's sensitivity is the output itself.
 """
 
-from simid.algebra.dense import zeros
 from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
+from simid.numerics.dense import zeros
+from simid.numerics.products import add_product, add_row, clear, refold, set_transposed
 from simid.sensitivity.grouping import integers
-from simid.sensitivity.products import add_product, add_row, clear, refold, set_transposed
 
 
 @kernel

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simid.algebra.dense import identity, norm, product, solve, zeros
 from simid.base.arrays import Complexes, Floats, Ints
 from simid.base.jit import kernel
+from simid.numerics.dense import identity, norm, product, solve, zeros
+from simid.numerics.eigenvalues import EPSILON, SchurForm, eigenvalues
+from simid.numerics.products import add_row, padded
 from simid.sensitivity.check import scatter
-from simid.sensitivity.eigenvalues import EPSILON, SchurForm, eigenvalues
 from simid.sensitivity.grouping import integers
-from simid.sensitivity.products import add_row, padded
 
 _HARMLESS = 1e-11  # an error that is not worth the Newton step
 

@@ -15,11 +15,11 @@ catches inexact eigenvalues: the pseudo modes that doubling brings in must not s
 
 import math
 
-from simid.algebra.dense import zeros
 from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel, vector_kernel
-from simid.sensitivity.eigenvalues import EPSILON
-from simid.sensitivity.products import add_row, clear, padded, refold
+from simid.numerics.dense import zeros
+from simid.numerics.eigenvalues import EPSILON
+from simid.numerics.products import add_row, clear, padded, refold
 
 PROBES = 3
 TOLERANCE = 2e-10

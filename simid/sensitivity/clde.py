@@ -8,10 +8,10 @@ gradient column p of the last product.
 
 import math
 
-from simid.algebra.dense import zeros
 from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
-from simid.sensitivity.products import (
+from simid.numerics.dense import zeros
+from simid.numerics.products import (
     add_gram,
     add_recurrence,
     add_row,

@@ -9,8 +9,8 @@ from simid.base import limits
 from simid.base.arrays import Complexes, Floats, Ints, real_array
 from simid.base.errors import InputError
 from simid.model.system import System
+from simid.numerics.eigenvalues import EPSILON
 from simid.sensitivity.cycle import Cycle
-from simid.sensitivity.eigenvalues import EPSILON
 from simid.sensitivity.engine import Engine
 
 

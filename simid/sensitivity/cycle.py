@@ -15,15 +15,15 @@ import numpy as np
 
 from simid.base.arrays import Floats, Ints
 from simid.model.system import System
+from simid.numerics.eigenvalues import eigenvalues
+from simid.numerics.products import padded
 from simid.sensitivity import check, schur, vandermonde
 from simid.sensitivity.augment import augment, used_channels
 from simid.sensitivity.blocks import block_diagonalise, turn
 from simid.sensitivity.discretise import HOLDS
-from simid.sensitivity.eigenvalues import eigenvalues
 from simid.sensitivity.grouping import modes
 from simid.sensitivity.join import compress, join_samples, join_sums
 from simid.sensitivity.printed import printed_branches
-from simid.sensitivity.products import padded
 from simid.sensitivity.quadrature import BLOCK, quadrature, recurrences
 
 _CHUNK_ENTRIES = 16_384  # of F at a time, so that it stays in cache

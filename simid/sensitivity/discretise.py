@@ -6,11 +6,11 @@ moves z across one sample. Keeping the identity out of it preserves the digits o
 
 import numpy as np
 
-from simid.algebra.dense import zeros
 from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
 from simid.model.system import System
-from simid.sensitivity.products import (
+from simid.numerics.dense import zeros
+from simid.numerics.products import (
     add_product,
     add_row,
     padded,

@@ -15,10 +15,9 @@ import math
 
 import numpy as np
 
-from simid.algebra.branch import complex_zeros
-from simid.algebra.dense import zeros
 from simid.base.arrays import Complexes, Floats, Ints
 from simid.base.jit import kernel
+from simid.numerics.dense import complex_zeros, zeros
 
 
 @kernel

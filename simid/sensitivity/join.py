@@ -8,12 +8,11 @@ sample by sample, so nothing cancels when they are small.
 
 import math
 
-from simid.algebra.dense import zeros
 from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel, vector_kernel
-from simid.sensitivity.eigenvalues import EPSILON
-from simid.sensitivity.grouping import integers
-from simid.sensitivity.products import (
+from simid.numerics.dense import zeros
+from simid.numerics.eigenvalues import EPSILON
+from simid.numerics.products import (
     add_gram,
     add_row,
     add_transposed,
@@ -21,6 +20,7 @@ from simid.sensitivity.products import (
     refold,
     set_product,
 )
+from simid.sensitivity.grouping import integers
 from simid.sensitivity.quadrature import BLOCK
 
 BAND = 12  # rows of the triangular R in one product

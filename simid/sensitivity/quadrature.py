@@ -7,9 +7,9 @@ channel j is column k·c + j of F; any columns after those hold the channels the
 
 import numpy as np
 
-from simid.algebra.dense import zeros
 from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
+from simid.numerics.dense import zeros
 from simid.sensitivity.discretise import LINEAR, transition
 
 BLOCK = 128  # samples; a chunk of any multiple of this gives the same bits

@@ -6,11 +6,10 @@ between branches into ∂B and ∂C. Each branch is then a small system of its o
 are its Newton polynomials.
 """
 
-from simid.algebra.dense import identity, product
 from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
-from simid.sensitivity.augment import moments
-from simid.sensitivity.products import (
+from simid.numerics.dense import identity, product
+from simid.numerics.products import (
     add_product,
     add_row,
     clear,
@@ -18,6 +17,7 @@ from simid.sensitivity.products import (
     set_product,
     set_transposed,
 )
+from simid.sensitivity.augment import moments
 
 
 @kernel

@@ -7,11 +7,11 @@ only to those branches' rows, so that threads can share them out.
 import numpy as np
 
 from simid.algebra import branch
-from simid.algebra.dense import zeros
 from simid.base.arrays import Complexes, Floats, Ints
 from simid.base.jit import kernel
+from simid.numerics.dense import zeros
+from simid.numerics.products import refold, set_product
 from simid.sensitivity.augment import moments
-from simid.sensitivity.products import refold, set_product
 
 
 @kernel

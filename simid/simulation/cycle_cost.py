@@ -4,8 +4,8 @@ import functools
 from typing import NamedTuple
 
 from simid.base.work import Chain, Phase, Step, serial
-from simid.estimation.online_cost import identification_phases
-from simid.flight.design_cost import redesign_cost
+from simid.control.design_cost import redesign_cost
+from simid.estimation.online.cost import identification_phases
 from simid.sensitivity.work import Work
 from simid.simulation.scenario import Scenario
 

@@ -15,9 +15,9 @@ from simid.base.arrays import Floats
 from simid.base.errors import InputError
 from simid.computer.graph import SECOND
 from simid.computer.machine import Schedule
-from simid.estimation.history import Estimate
-from simid.estimation.online import OnlineIdentifier
-from simid.flight.law import Law
+from simid.control.law import Law
+from simid.estimation.online.history import Estimate
+from simid.estimation.online.identifier import OnlineIdentifier
 from simid.simulation.airframe import Airframe
 from simid.simulation.clock import CONTROL, CYCLE, HAND_OVER, SAMPLE, Clock
 from simid.simulation.cycle_cost import CycleWork, redesign_task

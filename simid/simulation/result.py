@@ -7,7 +7,7 @@ import numpy as np
 
 from simid.base.arrays import Floats
 from simid.computer.machine import Schedule
-from simid.estimation.history import History
+from simid.estimation.online.history import History
 from simid.simulation.cycle_cost import CycleWork
 
 if TYPE_CHECKING:

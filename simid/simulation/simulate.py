@@ -8,10 +8,10 @@ import numpy as np
 from simid.base.arrays import whole_number
 from simid.base.errors import InputError, require_known
 from simid.computer.machine import FlightComputer
-from simid.estimation.history import History
-from simid.estimation.online import OnlineIdentifier
-from simid.flight.design import Designer
-from simid.flight.law import GainLaw, Law, UserLaw
+from simid.control.design import Designer
+from simid.control.law import GainLaw, Law, UserLaw
+from simid.estimation.online.history import History
+from simid.estimation.online.identifier import OnlineIdentifier
 from simid.model.system import System
 from simid.simulation.caveats import control_caveats, identifier_caveats
 from simid.simulation.clock import Clock, WallClock

@@ -7,9 +7,9 @@ from pydantic import Field, model_validator
 from simid.base.errors import require_known
 from simid.base.settings import Number, Positive
 from simid.computer.settings import ComputerSettings
-from simid.estimation.online_settings import OnlineSettings
+from simid.control.design import ControlSettings
+from simid.estimation.online.settings import OnlineSettings
 from simid.flight.actuators import Actuator
-from simid.flight.design import ControlSettings
 from simid.flight.jsbsim_settings import JsbsimSettings
 from simid.flight.reference import Command
 from simid.flight.scheduled import Condition

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from simid.computer.graph import SECOND
-from simid.estimation.online import OnlineIdentifier
+from simid.estimation.online.identifier import OnlineIdentifier
 from simid.model.model import Model
 from simid.sensitivity.engine import Engine
 from simid.sensitivity.work import Work, phases

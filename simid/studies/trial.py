@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simid.base.arrays import Floats, Ints
-from simid.estimation.history import History
+from simid.estimation.online.history import History
 from simid.simulation.result import Flight, Run
 
 BASELINES = ("ideal", "fixed")

@@ -8,7 +8,7 @@ import pytest
 from scipy import signal
 
 import simid
-from simid.estimation.replay import replay
+from simid.estimation.online.replay import replay
 from tests.report.pages import Page, summary
 
 TRUTH = {"Ma": -6.0, "Mq": -2.0, "Mde": -9.0}

@@ -5,10 +5,10 @@ import pytest
 
 import simid
 from analysis import fit_cases as cases
-from simid.estimation import uncertainty
-from simid.estimation.gusts import with_gusts
-from simid.estimation.likelihood import Likelihood, Pass
-from simid.estimation.recording import Manoeuvre
+from simid.data.recording import Manoeuvre
+from simid.estimation.batch import uncertainty
+from simid.estimation.batch.gusts import with_gusts
+from simid.estimation.batch.likelihood import Likelihood, Pass
 from simid.model.fit_settings import FitSettings
 from simid.sensitivity.engine import Engine
 

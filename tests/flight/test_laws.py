@@ -4,9 +4,9 @@ import pytest
 
 import simid
 from simid import InputError
+from simid.control.design import ControlSettings, Designer
+from simid.control.law import GainLaw
 from simid.flight.actuators import Actuator
-from simid.flight.design import ControlSettings, Designer
-from simid.flight.law import GainLaw
 from simid.flight.reference import Command
 
 DT = 0.02

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simid.sensitivity import products
+from simid.numerics import products
 
 
 @given(rows=st.integers(1, 30), depth=st.integers(1, 300), columns=st.integers(1, 70))

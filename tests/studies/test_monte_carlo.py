@@ -13,7 +13,7 @@ from scipy import stats
 
 import simid
 from simid import InputError
-from simid.estimation.history import History
+from simid.estimation.online.history import History
 from simid.studies.trial import convergence_times
 from simid.studies.trial_statistics import percentiles, proportion
 from tests.studies.small_study import MIXED, mixed_study, scenario

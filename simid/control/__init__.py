@@ -1,0 +1,1 @@
+"""Control laws: their design from a model, and their step."""

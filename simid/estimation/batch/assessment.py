@@ -1,0 +1,108 @@
+"""How far each estimate can be trusted."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simid.base.arrays import Bools, Floats
+from simid.estimation.batch.descent import Minimum
+from simid.estimation.batch.fit_result import FittedParameter, Status
+from simid.estimation.batch.identifiability import feedback, groups
+from simid.estimation.batch.likelihood import Likelihood
+from simid.estimation.batch.uncertainty import covariances
+from simid.estimation.delay import delayed
+from simid.model.system import System
+
+
+class Assessment(NamedTuple):
+    """The fields of `Fit` that judge the estimates, and the inputs that are only feedback."""
+
+    parameters: dict[str, FittedParameter]
+    covariance: Floats
+    correlation: Floats
+    undetermined: tuple[tuple[str, ...], ...]
+    identified: bool
+    fed_back: tuple[str, ...]
+
+
+def assess(likelihood: Likelihood, minimum: Minimum, r2: dict[str, float]) -> Assessment:
+    """Error bounds for the named unknowns, infinite where the data determines nothing."""
+    model, unknowns, z = likelihood.model, likelihood.unknowns, minimum.point.z
+    names, p = unknowns.names, len(model.start)
+    named = np.flatnonzero(unknowns.free[: len(names)])
+    found, system = covariances(likelihood, minimum), model.system(z[:p])
+    plain, corrected = np.zeros((2, len(names), len(names)))
+    plain[named[:, None], named] = found.cramer_rao[: len(named), : len(named)]
+    corrected[named[:, None], named] = found.corrected[: len(named), : len(named)]
+
+    delays, manoeuvres = likelihood.delays(z), likelihood.manoeuvres
+    inputs = [delayed(each.u, each.dt, delays) for each in manoeuvres]
+    loop = feedback(system, unknowns.free[:p], inputs, [each.y for each in manoeuvres])
+    blind = groups(found.blind[: len(named)], loop.blind)
+    lost = np.zeros(len(names), dtype=bool)
+    lost[named[[i for group in blind for i in group]]] = True
+
+    effects = _control_effects(system, corrected[:p, :p], unknowns.free[:p], lost[:p])
+    identified = not lost[named].all() and _responds(likelihood, effects, r2)
+    if not identified:
+        lost[named], blind = True, [list(range(len(named)))]
+    for covariance in (plain, corrected):
+        covariance[lost] = covariance[:, lost] = np.nan
+        covariance[lost, lost] = np.inf
+    cramer_rao, stderr = np.sqrt(plain.diagonal()), np.sqrt(corrected.diagonal())
+    numbers = np.stack([unknowns.start[: len(names)], z[: len(names)], cramer_rao, stderr], axis=1)
+    return Assessment(
+        {name: _parameter(likelihood, i, *numbers[i].tolist()) for i, name in enumerate(names)},
+        corrected,
+        plain / cramer_rao / cramer_rao[:, None],
+        tuple(tuple(names[i] for i in named[group]) for group in blind),
+        identified,
+        tuple(model.inputs[j] for j in loop.inputs),
+    )
+
+
+def _responds(likelihood: Likelihood, effects: Floats, r2: dict[str, float]) -> bool:
+    """Whether the outputs hold a response of this model, and not just noise and drift.
+
+    A slow mode can follow any drift, so a high R² is enough only for a free response, in which
+    no control moved. Otherwise some of the controls' `effects` must stand clear of zero.
+    """
+    best = max((each for each in r2.values() if not np.isnan(each)), default=0.0)
+    good, evidence = best > (0.9 if likelihood.filtered else 0.5), effects.max(initial=0.0)
+    if best > 0.05 and evidence > (3 if good else 5):
+        return True
+    return good and not (len(effects) and any(_moves(each.u) for each in likelihood.manoeuvres))
+
+
+def _moves(u: Floats) -> bool:
+    """Whether any input is more than a constant with white noise."""
+    return bool((np.diff(u, axis=0).var(axis=0) < (u - u[0]).var(axis=0)).any())
+
+
+def _control_effects(system: System, covariance: Floats, free: Bools, lost: Bools) -> Floats:
+    """The estimated entries of B and D, in their own standard errors. If the model takes some
+    effect of a control as known, the response shows in A and C as well, so those count too."""
+    n, end = system.n, system.n + system.r
+    slopes = system.derivatives()[:, :, :end]
+    estimated, values = np.abs(slopes[free]).sum(axis=0) > 0, system.matrix[:, :end]
+    if not values[:, n:][~estimated[:, n:]].any():
+        estimated[:, :n] = False
+    counted = estimated & ~slopes[lost].any(axis=0)
+    chosen = slopes[:, counted]
+    return np.abs(values[counted]) / np.sqrt((chosen * (covariance @ chosen)).sum(axis=0))
+
+
+def _parameter(
+    likelihood: Likelihood, i: int, start: float, estimate: float, cramer_rao: float, stderr: float
+) -> FittedParameter:
+    unknowns = likelihood.unknowns
+    status: Status = "estimated"
+    if not unknowns.free[i]:
+        status = "fixed"
+    elif stderr == np.inf:
+        status = "undetermined"
+    elif not unknowns.lower[i] < estimate < unknowns.upper[i]:
+        status = "at bound"
+    elif 2 * stderr > max(abs(estimate), unknowns.scale[i]):
+        status = "weak"
+    return FittedParameter(start, estimate, cramer_rao, stderr, status)

@@ -1,0 +1,110 @@
+"""What the user must be told about a fit, in words."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from simid.base.words import listed
+from simid.data.recording import Manoeuvre
+from simid.estimation.batch.assessment import Assessment
+from simid.estimation.batch.descent import Minimum
+from simid.estimation.batch.likelihood import Likelihood
+from simid.estimation.predictor import poles
+
+_CORRELATED = 0.99
+_POOR_R2 = 0.5
+_USE_FILTER = 'estimator = "filter-error"'
+_listed = partial(listed, most=29)  # a warning must name its parameters, unless they fill a page
+
+
+def warnings(
+    likelihood: Likelihood,
+    minimum: Minimum,
+    verdict: Assessment,
+    r2: dict[str, float],
+    held_out_r2: dict[str, float],
+) -> Iterator[str]:
+    """The reasons to doubt the estimates, gravest first."""
+    if verdict.fed_back:
+        yield (
+            f"Only feedback of the outputs moves {_listed(verdict.fed_back)}, so the data shows "
+            "the closed loop and not the airframe; add a probing input."
+        )
+    elif not likelihood.filtered and (growth := _growth(likelihood, minimum, r2)) > np.log(100):
+        yield (
+            f"The model is unstable, and doubles an error {growth / np.log(2):.0f} times over one "
+            f"manoeuvre, which misleads output error; use {_USE_FILTER}."
+        )
+    if not verdict.identified:
+        yield "Nothing can be identified: " + (
+            f"{_listed(verdict.undetermined[0])} cannot be told apart."
+            if verdict.fed_back
+            else "the outputs show no response that this model explains; choose a log or a time "
+            "range with a manoeuvre, and check the columns and the constant terms."
+        )
+        return
+    if not minimum.converged:
+        yield (
+            f"The fit did not converge in {minimum.iterations} iterations, so the estimates and "
+            "their bounds are unreliable; improve the start values, fix some parameters or raise "
+            "max_iterations."
+        )
+    for group in verdict.undetermined:
+        if len(group) == 1:
+            yield f"The data does not determine {group[0]}; fix it or remove it."
+        else:
+            yield f"{_listed(group)} cannot be told apart; fix some, or add other manoeuvres."
+    if poor := [name for name, value in r2.items() if value < _POOR_R2]:
+        yield (
+            f"The model explains less than half the variance of {_listed(poor)}; check its "
+            "structure, constant terms, signs and delays"
+            + ("." if likelihood.filtered else f", and in turbulence use {_USE_FILTER}.")
+        )
+    if missed := [k for k, value in held_out_r2.items() if value < _POOR_R2 <= r2[k]]:
+        yield (
+            f"The model predicts {_listed(missed)} poorly on the held-out data; if the trim "
+            "differs there, list the constant terms in per_manoeuvre."
+        )
+    for status, text in (
+        ("at bound", "On a bound, where the error bars do not hold"),
+        ("weak", "Poorly determined, with a standard error above half the value"),
+    ):
+        if names := [k for k, each in verdict.parameters.items() if each.status == status]:
+            yield f"{text}: {_listed(names)}."
+
+
+def notes(
+    likelihood: Likelihood, verdict: Assessment, held_out: Sequence[Manoeuvre]
+) -> Iterator[str]:
+    """What helps in reading the numbers."""
+    names = likelihood.unknowns.names
+    close = np.argwhere(np.abs(verdict.correlation) > _CORRELATED).tolist()
+    if pairs := [f"{names[i]} with {names[j]}" for i, j in close if i < j]:
+        yield f"Correlated above {_CORRELATED}, and so hard to tell apart: {_listed(pairs)}."
+    if likelihood.filtered:
+        yield "In filter error, R² and the residuals are those of predictions one sample ahead."
+    if likelihood.model.tables.model.x0 is not None and likelihood.settings.x0 != "model":
+        yield 'The model\'s own x0 was not used; set x0 = "model" under [fit] to use it.'
+    if likelihood.engine.method == "cm" and (count := likelihood.routes["clde"]):
+        yield f"{count} sensitivity passes fell back on the coupled equations (CLDE)."
+    for each in held_out:
+        if any(_overlap(each, other) for other in likelihood.manoeuvres):
+            yield f"The held-out {each.name} was also fitted, so it is no independent check."
+
+
+def _overlap(one: Manoeuvre, other: Manoeuvre) -> bool:
+    """Whether the two hold the same samples at some time."""
+    shift = round((one.start - other.start) / other.dt)
+    mine, theirs = one.y[max(-shift, 0) :], other.y[max(shift, 0) :]
+    count = min(len(mine), len(theirs))
+    return count > 1 and np.array_equal(mine[:count], theirs[:count])
+
+
+def _growth(likelihood: Likelihood, minimum: Minimum, r2: dict[str, float]) -> float:
+    """The logarithm of the most that the model grows over one manoeuvre. After a poor fit, the
+    start values count too: output error flees from an unstable truth."""
+    model, poor = likelihood.model, any(value < _POOR_R2 for value in r2.values())
+    points = [minimum.point.z, likelihood.unknowns.start][: 1 + poor]
+    rate = max(poles(model.system(z[: len(model.start)]).A).real.max() for z in points)
+    return float(rate * max(len(each.y) * each.dt for each in likelihood.manoeuvres))

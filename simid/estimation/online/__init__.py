@@ -1,0 +1,1 @@
+"""Estimators that follow θ as the samples arrive."""

@@ -1,0 +1,1 @@
+"""Dense linear algebra for kernels: products, eigenvalues, the Schur form, the exponential."""
