@@ -3,8 +3,13 @@
 numba's own cache misses an edit to a callee in another file, and lives beside the source, which
 may be read-only. Here each module's kernels are cached in the user's cache folder, under a
 digest of that module and of the kernels and constants that it imports.
+
+Three conveniences rest on parts of numba that it does not promise to keep: the cache folder, the
+recovery from a damaged cache file, and the quicker compilation. Each is dropped if its part is
+missing, and the kernels are then compiled as by a plain `numba.njit`.
 """
 
+import contextlib
 import functools
 import gc
 import hashlib
@@ -17,13 +22,13 @@ from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. The other fastmath flags would remove NaN checks.
 _REORDER = {"reassoc", "contract"}
 _digests: dict[str, str] = {}
+_optimised_in_full: dict[Any, bool] = {}  # by kernel; other functions are not simid's to tune
 
 
 def kernel(function: F) -> F:
@@ -37,22 +42,55 @@ def vector_kernel(function: F) -> F:
 
 
 def _compile(function: F, **options: Any) -> F:
-    root = _cache_root()
-    config: Any = numba.config
-    before = config.CACHE_DIR
-    if root is not None:
-        config.CACHE_DIR = str(root / _digest(function))
+    compiler = functools.partial(numba.njit, function, nogil=True, error_model="numpy", **options)
+    if _accepts("no_cfunc_wrapper"):
+        compiler = functools.partial(compiler, no_cfunc_wrapper=True)
+    root, config = _cache_root(), cast(Any, numba.config)
+    if root is None or not hasattr(config, "CACHE_DIR"):
+        dispatcher = compiler()
+    else:
+        before, config.CACHE_DIR = config.CACHE_DIR, str(root / _digest(function))
+        try:
+            dispatcher = compiler(cache=True)
+        finally:
+            config.CACHE_DIR = before
+        _tolerate_damage(dispatcher)
+    _optimised_in_full[dispatcher] = bool(options)
+    return cast(F, dispatcher)
+
+
+def _accepts(option: str) -> bool:
     try:
-        compiler = numba.njit(
-            cache=root is not None,
-            nogil=True,
-            error_model="numpy",
-            no_cfunc_wrapper=True,
-            **options,
-        )
-        return cast(F, compiler(function))
-    finally:
-        config.CACHE_DIR = before
+        return hasattr(numba.core.cpu.CPUTargetOptions, option)
+    except AttributeError:
+        return False
+
+
+def _tolerate_damage(dispatcher: Any) -> None:
+    """Have a cache file that cannot be read compiled again, and carry on if it cannot be saved."""
+    try:
+        cache = dispatcher._cache
+        load, save, empty_index = cache.load_overload, cache.save_overload, cache.flush
+    except AttributeError:
+        return
+
+    def load_if_whole(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:  # unpickling a damaged file can raise anything
+            return None
+
+    def save_over_damage(*arguments: Any) -> None:
+        with contextlib.suppress(OSError):
+            try:
+                save(*arguments)
+            except OSError:
+                raise
+            except Exception:  # saving starts by reading the index
+                empty_index()
+                save(*arguments)
+
+    cache.load_overload, cache.save_overload = load_if_whole, save_over_damage
 
 
 def _digest(function: Callable[..., Any]) -> str:
@@ -92,28 +130,28 @@ def _cache_root() -> Path | None:
     return None
 
 
-class _Compiling(event.Listener):
+class _Compiling:
     """Says once why the first run is slow, and shortens it.
 
     While one of simid's kernels compiles, the garbage collector rests and LLVM optimises less.
     Its higher levels unroll and vectorise every short loop, again in each caller, whereas the
-    loops that matter are vectorised explicitly or marked `vector_kernel`. Other users of numba
-    keep their own settings.
+    loops that matter are vectorised explicitly or marked `vector_kernel`. Nothing is touched
+    while anyone else's function compiles. numba compiles under one lock, so threads cannot mix.
     """
 
     def __init__(self) -> None:
         self._said = False
-        self._outer: list[tuple[Any, Any, bool]] = []
+        self._outer: list[tuple[dict[str, Any], bool]] = []
 
     def on_start(self, event: Any) -> None:
-        config: Any = numba.config
-        self._outer.append((config.OPT, config.LOOP_VECTORIZE, gc.isenabled()))
-        dispatcher = event.data["dispatcher"]
-        if not dispatcher.__module__.startswith("simid."):
+        in_full = _optimised_in_full.get(_dispatcher(event))
+        if in_full is None:
             return
+        self._outer.append((_settings(), gc.isenabled()))
         gc.disable()
-        if "fastmath" not in dispatcher.targetoptions:
-            config.OPT, config.LOOP_VECTORIZE = type(config.OPT)(1), 0
+        # A vector kernel gets the user's settings even when its caller is being compiled.
+        users = self._outer[0][0]
+        vars(numba.config).update(users if in_full else _lowered(users))
         if not self._said:
             self._said = True
             kept = (
@@ -124,10 +162,41 @@ class _Compiling(event.Listener):
             print(f"simid: compiling kernels (up to a minute); {kept}", file=sys.stderr)
 
     def on_end(self, event: Any) -> None:
-        config: Any = numba.config
-        config.OPT, config.LOOP_VECTORIZE, collecting = self._outer.pop()
-        if collecting:
-            gc.enable()
+        if _dispatcher(event) in _optimised_in_full:
+            settings, collecting = self._outer.pop()
+            vars(numba.config).update(settings)
+            if collecting:
+                gc.enable()
 
 
-event.register("numba:compile", _Compiling())
+def _dispatcher(event: Any) -> Any:
+    try:
+        return event.data["dispatcher"]
+    except (AttributeError, KeyError, TypeError):
+        return None
+
+
+def _settings() -> dict[str, Any]:
+    known = vars(numba.config)
+    return {name: known[name] for name in ("OPT", "LOOP_VECTORIZE") if name in known}
+
+
+def _lowered(settings: dict[str, Any]) -> dict[str, Any]:
+    limits = {"OPT": 1, "LOOP_VECTORIZE": 0}
+    try:
+        return {
+            name: type(value)(min(int(value), limits[name])) for name, value in settings.items()
+        }
+    except (TypeError, ValueError):
+        return settings
+
+
+def _listen() -> None:
+    with contextlib.suppress(ImportError, AttributeError, TypeError, ValueError):
+        from numba.core import event
+
+        listener = type("Listener", (_Compiling, event.Listener), {})
+        event.register("numba:compile", listener())
+
+
+_listen()
