@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from simid.cli import options
+from simid.cli import options, output
 
 
 def calibrate(
@@ -16,8 +16,8 @@ def calibrate(
     """Measure this machine and write its processor profile."""
     folder = options.result_folder(out, "calibrate", "host")
 
-    from simid.report import terminal
     from simid.studies import calibration
 
-    terminal.say("Timing random models; keep the machine otherwise idle.")
+    if not output.invocation.get().quiet:
+        print("Timing random models; keep the machine otherwise idle.", flush=True)
     options.deliver(calibration.calibrate(repeats=repeats), folder)

@@ -1,5 +1,6 @@
 """simid list and simid new."""
 
+import json
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,8 +8,10 @@ from typing import Annotated
 
 import typer
 
+from simid.cli.output import Json, Quiet
 
-def list_examples() -> None:
+
+def list_examples(as_json: Json = False) -> None:
     """List the built-in scenarios and examples."""
     from simid.files.examples import examples
     from simid.files.scenarios import built_in
@@ -16,28 +19,35 @@ def list_examples() -> None:
     from simid.report.document import Table
     from simid.report.terminal import say, show_table
 
-    scenarios = built_in()
-    rows = [[name, read_toml(path).get("description", "")] for name, path in scenarios.items()]
-    show_table(Table("Scenarios", ["Scenario", "Description"], rows))
-    rows = [
-        [name, _command([Path(file.name) for file in files])]
+    scenarios = {name: read_toml(path).get("description", "") for name, path in built_in().items()}
+    others = {
+        name: _command([Path(file.name) for file in files])
         for name, files in examples().items()
         if name not in scenarios
-    ]
-    show_table(Table("Examples", ["Example", "After simid new, use it with"], rows))
+    }
+    if as_json:
+        print(json.dumps({"scenarios": scenarios, "examples": others}, indent=2))
+        return
+    show_table(Table("Scenarios", ["Scenario", "Description"], [*scenarios.items()]))
+    show_table(Table("Examples", ["Example", "After simid new, use it with"], [*others.items()]))
     say("simid run NAME flies a scenario, and simid new NAME copies any of these out to edit.")
 
 
 def new(
     name: Annotated[str, typer.Argument(metavar="NAME", help="A name from simid list.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to copy into.")] = Path(),
+    as_json: Json = False,
+    quiet: Quiet = False,
 ) -> None:
     """Copy a built-in scenario or example out to edit."""
     from simid.files.examples import copy_example
     from simid.report.terminal import say
 
     made = copy_example(name, out)
-    say(f"Wrote {' and '.join(map(str, made))}. Next: {_command(made)}")
+    if as_json:
+        print(json.dumps({"files": [*map(str, made)], "next": _command(made)}, indent=2))
+    elif not quiet:
+        say(f"Wrote {' and '.join(map(str, made))}. Next: {_command(made)}")
 
 
 def _command(files: Sequence[Path]) -> str:

@@ -15,16 +15,21 @@ import typer
 from simid.base.errors import InputError
 from simid.base.version import VERSION
 from simid.cli import budget, calibrate, examples, fit, montecarlo, replay, run
+from simid.cli.output import RequirementMissed, computing, tell
 
-app = typer.Typer(add_completion=False, rich_markup_mode=None)
-app.command("run")(run.run)
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("run")(computing(run.run))
 app.command("list")(examples.list_examples)
 app.command("new")(examples.new)
-app.command("fit")(fit.fit)
-app.command("replay")(replay.replay)
-app.command("montecarlo")(montecarlo.montecarlo)
-app.command("budget")(budget.budget)
-app.command("calibrate")(calibrate.calibrate)
+app.command("fit")(computing(fit.fit))
+app.command("replay")(computing(replay.replay))
+app.command("montecarlo")(computing(montecarlo.montecarlo))
+app.command("budget")(computing(budget.budget))
+app.command("calibrate")(computing(calibrate.calibrate))
 
 
 @app.callback(invoke_without_command=True)
@@ -39,18 +44,24 @@ def _simid(
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status: 0 done, 2 bad input, 1 any other failure."""
+    """Run a command and return its exit status.
+
+    That is 0 when done, 2 for bad input, 3 for a missed requirement and 1 for any other failure.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has Greek letters
     try:
         _invoke(list(sys.argv[1:] if arguments is None else arguments))
     except typer.Exit as stop:
         return stop.exit_code
+    except RequirementMissed as missed:
+        tell(str(missed))
+        return 3
     except (Exception, KeyboardInterrupt) as error:
         if os.environ.get("SIMID_DEBUG"):
             raise
         status, message = _explain(error)
-        _complain(message)
+        tell(message)
         return status
     return 0
 
@@ -58,7 +69,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _invoke(arguments: list[str]) -> None:
     command = typer.main.get_command(app)
     with warnings.catch_warnings(), command.make_context("simid", arguments) as context:
-        warnings.showwarning = lambda message, *_, **__: _complain(f"warning: {message}")
+        warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
         command.invoke(context)
 
 
@@ -77,9 +88,3 @@ def _explain(error: BaseException) -> tuple[int, str]:
     else:
         cause = f"{type(error).__name__}: {error}; set SIMID_DEBUG=1 to see where"
     return 1, "; ".join([cause, *remedies])
-
-
-def _complain(message: str) -> None:
-    from simid.report.text import printable
-
-    print("simid:", printable(" ".join(message.splitlines())), file=sys.stderr)

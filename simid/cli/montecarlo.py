@@ -15,6 +15,7 @@ from simid.cli.options import (
     changed_scenario,
     deliver,
     result_folder,
+    result_path,
     toml_value,
 )
 
@@ -68,13 +69,14 @@ def montecarlo(
     """Fly a scenario many times, and give the statistics."""
     draws = {key: _dispersion(value) for key, value in assignments("--disperse", disperse).items()}
     grid = {key: _list(value) for key, value in assignments("--sweep", sweep).items()}
-    folder = result_folder(out, "montecarlo", scenario)
+    path = result_path(out, "montecarlo", scenario)
+    # A single trial has a folder of its own, so it can be looked at while the study runs.
+    folder = result_folder(path if trial is None else path / f"trial-{trial}", "", scenario)
     loaded = changed_scenario(scenario, sets)
 
     from simid.studies.monte_carlo import monte_carlo, plan_study
 
     if trial is not None:
-        folder = result_folder(folder.path / f"trial-{trial}", "run", scenario)
         deliver(plan_study(loaded, runs, seed, draws, grid, tolerance).fly(trial), folder)
         return
     study = monte_carlo(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from simid.base.errors import InputError
+from simid.cli import output
 
 if TYPE_CHECKING:
     from simid.files.folder import ResultFolder
@@ -31,14 +32,16 @@ Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="The folder for the results.  [default: under results/]"),
 ]
+_ASSIGNMENT = re.compile(r"""((?:\."[^"]*"|\.'[^']*'|[^=])*+)=(.*)""", re.DOTALL)
 
 
 def assignments(option: str, texts: Sequence[str] | None) -> dict[str, Any]:
     """The KEY=VALUE arguments of `option`. A value is read as TOML, or else as a bare word."""
     values = {}
     for text in texts or ():
-        key, equals, value = (part.strip() for part in text.partition("="))
-        if not (key and equals and value):
+        found = _ASSIGNMENT.fullmatch(text)
+        key, value = map(str.strip, found.groups()) if found else ("", "")
+        if not (key and value):
             raise InputError(f"{option} needs KEY=VALUE, but got {text!r}")
         values[key] = toml_value(value)
     return values
@@ -70,28 +73,41 @@ def changed_scenario(name: str, sets: Sequence[str] | None) -> "Scenario":
     return load_scenario(name).with_values(values)
 
 
-def result_folder(out: Path | None, command: str, name: str | Path) -> "ResultFolder":
-    """The checked folder for a command's results; call this before computing.
-
-    The default is results/NAME-COMMAND, after the scenario or file that was given.
-    """
-    from simid.files.folder import ResultFolder
-
+def result_path(out: Path | None, command: str, name: str | Path) -> Path:
+    """`out`, or else results/NAME-COMMAND, after the scenario or file that was given."""
     stem = re.sub(r"[^\w.-]+", "_", Path(name).stem.removesuffix(".model"))[:60]
-    return ResultFolder(Path("results", f"{stem}-{command}") if out is None else out)
+    return Path("results", f"{stem}-{command}") if out is None else out
+
+
+def result_folder(out: Path | None, command: str, name: str | Path) -> "ResultFolder":
+    """The folder at `result_path`, checked and held until the command ends. Call this first."""
+    from simid.files.folder import claim
+
+    return output.invocation.get().held.enter_context(claim(result_path(out, command, name)))
 
 
 def deliver(result: object, folder: "ResultFolder") -> None:
-    """Write the result's files and print its short form, which is printed even if writing fails."""
+    """Write the result's files and print it, which is done even if writing fails."""
     from simid.report import terminal
-    from simid.report.save import describe, write
+    from simid.report.save import describe, summary_text, write
 
-    report = describe(result)
+    report, asked = describe(result), output.invocation.get()
     try:
         path = write(report, folder)
     except OSError as error:
         error.add_note(f"the results could not be written to {folder.path}")
         raise
     finally:
-        terminal.show(report)
-    terminal.say(f"Report: {path}")
+        if asked.as_json:
+            asked.stdout.write(summary_text(report))
+        elif asked.quiet:
+            for warning in report.warnings:
+                output.tell(f"warning: {warning}")
+        else:
+            terminal.show(report)
+    if not (asked.as_json or asked.quiet):
+        terminal.say(f"Report: {path}")
+    if asked.open_page:
+        output.open_in_browser(path)
+    if report.met is not None and not report.met:
+        raise output.RequirementMissed(f"a requirement was missed; see {path}")

@@ -3,6 +3,7 @@
 A manifest in the folder holds a digest of each file that simid put there. Only a file that still
 has its digest is ever replaced or removed; any other is the user's. New files are completed in a
 hidden subfolder first and then renamed into place, so a full disk or Ctrl-C changes nothing.
+A writer holds the folder's lock from before it computes until it has written.
 """
 
 import contextlib
@@ -19,11 +20,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from simid.base.errors import InputError
+from simid.base.lock import exclusively
 from simid.files.formats import FORMAT, json_text
 
 PAGE = "report.html"
 SUMMARY = "summary.json"
 _MANIFEST = ".simid-files.json"
+_LOCK = ".simid-lock"
 _REMEDY = "choose another folder with --out"
 
 
@@ -33,17 +36,30 @@ class _Entry(NamedTuple):
     digest: str
 
 
+@contextlib.contextmanager
+def claim(path: str | os.PathLike[str]) -> Iterator["ResultFolder"]:
+    """The folder at `path`, checked, and refused to every other writer until the block ends.
+
+    A folder that had to be made is removed again if nothing was written.
+    """
+    busy = f"another simid is writing to {path}; wait for it to finish, or {_REMEDY}"
+    with contextlib.ExitStack() as stack:
+        try:
+            stack.enter_context(exclusively(Path(path, _LOCK), busy))
+            tempfile.TemporaryFile(dir=path).close()
+            folder = ResultFolder(path)
+        except OSError as error:
+            reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+            raise InputError(f"cannot write to {path}: {reason}; {_REMEDY}") from None
+        yield folder
+
+
 class ResultFolder:
-    """A place for results. Making one checks that it can be used, and creates nothing yet."""
+    """A place for results. Get one from `claim`."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
-        try:
-            nearest = next(p for p in (self.path, *self.path.parents) if _present(p))
-            tempfile.TemporaryFile(dir=nearest).close()
-            self._own_files()
-        except OSError as error:
-            raise InputError(f"cannot write to {self.path}: {error.strerror}; {_REMEDY}") from None
+        self._own_files()
 
     def write(self, command: str, files: Mapping[str, Iterable[str]]) -> None:
         """Replace the earlier results of `command` by `files`, each a name and pieces of text."""

@@ -9,9 +9,8 @@ from simid.base import limits
 from simid.base.errors import InputError, require_known
 from simid.base.text import FilePath, detect_encoding, naming
 from simid.model.model import Model
-from simid.model.tables import ModelTables
-
-FORMAT = 1
+from simid.model.tables import FORMAT as FORMAT
+from simid.model.tables import ModelTables, check_format
 
 _LOG_SUFFIXES = (".csv", ".tsv", ".mat", ".ulg")
 _UNDECODED = "\ufffd"
@@ -44,7 +43,7 @@ def read_toml(path: FilePath) -> dict[str, Any]:
                 f"is larger than the limit of {limits.TOML_BYTES:,} bytes; is it a TOML file?"
             )
         tables = _parse(_decode(data))
-        _check_format(tables.pop("format", FORMAT))
+        check_format(tables.pop("format", FORMAT))
         return tables
 
 
@@ -102,10 +101,3 @@ def _describe(error: str, text: str) -> str:
         hints = (hint for pattern, hint in _HINTS if re.search(pattern, code))
         remedy = next(hints, "check the quotes, commas and brackets here and just above")
     return f"line {number}: {cause[:1].lower()}{cause[1:100]} in {line[:60]!r}; {remedy}"
-
-
-def _check_format(number: Any) -> None:
-    if type(number) is not int or number < 1:
-        raise InputError(f"format must be a whole number; write format = {FORMAT}")
-    if number > FORMAT:
-        raise InputError(f"is in format {number}, and this simid reads {FORMAT}; upgrade simid")

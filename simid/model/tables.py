@@ -10,11 +10,22 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from simid.base import limits
-from simid.base.errors import require_known
+from simid.base.errors import InputError, require_known
 from simid.base.settings import Number, Positive, Settings
 from simid.model.expression import NAME
 from simid.model.fit_settings import FitSettings
 from simid.model.log_settings import LogSettings
+
+FORMAT = 1
+"""The format number of model, scenario and profile files."""
+
+
+def check_format(number: Any) -> None:
+    """Refuse the `format` key of a file that this simid cannot read."""
+    if type(number) is not int or number < 1:
+        raise InputError(f"format must be a whole number; write format = {FORMAT}")
+    if number > FORMAT:
+        raise InputError(f"is in format {number}, and this simid reads {FORMAT}; upgrade simid")
 
 
 def _entry(value: Any) -> float | str:
@@ -137,6 +148,15 @@ class ModelTables(Settings):
     parameters: dict[str, Annotated[Parameter, BeforeValidator(_parameter)]]
     log: LogSettings = LogSettings()
     fit: FitSettings = FitSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_format(cls, data: Any) -> Any:
+        """A file's tables may be passed on just as `tomllib` read them."""
+        if not (isinstance(data, Mapping) and "format" in data):
+            return data
+        check_format(data["format"])
+        return {key: value for key, value in data.items() if key != "format"}
 
     @model_validator(mode="after")
     def _usable_names(self) -> Self:

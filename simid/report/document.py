@@ -40,7 +40,8 @@ class Report:
     `conclusion` and `warnings` are sentences that open the page and are printed; `notes` close
     both. `summary` holds the fields of summary.json beside the format, version, `seed` and
     `settings`. `series` maps the name of a CSV file, without its suffix, to its columns, and
-    `files` maps the name of any other file to its text.
+    `files` maps the name of any other file to its text. `met` says whether the result meets its
+    requirements, and is None if it has none.
     """
 
     command: str
@@ -54,3 +55,4 @@ class Report:
     notes: Sequence[str] = ()
     series: Mapping[str, Columns] = field(default_factory=dict)
     files: Mapping[str, str] = field(default_factory=dict)
+    met: bool | None = None

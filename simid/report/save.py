@@ -7,7 +7,7 @@ from pathlib import Path
 
 from simid.base.errors import InputError
 from simid.base.version import VERSION
-from simid.files.folder import PAGE, SUMMARY, ResultFolder
+from simid.files.folder import PAGE, SUMMARY, ResultFolder, claim
 from simid.files.formats import FORMAT, csv_chunks, json_text
 from simid.report.document import Report
 from simid.report.page import page
@@ -24,12 +24,38 @@ _DESCRIBED_IN = {
 
 
 def save(result: object, folder: str | os.PathLike[str]) -> Path:
-    """Write what the matching command would write into `folder`; return the path of the page.
+    """Write what the matching command would write: report.html, summary.json and CSV files.
 
-    `result` comes from `simulate`, `fit`, `monte_carlo` or `timing_budget`. Earlier results in
-    the folder are replaced, and no other file is.
+    Parameters
+    ----------
+    result
+        What `simulate`, `fit`, `monte_carlo` or `timing_budget` returned.
+    folder : str or path
+        It is made if need be. Earlier results in it are replaced, and no other file is.
+
+    Returns
+    -------
+    pathlib.Path
+        The path of report.html.
+
+    Raises
+    ------
+    InputError
+        If the folder cannot be written, or simid is already writing to it.
+
+    Examples
+    --------
+    >>> import simid, tempfile
+    >>> scenario = simid.load_scenario("f4e-damage").with_values({"duration": 2})
+    >>> run = simid.simulate(scenario, methods=["fixed"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     page = simid.save(run, folder)
+    ...     page.name, page.with_name("summary.json").exists()
+    ('report.html', True)
     """
-    return write(describe(result), ResultFolder(folder))
+    report = describe(result)
+    with claim(folder) as claimed:
+        return write(report, claimed)
 
 
 def describe(result: object) -> Report:
@@ -43,16 +69,20 @@ def describe(result: object) -> Report:
     return importlib.import_module(f"simid.report.{_DESCRIBED_IN[kind.__name__]}").describe(result)
 
 
+def summary_text(report: Report) -> str:
+    """The text of summary.json."""
+    header = {"format": FORMAT, "version": VERSION, "command": report.command, "seed": report.seed}
+    remarks = {key: getattr(report, key) for key in ("conclusion", "warnings", "notes", "met")}
+    return json_text({**header, **remarks, **report.summary, "settings": report.settings})
+
+
 def write(report: Report, folder: ResultFolder) -> Path:
     """Write the report's files, all or none, and return the path of the page."""
-    header = {"format": FORMAT, "version": VERSION, "command": report.command, "seed": report.seed}
-    remarks = {key: getattr(report, key) for key in ("conclusion", "warnings", "notes")}
-    summary = {**header, **remarks, **report.summary, "settings": report.settings}
     files: dict[str, Iterable[str]] = {
         **{f"{name}.csv": csv_chunks(columns) for name, columns in report.series.items()},
         **{name: [text] for name, text in report.files.items()},
         PAGE: [page(report)],
-        SUMMARY: [json_text(summary)],
+        SUMMARY: [summary_text(report)],
     }
     folder.write(report.command, files)
     return folder.path / PAGE

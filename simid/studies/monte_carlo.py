@@ -15,12 +15,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from rich import progress as bars
-from rich.console import Console
 
 from simid.base import limits
 from simid.base.arrays import Floats, Ints, whole_number
 from simid.base.errors import InputError
+from simid.base.progress import Progress, reporting, track
 from simid.base.version import VERSION
 from simid.simulation.result import Run
 from simid.simulation.scenario import Scenario
@@ -84,7 +83,7 @@ def monte_carlo(
     scheduler: str | None = None,
     store: str | os.PathLike[str] | None = None,
     restart: bool = False,
-    progress: bool = True,
+    progress: Progress = True,
 ) -> MonteCarlo:
     """Fly `runs` trials of `scenario` at each point of the grid that `sweep` spans.
 
@@ -95,12 +94,17 @@ def monte_carlo(
     """
     plan = plan_study(scenario, runs, seed, dispersions, sweep, tolerance)
     jobs = _checked_jobs(jobs, scheduler)
-    with _resumable(store), open_store(store, _identity(plan), plan.count, restart) as stored:
-        _check_code(plan, stored)
+    with (
+        reporting(progress),
+        _resumable(store),
+        open_store(store, _identity(plan), plan.count, restart) as stored,
+    ):
+        with reporting(False):
+            _check_code(plan, stored)
         missing = np.ones(plan.count, bool)
         missing[np.fromiter(stored.numbers(), int)] = False
         resumed = plan.count - int(missing.sum())
-        _fill(stored, _flown(plan, np.flatnonzero(missing), jobs, scheduler), resumed, progress)
+        _fill(stored, _flown(plan, np.flatnonzero(missing), jobs, scheduler), resumed)
         return _collect(plan, stored, resumed)
 
 
@@ -184,16 +188,11 @@ def _flown(plan: Plan, numbers: Ints, jobs: int, scheduler: str | None) -> _Tria
         yield from on_processes(plan.trial, map(int, numbers), min(jobs, len(numbers)))
 
 
-def _fill(stored: Store, trials: _Trials, resumed: int, progress: bool) -> None:
-    console = Console(stderr=True)
-    shown = progress and (console.is_terminal or console.is_jupyter)
-    columns = (*bars.Progress.get_default_columns(), bars.MofNCompleteColumn())
-    bar = bars.Progress(*columns, console=console, disable=not shown, refresh_per_second=2)
-    with bar if shown else contextlib.nullcontext(), contextlib.closing(trials):
-        task = bar.add_task("Trials", total=stored.count, completed=resumed)
+def _fill(stored: Store, trials: _Trials, resumed: int) -> None:
+    with track("Trials", stored.count, resumed) as advance, contextlib.closing(trials):
         for trial in trials:
             stored.add(trial)
-            bar.advance(task)
+            advance()
 
 
 def _collect(plan: Plan, stored: Store, resumed: int) -> MonteCarlo:

@@ -16,6 +16,7 @@ import numpy as np
 
 from simid.base.arrays import Floats
 from simid.base.errors import InputError
+from simid.base.lock import exclusively
 from simid.studies.trial import Row, Trial
 
 FORMAT = 1
@@ -72,14 +73,19 @@ class Store:
 def open_store(
     path: str | os.PathLike[str] | None, settings: Mapping[str, Any], count: int, restart: bool
 ) -> Iterator[Store]:
-    """The store at `path`, or a temporary one, for a study with these settings."""
-    try:
-        if path is not None:
-            Path(path).parent.mkdir(parents=True, exist_ok=True)
-        database = sqlite3.connect("" if path is None else Path(path).absolute(), timeout=60)
-    except (OSError, sqlite3.Error) as error:
-        raise InputError(f"cannot store trials in {path} ({error}); give a file's path") from None
-    with contextlib.closing(database):
+    """The store at `path`, or a temporary one, for a study with these settings and no other."""
+    with contextlib.ExitStack() as stack:
+        try:
+            file = None if path is None else Path(os.path.realpath(path))
+            if file is not None:
+                busy = f"another study is running in {path}; wait for it, or use another folder"
+                stack.enter_context(exclusively(file.parent / f".{file.name}.lock", busy))
+            database = sqlite3.connect(file or "", timeout=60)
+        except (OSError, sqlite3.Error) as error:
+            raise InputError(
+                f"cannot store trials in {path} ({error}); give a file's path"
+            ) from None
+        stack.callback(database.close)
         try:
             _identify(database, path)
             _claim(database, path, json.loads(json.dumps(settings)), restart)

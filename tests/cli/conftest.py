@@ -1,11 +1,14 @@
 """Commands run in this process, in an empty folder."""
 
+import re
 import shlex
 
 import pytest
 
 from simid.cli.main import main
 from tests.studies.small_study import TOML
+
+PATIENCE = re.compile(r"compiling kernels|[\d,]+ of [\d,]+ done$")
 
 
 @pytest.fixture
@@ -21,7 +24,7 @@ def command(tmp_path, monkeypatch, capsys):
     def run(line, status=0):
         found = main(shlex.split(line))
         printed, errors = capsys.readouterr()
-        errors = [each for each in errors.splitlines() if "compiling kernels" not in each]
+        errors = [each for each in errors.splitlines() if not PATIENCE.search(each)]
         assert (found, len(errors)) == (status, 1 if status else 0), errors
         return errors[0] if status else printed
 

@@ -9,12 +9,18 @@ from pathlib import Path
 import pytest
 
 from simid import InputError
-from simid.files.folder import ResultFolder
+from simid.files.folder import claim
 
 
 def write(path, command="run", **files):
     named = {name.replace("_", "."): [text] for name, text in files.items()}
-    ResultFolder(path).write(command, named)
+    with claim(path) as folder:
+        folder.write(command, named)
+
+
+def check(path):
+    with claim(path):
+        pass
 
 
 def contents(path):
@@ -43,7 +49,7 @@ def test_a_users_page_or_summary_is_refused_before_computing(tmp_path, name, ear
         write(tmp_path, report_html="1", summary_json="1")
     (tmp_path / name).write_text("mine")
     with pytest.raises(InputError, match=f"{name} was not written by simid"):
-        ResultFolder(tmp_path)
+        check(tmp_path)
 
 
 def test_a_users_file_keeps_its_name_and_the_result_takes_another(tmp_path):
@@ -57,7 +63,7 @@ def test_a_users_file_keeps_its_name_and_the_result_takes_another(tmp_path):
 
 
 def test_checking_creates_nothing(tmp_path):
-    ResultFolder(tmp_path / "a" / "b")
+    check(tmp_path / "a" / "b")
     assert not list(tmp_path.iterdir())
 
 
@@ -65,7 +71,7 @@ def test_checking_creates_nothing(tmp_path):
 def test_a_place_that_cannot_be_a_folder_is_refused(tmp_path, place):
     (tmp_path / "file").write_text("mine")
     with pytest.raises(InputError, match="cannot write to"):
-        ResultFolder(tmp_path / place)
+        check(tmp_path / place)
 
 
 @pytest.mark.parametrize("fault", [OSError(errno.ENOSPC, "No space left"), KeyboardInterrupt()])
@@ -76,8 +82,8 @@ def test_a_failure_while_writing_changes_nothing(tmp_path, fault):
 
     write(tmp_path, report_html="1", cm_csv="1")
     before = {each: each.read_bytes() for each in tmp_path.iterdir()}
-    with pytest.raises(type(fault)):
-        ResultFolder(tmp_path).write("run", {"report.html": ["2"], "cm.csv": failing()})
+    with pytest.raises(type(fault)), claim(tmp_path) as folder:
+        folder.write("run", {"report.html": ["2"], "cm.csv": failing()})
     assert {each: each.read_bytes() for each in tmp_path.iterdir()} == before
 
 
@@ -132,4 +138,4 @@ def test_a_crash_between_renames_leaves_a_folder_that_can_be_used_again(tmp_path
 def test_a_newer_or_damaged_manifest_is_refused(tmp_path, text, message):
     (tmp_path / ".simid-files.json").write_text(text)
     with pytest.raises(InputError, match=message):
-        ResultFolder(tmp_path)
+        check(tmp_path)
