@@ -21,7 +21,8 @@ from simid.control.design import Designer  # noqa: E402
 from simid.estimation.online.identifier import OnlineIdentifier  # noqa: E402
 from simid.sensitivity.engine import Engine  # noqa: E402
 from simid.sensitivity.work import phases  # noqa: E402
-from simid.simulation.cycle_cost import cycle_phases, redesign_task  # noqa: E402
+from simid.simulation.cycle_cost import cycle_phases  # noqa: E402
+from simid.simulation.world import World  # noqa: E402
 from simid.studies.synthetic import random_scenario  # noqa: E402
 
 TOLERANCE = 0.25
@@ -42,11 +43,15 @@ def ratios(scenario: simid.Scenario, method: str) -> tuple[str, list[float]]:
     scenario = scenario.with_values({"duration": duration, "computer.instant": True})
     flop_counter.COUNTS.clear()
     cycles = simid.simulate(scenario, methods=[method]).flights[method].work
-    passes = [work for cycle in cycles for work in cycle.passes]
+    passes = [work for cycle in cycles for work in cycle.estimator.passes]
     in_passes = sum(operations(phases(work, 1)) for work in passes)
     whole = sum(operations(cycle_phases(cycle._replace(redesign=None), 1)) for cycle in cycles)
     designs = 1 + sum(cycle.redesign is not None for cycle in cycles)
-    stated = in_passes, whole - in_passes, designs * operations([[redesign_task(scenario)]])
+    stated = (
+        in_passes,
+        whole - in_passes,
+        designs * operations([[World(scenario, 0).designer.cost]]),
+    )
     routes = ", ".join(Counter(work.route for work in passes))
     return routes, [count / flop_counter.COUNTS[p] for count, p in zip(stated, PARTS, strict=True)]
 

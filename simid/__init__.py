@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from simid.data.logs.reader import read_log as read_log
     from simid.estimation.batch.fit import fit as fit
     from simid.estimation.online.identifier import OnlineIdentifier as OnlineIdentifier
+    from simid.estimation.online.interface import Estimate as Estimate
     from simid.files.scenarios import load_scenario as load_scenario
     from simid.files.toml import load_model as load_model
     from simid.model.model import Model as Model
@@ -40,6 +41,7 @@ _HOMES = {
     "normal_equations": "sensitivity.api",
     "component_matrices": "sensitivity.api",
     "OnlineIdentifier": "estimation.online.identifier",
+    "Estimate": "estimation.online.interface",
     "fit": "estimation.batch.fit",
     "Scenario": "simulation.scenario",
     "simulate": "simulation.simulate",

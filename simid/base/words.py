@@ -7,3 +7,8 @@ def listed(names: Sequence[str], most: int = 8) -> str:
     """Names as a phrase, "a, b and c", of which only the first few are spelt out."""
     shown = [*names[:most], f"{len(names) - most} more"] if len(names) > most + 1 else names
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def described(error: BaseException) -> str:
+    """An exception from a user's code, on one line."""
+    return " ".join(f"{type(error).__name__}: {error}".split())

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+_SCALAR_ROW = 6  # setting up a vector loop costs as much as this many entries of a scalar one
+
 
 class Step(NamedTuple):
     """Floating-point operations of one task.
@@ -35,3 +37,9 @@ def all_steps(phases: Iterable[Phase]) -> list[Step]:
 def operations(phases: Iterable[Phase]) -> float:
     """The scalar and vector operations together."""
     return sum(step.scalar + step.vector for step in all_steps(phases))
+
+
+def in_rows(stage: str, *parts: tuple[float, int]) -> Step:
+    """A step from parts that are each so many operations, in loops of such a length."""
+    scalar = sum(count * min(1.0, _SCALAR_ROW / length) for count, length in parts)
+    return Step(stage, scalar, sum(count for count, _ in parts) - scalar)

@@ -8,45 +8,20 @@ input that would follow the reference model exactly, with the feedback acting on
 
 import math
 from collections.abc import Sequence
-from typing import Literal, Self
 
 import numpy as np
-from pydantic import model_validator
 
-from simid.algebra.assignment import output_gain, state_gain
 from simid.base.arrays import Floats
 from simid.base.errors import InputError, require_known
 from simid.base.jit import kernel
-from simid.base.settings import NonNegative, Number, Positive, Settings
+from simid.control.design_cost import redesign_cost
+from simid.control.interface import Layout, Refusal, Sampled
+from simid.control.settings import LAWS, ControlSettings
 from simid.flight.actuators import Actuator
 from simid.flight.reference import Command
 from simid.model.model import Model
 from simid.model.system import System
 from simid.numerics import dense
-
-
-class ControlSettings(Settings):
-    """The [control] table. A pole is a number in rad/s, or [real, imaginary] for a pair."""
-
-    law: Literal["lqr", "poles", "partial"] = "lqr"
-    rate: Positive = 50.0
-    measured: tuple[str, ...] | None = None
-    poles: tuple[Number | tuple[Number, Positive], ...] = ()
-    weights: dict[str, NonNegative] = {}
-    integral_weights: dict[str, Positive] = {}
-    gain_limit: Positive = 20.0
-
-    @property
-    def all_poles(self) -> list[complex]:
-        """The poles, with both members of each pair."""
-        pairs = [pole if isinstance(pole, tuple) else (pole, 0.0) for pole in self.poles]
-        return [complex(re, each) for re, im in pairs for each in ((im, -im) if im else (0.0,))]
-
-    @model_validator(mode="after")
-    def _stable(self) -> Self:
-        if any(pole.real >= 0 for pole in self.all_poles):
-            raise ValueError("poles must have negative real parts, or the loop is unstable")
-        return self
 
 
 class Designer:
@@ -59,7 +34,7 @@ class Designer:
         actuators: Sequence[Actuator],
         commands: dict[str, Command],
     ) -> None:
-        self._settings, self._dt = settings, 1 / settings.rate
+        self._dt = 1 / settings.rate
         n, r, q, m = len(model.states), len(model.inputs), len(model.outputs), len(commands)
         lagging = [i for i, actuator in enumerate(actuators) if actuator.lag]
         self._size = size = n + len(lagging)
@@ -76,15 +51,15 @@ class Designer:
             if actuator.lag:
                 self._lags[column, [column, size + i]] = -1 / actuator.lag, 1 / actuator.lag
 
+        if m > r:
+            raise InputError(f"pilot: {r} input(s) cannot follow {m} commands; remove some")
         self._sensed = _measured(settings, model)
-        if settings.law != "partial":
+        lags = tuple(actuators[i].lag for i in lagging)
+        layout = Layout(model, tuple(commands), lags, len(self._sensed), self._dt)
+        self._law = LAWS[settings.law](settings, layout)
+        if self._law.full_state:
             self._sensed += [q + i for i in lagging]
-        self._weights, self._integral_weights = _weights(settings, model, list(commands))
-        poles = settings.all_poles
-        _check_poles(settings, len(self._sensed) if settings.law == "partial" else n, m, r)
-        if settings.law == "poles":
-            poles += [-1 / actuators[i].lag for i in lagging]
-        self._poles = np.expm1(np.array(poles) * self._dt) / self._dt
+        self.cost = (*self._law.cost(), redesign_cost(size, r, m))
 
         self._integrands = np.zeros((m, q + r + 3 * m))
         for j, output in enumerate(self._tracked):
@@ -93,7 +68,7 @@ class Designer:
     def design(self, system: System) -> Floats:
         """(2, r, signals): the gains of the command, and of its integral's change in one step.
 
-        Raises InputError, with a short reason, when there is no trustworthy design.
+        Raises Refusal, with a short reason, when there is no trustworthy design.
         """
         n, size, m = system.n, self._size, len(self._tracked)
         rows = system.matrix[:, :-2] @ self._spread
@@ -101,35 +76,20 @@ class Designer:
         tracked = signals.take(self._tracked, axis=0)
         a, b = _sample(rows[:n], self._lags, tracked, size, self._dt)
         sensed = _with_integrators(signals.take(self._sensed, axis=0), size, m)
-        if self._settings.law == "partial":
-            feedback = output_gain(a, b, sensed, self._poles)[0].reshape(1, -1)
-        elif self._settings.law == "poles":
-            feedback = _from_sensors(state_gain(a, b, self._poles), sensed)
-        else:
-            feedback = _from_sensors(self._regulator(a, b, signals), sensed)
+        outputs = np.hstack([signals[: system.q, :size], np.zeros((system.q, m))])
+        feedback = self._law.gain(Sampled(a, b, outputs, sensed))
+        if self._law.full_state:
+            feedback = _from_sensors(feedback, sensed)
         closed = feedback @ sensed
         if not _is_stable(a, b, closed, self._dt):
-            raise InputError("the closed loop would be unstable")
+            raise Refusal("the closed loop would be unstable")
         gains = np.zeros((2, b.shape[1], self._integrands.shape[1]))
         gains[0][:, self._sensed] = -feedback[:, :-m]
         gains[0][:, -3 * m :] = _feedforward(a, b, closed, self._references)
         gains[1] = -feedback[:, -m:] @ self._integrands
         if not math.isfinite(gains.sum()):
-            raise InputError("the inputs cannot make the outputs follow the reference")
+            raise Refusal("the inputs cannot make the outputs follow the reference")
         return gains
-
-    def _regulator(self, a: Floats, b: Floats, signals: Floats) -> Floats:
-        size, r, dt = self._size, b.shape[1], self._dt
-        outputs, effort = signals[:-r, :size], self._weights[-r:]
-        penalty = np.zeros_like(a)
-        penalty[:size, :size] = outputs.T @ (self._weights[:-r, None] * outputs)
-        penalty[size:, size:] = np.diag(self._integral_weights)
-        penalty += 1e-14 * penalty.trace() * np.eye(len(a))
-        step, push = np.eye(len(a)) + dt * a, dt * b
-        cost = dense.riccati(step, push / effort @ push.T, penalty)
-        if not math.isfinite(cost.sum()):
-            raise InputError("the inputs cannot stabilise the model and its integrators")
-        return dense.solve(np.diag(effort) + push.T @ cost @ push, push.T @ cost @ step)
 
 
 def _measured(settings: ControlSettings, model: Model) -> list[int]:
@@ -142,38 +102,11 @@ def _measured(settings: ControlSettings, model: Model) -> list[int]:
     return [model.outputs.index(name) for name in settings.measured or usable]
 
 
-def _weights(settings: ControlSettings, model: Model, tracked: list[str]) -> tuple[Floats, Floats]:
-    """LQR weights of (outputs, inputs) and of the integrals. Untracked outputs start at zero."""
-    names = model.outputs + model.inputs
-    require_known("control.weights: the signal", settings.weights, names)
-    require_known("control.integral_weights: the command", settings.integral_weights, tracked)
-    weights = dict.fromkeys((*tracked, *model.inputs), 1.0) | settings.weights
-    if not all(weights[name] for name in model.inputs):
-        raise InputError("control.weights: an input has weight 0; give it a weight above zero")
-    return (
-        np.array([weights.get(name, 0.0) for name in names]),
-        np.array([settings.integral_weights.get(name, 1.0) for name in tracked]),
-    )
-
-
-def _check_poles(settings: ControlSettings, free: int, commands: int, inputs: int) -> None:
-    if commands > inputs:
-        raise InputError(f"pilot: {inputs} input(s) cannot follow {commands} commands; remove some")
-    if settings.law == "partial" and inputs > 1:
-        raise InputError("control.law: 'partial' needs a model with one input; use 'poles'")
-    if settings.law != "lqr" and len(settings.all_poles) != free + commands:
-        kind = "measured output" if settings.law == "partial" else "state"
-        raise InputError(
-            f"control.poles: give {free + commands}, one for each {kind} and each pilot command, "
-            f"not {len(settings.all_poles)}"
-        )
-
-
 def _from_sensors(gain: Floats, sensed: Floats) -> Floats:
     """The gain on the sensed signals that equals `gain` on the state."""
     inverse, error = _left_inverse(sensed)
     if not error < 1e-6:
-        raise InputError("the measured outputs do not give the whole state")
+        raise Refusal("the measured outputs do not give the whole state")
     return gain @ inverse
 
 
@@ -190,7 +123,7 @@ def _sample(
     rows: Floats, lags: Floats, tracked: Floats, size: int, dt: float
 ) -> tuple[Floats, Floats]:
     """The delta-form A and B, with the integrators as the last states."""
-    joint = dense.combine(dt, lags, 0.0, lags)
+    joint = dense.scaled(dt, lags)
     for i in range(len(rows)):
         for j in range(len(joint)):
             joint[i, j] = dt * rows[i, j]

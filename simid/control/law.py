@@ -8,6 +8,7 @@ from simid.base.arrays import Floats
 from simid.base.errors import InputError
 from simid.base.jit import kernel
 from simid.control.design import Designer
+from simid.control.interface import Refusal
 from simid.flight.user_code import values_from
 from simid.model.model import Model
 from simid.model.sources import as_state_space
@@ -18,7 +19,7 @@ class Law(Protocol):
     """One flight's controller."""
 
     def design(self, system: System) -> Any:
-        """Gains for `system`. Raises InputError, with the reason, if none can be trusted."""
+        """Gains for `system`. Raises Refusal, with the reason, if none can be trusted."""
 
     def adopt(self, gains: Any) -> None:
         """Use these gains from now on."""
@@ -49,7 +50,7 @@ class GainLaw:
         """The gains for `system`, unless they are implausibly large."""
         gains = self._designer.design(system)
         if self._feedback_size(gains) > self._limit:
-            raise InputError("the gains would exceed control.gain_limit")
+            raise Refusal("the gains would exceed control.gain_limit")
         return gains
 
     def adopt(self, gains: Floats) -> None:
@@ -109,7 +110,7 @@ class UserLaw:
         try:
             return self._law.design(as_state_space(system, self._model.tables.model))
         except ValueError as error:
-            raise InputError(str(error).partition("\n")[0]) from error
+            raise Refusal(str(error).partition("\n")[0]) from error
 
     def adopt(self, gains: Any) -> None:
         """Pass these gains to the user's law from now on."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from simid.base.arrays import Floats
 from simid.base.errors import InputError
+from simid.base.words import described
 
 
 def values_from(
@@ -16,8 +17,7 @@ def values_from(
     try:
         result = function(*arguments)
     except Exception as error:
-        reason = " ".join(f"{type(error).__name__}: {error}".split())
-        raise InputError(f"{what} failed at {time:g} s with {reason}") from error
+        raise InputError(f"{what} failed at {time:g} s with {described(error)}") from error
     try:
         values = np.asarray(result).astype(float, casting="same_kind").ravel()
     except (TypeError, ValueError):

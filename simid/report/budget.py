@@ -201,7 +201,7 @@ def _cycles(budget: Budget) -> Iterator[dict[str, Any]]:
                 "method": method,
                 "start_s": schedule.start / 1e9,
                 "latency_s": schedule.latency / 1e9,
-                "passes": len(work.passes),
+                "passes": len(work.estimator.routes) if work.estimator else 0,
                 "missed": schedule.missed,
                 "aborted": schedule.aborted,
             }

@@ -8,7 +8,8 @@ from simid.base.words import listed
 from simid.report import monte_carlo_plots as plots
 from simid.report.document import Plot, Report, Table
 from simid.report.estimates import prefixed
-from simid.report.text import BASELINES, cell, counted, percent, tally, times, tracking_label
+from simid.report.text import cell, counted, percent, tally, times, tracking_label
+from simid.simulation.methods import BASELINES
 from simid.studies.monte_carlo import MonteCarlo
 from simid.studies.trial_statistics import CONFIDENCE, Statistics, proportion
 

@@ -15,7 +15,6 @@ from simid.report import estimates, flight_plots
 from simid.report.document import Plot, Report, Table
 from simid.report.estimates import prefixed
 from simid.report.text import (
-    BASELINES,
     counted,
     percent,
     tally,
@@ -24,6 +23,7 @@ from simid.report.text import (
     tracking_unit,
     with_unit,
 )
+from simid.simulation.methods import BASELINES
 from simid.simulation.result import Flight, Run
 
 _UNSEEN = 0.02  # of a panel's height: about the width of a line

@@ -11,8 +11,6 @@ import numpy as np
 if TYPE_CHECKING:
     from simid.simulation.scenario import Scenario
 
-BASELINES = {"ideal": "a controller that knows the true parameters", "fixed": "fixed gains"}
-
 
 def printable(text: str) -> str:
     """`text` with control characters spelt out, so that they cannot steer a terminal."""

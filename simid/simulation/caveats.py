@@ -31,10 +31,8 @@ def identifier_caveats(world: World) -> Iterator[str]:
 def control_caveats(world: World) -> Iterator[str]:
     """The keys of [control] that the chosen law does not read."""
     control = world.scenario.settings.control
-    others = ("poles",) if control.law == "lqr" else ("weights", "integral_weights")
-    for key in others:
-        if getattr(control, key):
-            yield f'control.{key} has no effect, because control.law is "{control.law}".'
+    for key in control.ignored:
+        yield f'control.{key} has no effect, because control.law is "{control.law}".'
 
 
 def _true_hold(world: World, surface: int) -> str | None:

@@ -15,12 +15,13 @@ from simid.base.arrays import Floats
 from simid.base.errors import InputError
 from simid.computer.graph import SECOND
 from simid.computer.machine import Schedule
+from simid.control.interface import Refusal
 from simid.control.law import Law
-from simid.estimation.online.history import Estimate
-from simid.estimation.online.identifier import OnlineIdentifier
+from simid.estimation.online.checked import Checked
+from simid.estimation.online.interface import Estimate
 from simid.simulation.airframe import Airframe
 from simid.simulation.clock import CONTROL, CYCLE, HAND_OVER, SAMPLE, Clock
-from simid.simulation.cycle_cost import CycleWork, redesign_task
+from simid.simulation.cycle_cost import CycleWork
 from simid.simulation.world import World
 
 Process = Generator[simpy.Event, None, None]
@@ -77,7 +78,7 @@ class Loop:
         """The gains for θ as a tuple of one, or no gains if the law refuses."""
         try:
             return (self.law.design(self.world.scenario.model.system(theta)),)
-        except InputError as reason:
+        except (Refusal, InputError) as reason:
             self.refusals[str(reason)] += 1
             return ()
 
@@ -103,11 +104,11 @@ class IdealLoop(Loop):
 class AdaptiveLoop(Loop):
     """Identifies θ from the sensors. New gains apply when the computer has finished the cycle."""
 
-    def __init__(self, world: World, law: Law, clock: Clock, identifier: OnlineIdentifier) -> None:
+    def __init__(self, world: World, law: Law, clock: Clock, identifier: Checked) -> None:
         super().__init__(world, law, clock)
         self._identifier, self._given = identifier, 0
-        self._redesign_cost = redesign_task(world.scenario)
-        self.estimates = [identifier.estimate]
+        self._redesign_cost = world.designer.cost
+        self.estimates, self.times = [identifier.estimate], [0.0]
         self.schedules: list[Schedule] = []
         self.work: list[CycleWork] = []
         self.skipped = 0
@@ -128,7 +129,8 @@ class AdaptiveLoop(Loop):
                 estimate = self._identifier.estimate
             else:
                 self._hand_over(designs)
-            self.estimates.append(estimate._replace(time=schedule.finish / SECOND))
+            self.estimates.append(estimate)
+            self.times.append(schedule.finish / SECOND)
             start = max(schedule.deadline, schedule.finish)
             if settings.computer.overrun == "skip":
                 start += -start % self.period
@@ -139,10 +141,10 @@ class AdaptiveLoop(Loop):
         world, q = self.world, len(self.world.scenario.model.outputs)
         sensed = world.sensors.read(self.airframe.history, slice(self._given, self.sample))
         self._given = self.sample
-        self._identifier.add(sensed[:, q:], sensed[:, :q])
-        estimate = self._identifier.update()
-        predictor = world.scenario.settings.identifier.form == "predictor"
+        estimate = self._identifier.cycle(sensed[:, q:], sensed[:, :q])
         trusted = estimate.status == "updated"
         redesign = self._redesign_cost if trusted else None
-        self.work.append(CycleWork(estimate.passes, predictor, redesign))
+        self.work.append(
+            CycleWork(estimate.cost, estimate.status not in ("filling", "no excitation"), redesign)
+        )
         return estimate, self._redesign(estimate.theta) if trusted else ()

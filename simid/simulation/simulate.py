@@ -8,10 +8,10 @@ import numpy as np
 from simid.base.arrays import whole_number
 from simid.base.errors import InputError, require_known
 from simid.computer.machine import FlightComputer
-from simid.control.design import Designer
+from simid.control.interface import Refusal
 from simid.control.law import GainLaw, Law, UserLaw
 from simid.estimation.online.history import History
-from simid.estimation.online.identifier import OnlineIdentifier
+from simid.estimation.online.registry import ESTIMATORS, IDENTIFIERS, make
 from simid.model.system import System
 from simid.simulation.caveats import control_caveats, identifier_caveats
 from simid.simulation.clock import Clock, WallClock
@@ -19,7 +19,6 @@ from simid.simulation.cycle_cost import control_task
 from simid.simulation.loop import AdaptiveLoop, IdealLoop, Loop
 from simid.simulation.result import Flight, Run
 from simid.simulation.scenario import Scenario
-from simid.simulation.tables import METHODS
 from simid.simulation.world import World
 
 _BASELINES = {"fixed": Loop, "ideal": IdealLoop}
@@ -42,7 +41,7 @@ def simulate(
         raise InputError("simulate takes a Scenario; for a name or a file, use load_scenario")
     seed = whole_number("seed", seed, 0)
     methods = [methods] if isinstance(methods, str) else methods or scenario.settings.methods
-    require_known("the method", methods, METHODS)
+    require_known("the method", methods, scenario.known_methods)
     world = World(scenario, seed)
     truth, chosen = world.aircraft.truth, list(dict.fromkeys(methods))
     notes = list(control_caveats(world))
@@ -82,13 +81,12 @@ def fly(world: World, method: str, clock: Clock, threads: int) -> Loop:
     if method in _BASELINES:
         loop = _BASELINES[method](world, law, clock)
     else:
-        options = settings.identifier.model_dump(exclude={"rate"})
-        dt = world.dt * world.sample_stride
-        try:
-            identifier = OnlineIdentifier(model, dt, method=method, threads=threads, **options)
-        except InputError as reason:
-            raise InputError(f"identifier: {reason}") from None
-        loop = AdaptiveLoop(world, law, clock, identifier)
+        options = settings.estimators.get(method, {})
+        if method in IDENTIFIERS:
+            options = settings.identifier.model_dump(exclude={"rate"})
+        factory, dt = (ESTIMATORS | scenario.estimators)[method], world.dt * world.sample_stride
+        estimator = make(method, factory, model, dt, options, {"threads": threads})
+        loop = AdaptiveLoop(world, law, clock, estimator)
     loop.fly()
     return loop
 
@@ -97,13 +95,12 @@ def _law(world: World, system: System) -> Law:
     scenario, control = world.scenario, world.scenario.settings.control
     start: Callable[[System], Law]
     if scenario.law is None:
-        designer = Designer(control, scenario.model, world.actuators, scenario.settings.pilot)
-        start = partial(GainLaw, designer, control.gain_limit)
+        start = partial(GainLaw, world.designer, control.gain_limit)
     else:
         start = partial(UserLaw, scenario.law(), scenario.model)
     try:
         return start(system)
-    except InputError as reason:
+    except Refusal as reason:
         raise InputError(
             f"no control law can be designed at the start: {reason}; check [control] and the model"
         ) from None
@@ -133,7 +130,9 @@ def _record(method: str, loop: Loop) -> Flight:
         saturated=airframe.actuators.saturated_steps / max(airframe.step, 1),
         redesigns=loop.redesigns,
         refused_redesigns=dict(loop.refusals),
-        identification=History.of(model.parameter_names, adaptive.estimates) if adaptive else None,
+        identification=History.of(model.parameter_names, adaptive.times, adaptive.estimates)
+        if adaptive
+        else None,
         schedules=tuple(adaptive.schedules) if adaptive else (),
         work=tuple(adaptive.work) if adaptive else (),
         skipped_cycles=adaptive.skipped if adaptive else 0,

@@ -1,13 +1,13 @@
 """The tables of a scenario file."""
 
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from simid.base.errors import require_known
 from simid.base.settings import Number, Positive
 from simid.computer.settings import ComputerSettings
-from simid.control.design import ControlSettings
+from simid.control.settings import ControlSettings
 from simid.estimation.online.settings import OnlineSettings
 from simid.flight.actuators import Actuator
 from simid.flight.jsbsim_settings import JsbsimSettings
@@ -18,9 +18,7 @@ from simid.flight.signals import Signal
 from simid.flight.turbulence import Gust
 from simid.model.tables import ModelTables
 from simid.simulation.dispersion import Dispersion
-
-Method = Literal["cm", "clde", "cm-1979", "fixed", "ideal"]
-METHODS: tuple[str, ...] = get_args(Method)
+from simid.simulation.methods import DEFAULT
 
 
 class IdentifierSettings(OnlineSettings):
@@ -36,7 +34,7 @@ class ScenarioTables(ModelTables):
     duration: Positive
     sample_rate: Positive = 50.0
     step: Positive | None = None
-    methods: Annotated[tuple[Method, ...], Field(min_length=1)] = ("cm", "clde", "fixed", "ideal")
+    methods: Annotated[tuple[str, ...], Field(min_length=1)] = DEFAULT
     truth: tuple[Condition, ...] = ()
     jsbsim: JsbsimSettings | None = None
     pilot: Annotated[dict[str, Command], Field(min_length=1)]
@@ -47,6 +45,7 @@ class ScenarioTables(ModelTables):
     envelope: dict[str, Positive] = {}
     control: ControlSettings = ControlSettings()
     identifier: IdentifierSettings = IdentifierSettings()
+    estimators: dict[str, dict[str, Any]] = {}
     computer: ComputerSettings = ComputerSettings()
     dispersions: dict[str, Dispersion] = {}
 

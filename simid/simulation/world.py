@@ -9,6 +9,7 @@ import numpy as np
 from simid.base import limits
 from simid.base.errors import InputError
 from simid.computer.graph import SECOND
+from simid.control.design import Designer
 from simid.flight.actuators import Actuator
 from simid.flight.jsbsim_plant import JsbsimAircraft
 from simid.flight.plant import Aircraft, SystemAircraft
@@ -55,6 +56,7 @@ class World:
             self.dt,
         )
         self.aircraft = self._aircraft()
+        self.designer = Designer(settings.control, model, self.actuators, settings.pilot)
 
     def stream(self, source: str) -> np.random.Generator:
         """The random numbers of one noise source, which no other setting can disturb."""

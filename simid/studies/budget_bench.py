@@ -37,7 +37,7 @@ class Bench:
         self.flight = self._fly({})
         self.instant = self._fly({"computer.instant": True})
         recorded = zip(self.instant.schedules, self.instant.work, strict=True)
-        self._cycles = [(schedule.start, work) for schedule, work in recorded if work.passes]
+        self._cycles = [(schedule.start, work) for schedule, work in recorded if work.fitted]
         if not self._cycles:
             raise InputError(
                 "no cycle of this flight fits a window, so there is nothing to time; "
@@ -129,7 +129,7 @@ class Bench:
 
 def _keeps_up(flight: Flight) -> bool:
     """A flight that diverged or never fitted a window has met no deadline worth the name."""
-    fitted = any(work.passes for work in flight.work)
+    fitted = any(work.fitted for work in flight.work)
     return fitted and not flight.diverged and not flight.deadline_misses
 
 

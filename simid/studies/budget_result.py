@@ -85,7 +85,7 @@ class MethodBudget:
     def schedules(self) -> list[Schedule]:
         """The cycles of `flight` that fitted a window, or all of them if none did."""
         pairs = zip(self.flight.schedules, self.flight.work, strict=True)
-        return [schedule for schedule, work in pairs if work.passes] or list(self.flight.schedules)
+        return [schedule for schedule, work in pairs if work.fitted] or list(self.flight.schedules)
 
     @property
     def latencies(self) -> Floats:

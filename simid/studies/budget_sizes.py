@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from simid.computer.graph import SECOND
+from simid.estimation.online.cost import IdentifierCost
 from simid.estimation.online.identifier import OnlineIdentifier
 from simid.model.model import Model
 from simid.sensitivity.engine import Engine
@@ -51,4 +52,5 @@ def _passes(scenario: Scenario, model: Model, method: str) -> tuple[Work, ...]:
     for rows in (slice(samples), slice(samples, None)):
         identifier.add(u[rows], y[rows])
         estimate = identifier.update()
-    return estimate.passes
+    assert isinstance(estimate.cost, IdentifierCost)
+    return estimate.cost.passes

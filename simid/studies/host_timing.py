@@ -56,7 +56,7 @@ class _Stopwatch(Clock):
         self._began = _now()
 
     def schedule(self, work: CycleWork, start: int, deadline: int) -> Schedule:
-        if work.passes:
+        if work.fitted:
             self.laps.append((work, _now() - self._began))
         return super().schedule(work, start, deadline)
 

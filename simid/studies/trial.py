@@ -10,7 +10,6 @@ from simid.base.arrays import Floats, Ints
 from simid.estimation.online.history import History
 from simid.simulation.result import Flight, Run
 
-BASELINES = ("ideal", "fixed")
 Row = dict[str, Any]
 
 

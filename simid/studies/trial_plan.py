@@ -14,10 +14,11 @@ from pydantic import Field, field_validator
 from simid.base.arrays import Floats
 from simid.base.errors import InputError
 from simid.base.settings import Integer, Positive, Settings
+from simid.simulation.methods import BASELINES
 from simid.simulation.result import Run
 from simid.simulation.scenario import Scenario
 from simid.simulation.simulate import simulate
-from simid.studies.trial import BASELINES, Trial, curves, scores
+from simid.studies.trial import Trial, curves, scores
 
 CURVE_POINTS = 200
 _SEED_BITS = 48  # few enough digits for a spreadsheet to keep them all

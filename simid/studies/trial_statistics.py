@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import betaincinv, ndtri
 
 from simid.base.arrays import Floats
-from simid.studies.trial import BASELINES
+from simid.simulation.methods import BASELINES
 
 CONFIDENCE = 0.95
 PERCENTILES = (0, 5, 50, 95, 100)

@@ -3,9 +3,10 @@ import numpy as np
 import pytest
 
 import simid
-from simid import InputError
-from simid.control.design import ControlSettings, Designer
+from simid.control.design import Designer
+from simid.control.interface import Refusal
 from simid.control.law import GainLaw
+from simid.control.settings import ControlSettings
 from simid.flight.actuators import Actuator
 from simid.flight.reference import Command
 
@@ -93,8 +94,8 @@ def test_an_untrustworthy_design_is_refused():
     law = GainLaw(designer(POLES), 20, F4E.system(F4E.start))
     for effect, reason in ((0.0, "uncontrollable"), (1e-3, "gain_limit")):
         theta = F4E.start * [1, 1, effect, 1, 1, effect, effect]
-        with pytest.raises(InputError, match=reason):
+        with pytest.raises(Refusal, match=reason):
             law.design(F4E.system(theta))
     too_fast = {"law": "partial", "measured": ["nz", "q"], "poles": [-30, -30, -30]}
-    with pytest.raises(InputError, match="unstable"):
+    with pytest.raises(Refusal, match="unstable"):
         designer(too_fast).design(F4E.system(F4E.start))

@@ -41,7 +41,7 @@ def test_every_cycle_that_fits_a_window_is_timed(timings):
     scenario = random_scenario(2, 1, 4, law="lqr", window=2.0, form="output-error")
     instant = scenario.with_values({"computer.instant": True})
     flown = simid.simulate(instant, methods=["cm"]).flights["cm"].work
-    assert timings[0].cycles == [work for work in flown if work.passes]
+    assert timings[0].cycles == [work for work in flown if work.fitted]
     assert timings[0].seconds.shape == (1, len(timings[0].cycles))
     assert (timings[0].seconds > 0).all()
 

@@ -4,6 +4,8 @@ analysis/operation_counts.py checks these against the operations that the code e
 in p³ are the inner loops of eliminations and products, which vectorise.
 """
 
+from typing import NamedTuple
+
 from simid.base.work import Phase, Step, serial
 from simid.sensitivity.discretise import TERMS
 from simid.sensitivity.work import Work, phases
@@ -11,6 +13,22 @@ from simid.sensitivity.work import Work, phases
 # Counts that depend on the data, at values typical of aircraft.
 _SQUARINGS = 1.5
 _DOUBLINGS = 14
+
+
+class IdentifierCost(NamedTuple):
+    """The passes of one cycle, and whether they were in predictor form."""
+
+    passes: tuple[Work, ...]
+    predictor: bool
+
+    @property
+    def routes(self) -> tuple[str, ...]:
+        """What computed each pass."""
+        return tuple(work.route for work in self.passes)
+
+    def phases(self, workers: int) -> tuple[Phase, ...]:
+        """The cycle's task graph."""
+        return identification_phases(self.passes, self.predictor, workers)
 
 
 def identification_phases(

@@ -1,31 +1,13 @@
-"""What the online identifier found, cycle by cycle."""
+"""What an estimator found, cycle by cycle."""
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
 
 import numpy as np
 
 from simid.base.arrays import Bools, Floats
-from simid.sensitivity.work import Work
-
-Status = Literal["updated", "filling", "no excitation", "change detected", "settling", "failed"]
-
-
-class Estimate(NamedTuple):
-    """The outcome of one cycle. θ̂ has earned trust only when `status` is "updated".
-
-    `undetermined` names the parameters that the data so far has not told apart, and `passes`
-    records each sensitivity pass with its route.
-    """
-
-    time: float
-    theta: Floats
-    stderr: Floats
-    status: Status
-    undetermined: tuple[str, ...]
-    passes: tuple[Work, ...]
+from simid.estimation.online.interface import Estimate, Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +23,19 @@ class History:
     routes: dict[str, int]
 
     @classmethod
-    def of(cls, parameter_names: Sequence[str], estimates: Sequence[Estimate]) -> "History":
+    def of(
+        cls, parameter_names: Sequence[str], time: Sequence[float], estimates: Sequence[Estimate]
+    ) -> "History":
         """Collect `estimates`. `undetermined` is that of the last trusted cycle."""
-        time, theta, stderr, status, undetermined, passes = zip(*estimates, strict=True)
-        excited = [names for names, s in zip(undetermined, status, strict=True) if s == "updated"]
+        trusted = [each for each in estimates if each.status == "updated"]
         return cls(
             tuple(parameter_names),
             np.array(time),
-            np.array(theta),
-            np.array(stderr),
-            status,
-            excited[-1] if excited else (),
-            dict(Counter(work.route for cycle in passes for work in cycle)),
+            np.array([each.theta for each in estimates]),
+            np.array([each.stderr for each in estimates]),
+            tuple(each.status for each in estimates),
+            trusted[-1].undetermined if trusted else (),
+            dict(Counter(route for each in estimates if each.cost for route in each.cost.routes)),
         )
 
     @property

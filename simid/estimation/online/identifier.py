@@ -16,8 +16,9 @@ from numpy.typing import ArrayLike
 from simid.base import limits
 from simid.base.arrays import Floats, positive_number, real_array
 from simid.base.errors import InputError
+from simid.estimation.online.cost import IdentifierCost
 from simid.estimation.online.fit import Data, WindowFit, WindowFitter
-from simid.estimation.online.history import Estimate, Status
+from simid.estimation.online.interface import Estimate, Status
 from simid.estimation.online.settings import OnlineSettings
 from simid.estimation.online.step import absorb, invert, widen
 from simid.estimation.online.window import Window, spread
@@ -163,8 +164,15 @@ class OnlineIdentifier:
         wide = ((variances > _BLIND**2) & (units > 0)).tolist()
         undetermined = tuple(compress(self._model.parameter_names, wide))
         time = max(self._window.total - 1, 0) * self._dt
-        passes = tuple(self._fitter.passes)
-        return Estimate(time, belief.theta.copy(), stderr, status, undetermined, passes)
+        cost = IdentifierCost(tuple(self._fitter.passes), settings.form == "predictor")
+        return Estimate(
+            belief.theta.copy(),
+            stderr,
+            status=status,
+            undetermined=undetermined,
+            time=time,
+            cost=cost,
+        )
 
 
 def _check_size(model: Model, settings: OnlineSettings, samples: float) -> None:

@@ -4,7 +4,7 @@ import itertools
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,8 +14,9 @@ from simid.base.arrays import Floats, positive_number
 from simid.base.errors import InputError
 from simid.data.recording import Log, Manoeuvre
 from simid.estimation.delay import delayed
-from simid.estimation.online.history import Estimate, History
+from simid.estimation.online.history import History
 from simid.estimation.online.identifier import OnlineIdentifier
+from simid.estimation.online.interface import Estimate
 from simid.estimation.online.settings import OnlineSettings
 from simid.model.model import Model
 
@@ -64,12 +65,18 @@ def replay(
     )
     new = partial(OnlineIdentifier, model, dt, method=method, **chosen.model_dump())
     # A rehearsal loads the kernels, which would otherwise count towards a cycle's cost.
-    rehearsal = (estimate for estimate, _ in _cycles(new(), manoeuvres, stride) if estimate.passes)
+    rehearsal = (
+        estimate
+        for estimate, _ in _cycles(new(), manoeuvres, stride)
+        if estimate.cost and estimate.cost.routes
+    )
     list(itertools.islice(rehearsal, _REHEARSED_CYCLES))
     identifier = new()
-    start = identifier.estimate._replace(time=manoeuvres[0].start)
+    start = replace(identifier.estimate, time=manoeuvres[0].start)
     estimates, cost = zip(*_cycles(identifier, manoeuvres, stride), strict=True)
-    history = History.of(model.parameter_names, [start, *estimates])
+    history = History.of(
+        model.parameter_names, [each.time for each in (start, *estimates)], [start, *estimates]
+    )
     notes = list(log.notes)
     if not math.isclose(stride, samples, rel_tol=_SAME_RATE):
         notes.append(
@@ -116,4 +123,4 @@ def _cycles(
             began = time.perf_counter()
             estimate = identifier.update()
             cost = time.perf_counter() - began
-            yield estimate._replace(time=manoeuvre.start + (last - 1) * manoeuvre.dt), cost
+            yield replace(estimate, time=manoeuvre.start + (last - 1) * manoeuvre.dt), cost

@@ -1,0 +1,47 @@
+"""The built-in estimators by name, and how any estimator is made."""
+
+import inspect
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from simid.base.errors import InputError
+from simid.base.words import described
+from simid.estimation.online.checked import Checked
+from simid.estimation.online.identifier import OnlineIdentifier
+from simid.estimation.online.interface import Factory
+from simid.model.model import Model
+from simid.sensitivity.engine import METHODS
+
+IDENTIFIERS: dict[str, Factory] = {name: partial(OnlineIdentifier, method=name) for name in METHODS}
+"""Seyler's identifier, with each way to compute sensitivities. These read [identifier]."""
+
+ESTIMATORS: dict[str, Factory] = {
+    **IDENTIFIERS,
+}
+
+
+def make(
+    name: str,
+    factory: Factory,
+    model: Model,
+    dt: float,
+    settings: Mapping[str, Any],
+    offered: Mapping[str, Any],
+) -> Checked:
+    """A fresh estimator. It gets all its `settings`, and those `offered` keywords that it names."""
+    try:
+        named = inspect.signature(factory).parameters
+    except (TypeError, ValueError):
+        named = {}  # type: ignore[assignment]
+    keywords = {key: value for key, value in offered.items() if key in named} | dict(settings)
+    label = "identifier" if name in IDENTIFIERS else name
+    try:
+        estimator = factory(model, dt, **keywords)
+    except InputError as reason:
+        raise InputError(f"{label}: {reason}") from None
+    except Exception as error:
+        raise InputError(
+            f"{label}: the estimator could not be made from (model, dt): {described(error)}"
+        ) from error
+    return Checked(name, estimator, model)
