@@ -7,8 +7,15 @@ import numpy as np
 
 from simid.base.arrays import Floats
 from simid.base.errors import InputError
+from simid.flight.integration import ROUGH_TOLERANCE, Adaptive, Exact
 from simid.flight.user_code import values_from
+from simid.flight.wiring import connect
 from simid.model.model import Model
+
+_ROUGH = (
+    "The plant switches or moves so quickly that some steps were integrated only to about "
+    f"{ROUGH_TOLERANCE:.1%}. Set a shorter step to check the result."
+)
 
 
 class Plant(Protocol):
@@ -38,7 +45,10 @@ class Aircraft(Protocol):
 
 
 class SystemAircraft:
-    """A user's continuous-time python-control system, linear or not, starting from rest."""
+    """A user's continuous-time python-control system, linear or not, starting from rest.
+
+    `inputs` and `outputs` hold the system's index for each of the model's signals.
+    """
 
     feedthrough = True
 
@@ -47,55 +57,55 @@ class SystemAircraft:
     ) -> None:
         if not isinstance(system, control.NonlinearIOSystem) or system.isdtime(strict=True):
             raise InputError("plant must be a continuous-time control.ss or control.nlsys system")
-        wanted, given = (len(model.inputs), len(model.outputs)), (system.ninputs, system.noutputs)
-        if wanted != given:
-            raise InputError(
-                f"plant must have the model's {wanted} inputs and outputs, not {given}"
-            )
         if system.nstates is None:
             raise InputError("plant does not say how many states it has; give nlsys states=")
-        self._system, self._dt, self.truth = system, dt, truth
-        self.notes: list[str] = []
+        if len(system.input_labels) != system.ninputs or (
+            len(system.output_labels) != system.noutputs
+        ):
+            raise InputError("plant must list its inputs and outputs, each with a name of its own")
+        self.system, self.dt, self.truth = system, dt, truth
+        self.inputs, on_inputs = connect("inputs", model.inputs, system.input_labels)
+        self.outputs, on_outputs = connect("outputs", model.outputs, system.output_labels)
+        self.notes: list[str] = [note for note in (on_inputs, on_outputs) if note]
 
     def start(self) -> Plant:
         """A new flight from rest."""
-        return _IntegratedPlant(self._system, self._dt)
+        return _SystemPlant(self)
 
 
-class _IntegratedPlant:
-    """Classical Runge-Kutta steps that never straddle a sample, so no pulse is stepped over."""
-
-    def __init__(self, system: control.NonlinearIOSystem, dt: float) -> None:
-        self._system, self._dt, self._steps = system, dt, 0
+class _SystemPlant:
+    def __init__(self, aircraft: SystemAircraft) -> None:
+        self._aircraft, self._steps = aircraft, 0
+        system = self._system = aircraft.system
         self._x = np.zeros(system.nstates)
-        rest, nudge = np.zeros(system.ninputs), 1e-6
-        rates = [self._rates(0.0, x, rest) for x in (self._x, *nudge * np.eye(len(self._x)))]
-        if not np.isfinite(rates).all():
+        if not np.isfinite(self._rates(0.0, self._x, np.zeros(system.ninputs))).all():
             raise InputError("plant is not finite at rest; make its states deviations from trim")
-        slopes = (np.array(rates)[1:] - rates[0]) / nudge
-        fastest = np.abs(np.linalg.eigvals(slopes)).max(initial=0.0)
-        if not fastest * dt < 100:
-            raise InputError(f"plant has a pole at {fastest:.3g} rad/s; set a shorter step")
-        self._parts = max(1, int(np.ceil(4 * fastest * dt)))
+        self._method = (
+            Exact(system.A, system.B, aircraft.dt)
+            if isinstance(system, control.StateSpace)
+            else Adaptive(self._rates, system.nstates, aircraft.dt)
+        )
 
     def output(self, u: Floats) -> Floats:
-        system, time = self._system, self._steps * self._dt
-        return values_from("plant's output", time, system.noutputs, system.output, time, self._x, u)
+        system, time = self._system, self._steps * self._aircraft.dt
+        if not np.isfinite(self._x).all():
+            return np.full(len(self._aircraft.outputs), np.nan)
+        arguments = time, self._x, self._wired(u)
+        values = values_from("plant's output", time, system.noutputs, system.output, *arguments)
+        return values[self._aircraft.outputs]
+
+    def advance(self, begin: Floats, end: Floats) -> None:
+        time = self._steps * self._aircraft.dt
+        self._x = self._method.step(time, self._x, self._wired(begin), self._wired(end))
+        self._steps += 1
+        if self._method.is_rough and _ROUGH not in self._aircraft.notes:
+            self._aircraft.notes.append(_ROUGH)
+
+    def _wired(self, u: Floats) -> Floats:
+        """The plant's inputs, from the model's."""
+        inputs = np.zeros(self._system.ninputs)
+        inputs[self._aircraft.inputs] = u
+        return inputs
 
     def _rates(self, time: float, x: Floats, u: Floats) -> Floats:
         return values_from("plant's update", time, len(x), self._system.dynamics, time, x, u)
-
-    def advance(self, begin: Floats, end: Floats) -> None:
-        def slope(share: float, x: Floats) -> Floats:
-            u = begin + share * (end - begin)
-            return self._rates((self._steps + share) * self._dt, x, u)
-
-        x, part = self._x, 1 / self._parts
-        h = part * self._dt
-        for i in range(self._parts):
-            k1 = slope(i * part, x)
-            k2 = slope((i + 0.5) * part, x + h / 2 * k1)
-            k3 = slope((i + 0.5) * part, x + h / 2 * k2)
-            k4 = slope((i + 1) * part, x + h * k3)
-            x = x + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
-        self._x, self._steps = x, self._steps + 1

@@ -91,7 +91,18 @@ def as_state_space(system: System, equations: Equations) -> "control.StateSpace"
         system.B,
         system.C,
         system.D,
-        states=list(equations.states),
-        inputs=list(equations.inputs),
-        outputs=list(equations.output_names),
+        states=control_labels(equations.states),
+        inputs=control_labels(equations.inputs),
+        outputs=control_labels(equations.output_names),
     )
+
+
+def control_labels(names: Sequence[str]) -> list[str]:
+    """`names` as python-control allows them: each dot becomes _, and a clash gets another _."""
+    labels: list[str] = []
+    for name in names:
+        label = name.replace(".", "_")
+        while label != name and (label in names or label in labels):
+            label += "_"
+        labels.append(label)
+    return labels

@@ -1,0 +1,156 @@
+"""A user's python-control system, advanced one step while its input runs in a straight line.
+
+No substep straddles two steps, so no pulse is stepped over. SciPy's solvers would have to start
+afresh at each step, because the input jumps there; here the substep's length carries over.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import expm
+
+from simid.base.arrays import Floats
+from simid.base.errors import InputError
+
+Rates = Callable[[float, Floats, Floats], Floats]
+"""x' at a time, a state and an input."""
+_Change = Callable[[float, Floats], Floats]  # dt·x' at a share of the step, and a state
+
+# Dormand and Prince's pair of orders 5 and 4. The last stage is at the new state.
+_NODES = (0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1)
+_STAGES = np.array(
+    [
+        [0, 0, 0, 0, 0, 0, 0],
+        [1 / 5, 0, 0, 0, 0, 0, 0],
+        [3 / 40, 9 / 40, 0, 0, 0, 0, 0],
+        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0, 0],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0, 0],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0, 0],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84, 0],
+    ]
+)
+_ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+
+# A substep's error counts against the largest value that each state has had, whatever its unit.
+TOLERANCE = 1e-7
+# Friction or a relay can switch in every substep, however short, so short ones may err by more.
+ROUGH_TOLERANCE = 1e-3
+_SHORT, _SHORTEST = 1 / 32, 1 / 1024  # shares of a step
+_NOTABLE, _ISOLATED = 1e-5, 8  # more errors this large in one step are not one kink being crossed
+_HOPELESS = 64  # failures in one step at the shortest length
+
+
+class Exact:
+    """x' = Ax + Bu, by the exponential of the system with its input's value and slope as states."""
+
+    is_rough = False
+
+    def __init__(self, a: Floats, b: Floats, dt: float) -> None:
+        n, r = b.shape
+        whole = np.zeros((n + 2 * r, n + 2 * r))
+        whole[:n, : n + r], whole[n : n + r, n + r :] = dt * np.hstack([a, b]), np.eye(r)
+        with np.errstate(all="ignore"):
+            self._transition = expm(whole)[:n]
+
+    def step(self, time: float, x: Floats, begin: Floats, end: Floats) -> Floats:
+        """The state one step after `time`."""
+        with np.errstate(all="ignore"):
+            return self._transition @ np.concatenate([x, begin, end - begin])
+
+
+class Adaptive:
+    """Runge-Kutta substeps with error control. `is_rough` says if the last step missed TOLERANCE
+    at more than an isolated kink."""
+
+    def __init__(self, rates: Rates, states: int, dt: float) -> None:
+        self._rates, self._dt = rates, dt
+        self._share, self._peak = 1.0, np.zeros(states)
+        self.is_rough = False
+
+    def step(self, time: float, x: Floats, begin: Floats, end: Floats) -> Floats:
+        """The state one step after `time`, or NaN once the system has run away."""
+
+        def change(share: float, state: Floats) -> Floats:
+            u = begin + share * (end - begin)
+            return self._dt * self._rates(time + share * self._dt, state, u)
+
+        if not (x.size and np.isfinite(x).all()):
+            return x
+        with np.errstate(all="ignore"):
+            return self._cross(change, x, time)
+
+    def _cross(self, change: _Change, x: Floats, time: float) -> Floats:
+        slopes = np.zeros((len(_NODES), len(x)))
+        slopes[0] = change(0.0, x)
+        done, rough, failures = 0.0, 0, 0
+        while done < 1:
+            is_last = self._share >= 0.999 * (1 - done)
+            length = 1 - done if is_last else self._share
+            new, error = self._attempt(change, done, length, x, slopes)
+            is_short = self._share <= _SHORT
+            tolerance = ROUGH_TOLERANCE if is_short else TOLERANCE
+            if error > tolerance and self._share <= _SHORTEST:
+                # The rates jump, and the substep stands, or the system or the method runs away.
+                failures += 1
+                pole = _fastest_pole(change, done + length, new if error < np.inf else x)
+                is_quick, is_growing = abs(pole) * _SHORTEST > 1, pole.real > 1e-3 * abs(pole)
+                if not is_growing and (is_quick or failures > _HOPELESS):
+                    raise InputError(
+                        f"plant changes too quickly at {time:g} s for substeps of "
+                        f"{_SHORTEST * self._dt:.2g} s; set a shorter step, slow its fastest "
+                        "pole, or smooth a switch such as sign(v) to tanh(v / width)"
+                    )
+                if error == np.inf or is_quick:
+                    return np.full_like(x, np.nan)
+            elif error > tolerance:
+                floor = _SHORTEST if is_short else _SHORT
+                self._share = max(floor, length * _growth(error, tolerance))
+                continue
+            x, done, slopes[0] = new, 1.0 if is_last else done + length, slopes[-1]
+            self._peak = np.maximum(self._peak, np.abs(x))
+            rough += error > _NOTABLE
+            if length >= self._share:  # a remnant says nothing about the right length
+                least = min(_SHORT, length * _growth(error, ROUGH_TOLERANCE))
+                wanted = max(length * _growth(error, TOLERANCE), least, _SHORTEST)
+                self._share = min(wanted, 1.0)
+        self.is_rough = rough > _ISOLATED
+        return x
+
+    def _attempt(
+        self,
+        change: _Change,
+        start: float,
+        length: float,
+        x: Floats,
+        slopes: Floats,
+    ) -> tuple[Floats, float]:
+        """The state after a substep and its relative error. Overwrites `slopes[1:]`."""
+        for i in range(1, len(_NODES)):
+            new = x + length * (_STAGES[i, :i] @ slopes[:i])
+            try:
+                slopes[i] = change(start + _NODES[i] * length, new)
+            except InputError:
+                # Too long a substep can overshoot the range of a user's table.
+                if self._share <= _SHORTEST:
+                    raise
+                return x, np.inf
+        size = np.maximum(self._peak, np.abs(new))
+        size += 1e-6 * size.max() + 1e-300  # a state that only rounding moves has no size
+        error = float((length * np.abs(_ERROR @ slopes) / size).max())
+        return new, error if np.isfinite(error) else np.inf
+
+
+def _fastest_pole(change: _Change, share: float, x: Floats) -> complex:
+    """The largest eigenvalue of the Jacobian at `x`, times the step; zero if it has none."""
+    nudges = 1e-7 * np.where(x == 0, np.abs(x).max() or 1e-3, x)
+    try:
+        here = change(share, x)
+        jacobian = np.array([change(share, x + each) - here for each in np.diag(nudges)]).T / nudges
+        return max(np.linalg.eigvals(jacobian), key=abs)
+    except (InputError, np.linalg.LinAlgError):
+        return 0j
+
+
+def _growth(error: float, tolerance: float) -> float:
+    """The factor on a substep's length that would just meet the tolerance, with a margin."""
+    return min(5.0, max(0.2, 0.9 * (tolerance / error) ** 0.2)) if error else 5.0
