@@ -15,6 +15,7 @@ Numbers = NDArray[Any]
 EPS = float(np.finfo(np.float64).eps)
 # The sensitivity equations double the order of a model.
 MAX_ORDER = 2 * limits.STATES
+_NOT_A_SYSTEM = "give a numerator and a denominator, or a control.TransferFunction or StateSpace"
 
 
 def complex_vector(name: str, value: ArrayLike) -> Complexes:
@@ -91,7 +92,7 @@ def polynomial(name: str, value: ArrayLike) -> Numbers:
 
 
 def rational(numerator: Any, denominator: ArrayLike | None) -> tuple[Numbers, Numbers]:
-    """Numerator and monic denominator, from two lists or from one python-control system."""
+    """Numerator and monic denominator, from two lists or from a control.TransferFunction."""
     if denominator is None:
         numerator, denominator = _transfer_coefficients(numerator)
     top, bottom = polynomial("numerator", numerator), polynomial("denominator", denominator)
@@ -105,19 +106,21 @@ def rational(numerator: Any, denominator: ArrayLike | None) -> tuple[Numbers, Nu
 def _transfer_coefficients(system: Any) -> tuple[Numbers, Numbers]:
     import control
 
-    if not isinstance(system, control.TransferFunction | control.StateSpace):
-        raise InputError(
-            "give a numerator and a denominator, or a control.TransferFunction or StateSpace"
-        )
+    if not isinstance(system, control.TransferFunction):
+        raise InputError(_NOT_A_SYSTEM)
+    require_siso(system)
+    return system.num[0][0], system.den[0][0]
+
+
+def require_siso(system: Any) -> None:
+    """Refuse anything but a python-control system with one input and one output."""
+    if not hasattr(system, "issiso"):
+        raise InputError(_NOT_A_SYSTEM)
     if not system.issiso():
         raise InputError(
             f"the system has {system.noutputs} outputs and {system.ninputs} inputs; "
             "choose one of each, as in system[0, 0]"
         )
-    if isinstance(system, control.StateSpace):
-        state_matrices(system)
-    transfer = control.tf(system)
-    return transfer.num[0][0], transfer.den[0][0]
 
 
 def state_matrices(system: Any) -> tuple[Floats, Floats, Floats, Floats]:

@@ -7,9 +7,8 @@ from numpy.typing import ArrayLike
 
 from simid.algebra.checks import require_finite
 from simid.algebra.fractions import expansion_matrix
-from simid.algebra.roots import multiple_roots
 from simid.algebra.series import toeplitz
-from simid.algebra.signals import Piece, Signal, continuous_rational
+from simid.algebra.signals import Piece, Signal, continuous_transfer
 from simid.algebra.vandermonde import confluent_inverse
 from simid.base.arrays import real_array
 from simid.base.errors import InputError
@@ -35,10 +34,10 @@ class Equation:
         *,
         tolerance: float | None = None,
     ) -> None:
-        self._top, bottom = continuous_rational(numerator, denominator)
+        transfer = continuous_transfer(numerator, denominator, tolerance)
+        self._top, bottom, self.poles, self.multiplicities, _ = transfer
         if len(bottom) == 1:
             raise InputError("denominator is a constant; give an equation of order 1 or more")
-        self.poles, self.multiplicities = multiple_roots(bottom, tolerance=tolerance)
         self.expansion = expansion_matrix(self.poles, self.multiplicities)
         self.hankel = toeplitz(bottom[:-1])[:, ::-1]
         self.inverse = confluent_inverse(self.poles, self.multiplicities)

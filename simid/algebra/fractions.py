@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simid.algebra.checks import Numbers, rational, require_finite, show, spectrum
-from simid.algebra.roots import multiple_roots
+from simid.algebra.checks import Numbers, require_finite, show, spectrum
 from simid.algebra.series import cofactor_series, long_division, power_series, taylor
+from simid.algebra.transfer import Transfer, factored
 from simid.base.arrays import Ints
 from simid.base.errors import AccuracyWarning
 
@@ -46,10 +46,11 @@ def partial_fractions(
 
     `tolerance` is the relative error of the denominator's coefficients, as in `multiple_roots`.
     """
-    top, bottom = rational(numerator, denominator)
-    poles, counts = multiple_roots(bottom, tolerance=tolerance)
-    rows = residues(top, poles, counts)
-    _warn_of_cancellation(poles, counts)
+    transfer = factored(numerator, denominator, tolerance)
+    top, bottom, poles, counts, _ = transfer
+    rows = transfer_residues(transfer)
+    if doubt := _split_at_zero(poles, counts) or _cancellation(poles, counts):
+        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
     if np.isrealobj(top) and np.isrealobj(bottom):
         # Rounding would leave conjugate residues unequal in the last place, and real ones complex.
         row_of = dict(zip(poles.tolist(), rows, strict=True))
@@ -62,8 +63,22 @@ def partial_fractions(
     return PartialFractions(poles, rows, require_finite("the polynomial part", direct))
 
 
-def _warn_of_cancellation(poles: Numbers, counts: Ints) -> None:
-    """Warn when the terms of neighbouring poles are so large that their sum loses eight digits."""
+def _split_at_zero(poles: Numbers, counts: Ints) -> str:
+    """A warning if the smallest poles look like a repeated one at zero that rounding has split."""
+    for k in range(2, len(poles)):
+        if abs(poles[k - 1]) < abs(poles[k]) / 10:
+            factor = np.poly(np.repeat(poles[:k] / abs(poles[k]), counts[:k]))
+            if np.abs(factor[1:]).max() < 1e-10:
+                return (
+                    f"the poles within {abs(poles[k - 1]):.1g} of zero nearly coincide, so their "
+                    "residues are huge and cancel; if they are one repeated pole, give the "
+                    "state-space system and raise tolerance, or set the last coefficients to zero"
+                )
+    return ""
+
+
+def _cancellation(poles: Numbers, counts: Ints) -> str:
+    """A warning if the terms of neighbouring poles are so large that their sum loses 8 digits."""
     for pole in poles[poles != 0]:
         near = np.abs(poles - pole) < abs(pole) / 10
         if near.sum() == 1:
@@ -73,12 +88,18 @@ def _warn_of_cancellation(poles: Numbers, counts: Ints) -> None:
         rows = residues(np.ones(1), group, repeats)
         size = sum(np.abs(row) @ 2.0 ** np.arange(1, len(row) + 1) for row in rows)
         if size > 1e8 * 2.0 ** repeats.sum():
-            message = (
+            return (
                 f"the poles near {show(pole)} nearly coincide, so their residues are huge and "
                 "cancel; if they are one repeated pole, raise tolerance"
             )
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
-            return
+    return ""
+
+
+def transfer_residues(transfer: Transfer) -> tuple[Numbers, ...]:
+    """Each pole's coefficients, lowest order first."""
+    poles, counts = transfer.poles, transfer.counts
+    with np.errstate(all="ignore"):
+        return tuple(_divide(transfer.top_series(i), poles, counts, i) for i in range(len(poles)))
 
 
 def residues(top: Numbers, poles: Numbers, counts: Ints) -> tuple[Numbers, ...]:

@@ -28,6 +28,8 @@ from simid.algebra.controllability import balance
 from simid.base.arrays import Floats, Ints
 from simid.base.errors import AccuracyWarning, InputError
 
+TOLERANCE = 1e-13
+
 
 @dataclass(frozen=True, eq=False)
 class JordanForm:
@@ -76,7 +78,7 @@ class JordanForm:
         return control.ss(*(matrix.real for matrix in matrices), self.dt)
 
 
-def jordan_form(system: Any, *, tolerance: float = 1e-13) -> JordanForm:
+def jordan_form(system: Any, *, tolerance: float = TOLERANCE) -> JordanForm:
     """The Jordan form of a real square matrix or a control.StateSpace.
 
     `tolerance` is the change in the balanced A, relative to its norm, that may be spent on making
@@ -93,7 +95,12 @@ def jordan_form(system: Any, *, tolerance: float = 1e-13) -> JordanForm:
     balanced, scale = balance(a)
     with np.errstate(all="ignore"):
         size = float(require_finite("the Jordan form", np.linalg.svd(balanced)[1])[0])
-        blocks = list(_blocks(balanced, np.linalg.eigvals(balanced), tolerance * size))
+        groups = eigenvalue_groups(balanced, np.linalg.eigvals(balanced), tolerance * size)
+        blocks = [
+            (complex(value), chain)
+            for value, levels in groups
+            for chain in _chains(balanced - value * np.eye(len(a)), levels)
+        ]
         blocks += [(value.conjugate(), chain.conj()) for value, chain in blocks if value.imag]
         values = real_if_possible(np.array([value for value, _ in blocks], dtype=complex))
         order = rising(values)
@@ -122,18 +129,20 @@ def _invert(chains: Numbers) -> Numbers:
     return np.linalg.inv(directions) / lengths[:, None]
 
 
-def _blocks(a: Floats, group: Numbers, slack: float) -> Iterator[tuple[complex, Numbers]]:
-    """The eigenvalue and chain of each block within `group`, but not those below the real axis."""
+def eigenvalue_groups(
+    a: Floats, group: Numbers, slack: float
+) -> Iterator[tuple[complex, list[Numbers]]]:
+    """Each distinct eigenvalue within `group` and its staircase, but none below the real axis."""
     if group.imag.max() < 0:
         return
     value = group.mean() if group.imag.min() > 0 else group.real.mean()
     shifted = a - value * np.eye(len(a))
     levels = _staircase(shifted, len(group), slack, force=bool((group == group[0]).all()))
     if levels:
-        yield from ((complex(value), chain) for chain in _chains(shifted, levels))
+        yield value, levels
     else:
         for part in split(group):
-            yield from _blocks(a, group[part], slack)
+            yield from eigenvalue_groups(a, group[part], slack)
 
 
 def _staircase(shifted: Numbers, count: int, slack: float, force: bool) -> list[Numbers]:

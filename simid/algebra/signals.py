@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simid.algebra.checks import EPS, Numbers, rational, show
-from simid.algebra.fractions import residues
-from simid.algebra.roots import multiple_roots
+from simid.algebra.checks import EPS, Numbers, show
+from simid.algebra.fractions import residues, transfer_residues
 from simid.algebra.series import divided_differences
+from simid.algebra.transfer import Transfer, factored
 from simid.base.arrays import Complexes, Floats, Ints, positive_number, real_array
 from simid.base.errors import InputError
 
@@ -109,12 +109,12 @@ class Signal:
         cls, numerator: Any, denominator: ArrayLike | None = None, *, start: float = 0.0
     ) -> "Signal":
         """The signal with this Laplace transform, delayed to `start`."""
-        top, bottom = continuous_rational(numerator, denominator)
+        transfer = continuous_transfer(numerator, denominator)
         begin = float(real_array("start", start, ()))
         if begin < 0:
             raise InputError(f"start is {begin:g}; signals begin at or after time 0")
-        poles, counts = multiple_roots(bottom)
-        return cls((Piece(top, poles, counts, residues(top, poles, counts), begin),))
+        rows = transfer_residues(transfer)
+        return cls((Piece(transfer.top, transfer.poles, transfer.counts, rows, begin),))
 
     @classmethod
     def impulse(cls, start: float = 0.0) -> "Signal":
@@ -194,14 +194,16 @@ class Signal:
         return "\n".join(["Signal, the sum of", *lines]) if lines else "Signal with no modes"
 
 
-def continuous_rational(numerator: Any, denominator: ArrayLike | None) -> tuple[Floats, Floats]:
-    """Real coefficients of a function of s, as `rational` gives them."""
-    top, bottom = rational(numerator, denominator)
+def continuous_transfer(
+    numerator: Any, denominator: ArrayLike | None, tolerance: float | None = None
+) -> Transfer:
+    """A function of s with real coefficients, as `factored` gives it."""
+    transfer = factored(numerator, denominator, tolerance)
     if getattr(numerator, "dt", 0):
         raise InputError("the system is sampled; closed-form responses need a continuous one")
-    if np.iscomplexobj(top) or np.iscomplexobj(bottom):
+    if np.iscomplexobj(transfer.top) or np.iscomplexobj(transfer.bottom):
         raise InputError(
             "the coefficients are complex, as from complex poles without their conjugates; "
             "give real ones"
         )
-    return top, bottom
+    return transfer

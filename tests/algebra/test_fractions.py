@@ -113,6 +113,67 @@ def test_a_state_space_system_in_dense_coordinates():
     assert_allclose(f.residues, [[0, 0, 1]], atol=1e-12)
 
 
+def rotated(a, b, c, rng):
+    turn = np.linalg.qr(rng.normal(size=np.shape(a)))[0]
+    return control.ss(turn @ a @ turn.T, turn @ np.reshape(b, (-1, 1)), [c @ turn.T], 0)
+
+
+@pytest.mark.filterwarnings("error")
+@settings(max_examples=40)
+@given(generators)
+def test_a_double_integrator_stays_one_pole_in_any_coordinates_and_at_any_gain(rng):
+    gain, rate = 10.0 ** rng.integers(-30, 30), 10.0 ** rng.integers(-4, 5)
+    a = rate * np.array([[0, 1, 0], [0, 0, 1], [0, 0, -1]])
+    system = rotated(a, [0, 0, gain * rate], np.array([1, 0, 0]), rng)
+    f = simid.partial_fractions(system)  # gain / (z²(z + 1)), where z = s / rate
+    assert list(f.multiplicities) == [2, 1]
+    assert_allclose(f.poles / rate, [0, -1], atol=1e-14)
+    assert_allclose(np.concatenate(f.residues) / gain, [-rate, rate**2, rate], rtol=1e-13)
+    response = gain * (1 - 2 + 2**2 / 2 - np.exp(-2))
+    assert algebra.Equation(system).forced(algebra.Signal.step())(2 / rate) == pytest.approx(
+        response, rel=1e-12, abs=0
+    )
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("system", "poles", "residues"),
+    [
+        (control.ss(-1, 1e-20, 1, 0), [-1], [1e-20]),
+        (control.ss(-1, 1e-20, 1, 3), [-1], [1e-20]),
+        (control.ss([[-1, 1e-20], [0, -2]], [0, 1], [1, 0], 0), [-1, -2], [1e-20, -1e-20]),
+        (control.ss(np.diag([-1, -2]), [1e-20, 1], [1, 1e-30], 0), [-1, -2], [1e-20, 1e-30]),
+        (control.ss([[-1e-8, 1], [0, -2e-8]], [0, 1], [1, 0], 0), [-1e-8, -2e-8], [1e8, -1e8]),
+        (control.ss(-np.eye(2), [1, 1], [1, 2], 0), [-1], [3, 0]),
+        (
+            control.ss(768 / control.tf([1, 6, 25], [1]) ** 2),
+            [-3 + 4j, -3 - 4j],
+            [-3j, -12, 3j, -12],
+        ),
+    ],
+)
+def test_small_gains_and_slow_poles_of_a_state_space_system_are_kept(system, poles, residues):
+    f = simid.partial_fractions(system)
+    assert_allclose(f.poles, poles, rtol=1e-14)
+    assert_allclose(np.concatenate(f.residues), residues, rtol=1e-13)
+    assert list(f.direct) == list(system.D[system.D != 0])
+
+
+@settings(max_examples=15)
+@given(generators)
+def test_large_stiff_systems_keep_their_residues(rng):
+    n = rng.integers(2, 40)
+    poles, weights = -np.geomspace(0.01, 100, n), rng.uniform(1, 2, n)
+    f = simid.partial_fractions(rotated(np.diag(poles), weights, np.ones(n), rng))
+    assert_allclose(f.poles, poles, rtol=1e-10)
+    assert_allclose(np.ravel(f.residues), weights, rtol=1e-9)
+
+
+def test_a_double_pole_at_zero_that_rounding_has_split_is_warned_of():
+    with pytest.warns(simid.AccuracyWarning, match="of zero nearly coincide"):
+        simid.partial_fractions([1], [1, 1, 2e-16, -1e-16])
+
+
 def test_coarse_coefficients_warn_until_the_tolerance_says_so():
     bottom = [float(f"{c:.12e}") for c in np.poly([-math.pi] * 4)]
     with pytest.warns(simid.AccuracyWarning, match="raise tolerance"):
