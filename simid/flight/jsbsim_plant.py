@@ -95,9 +95,9 @@ class _JsbsimPlant:
     def __init__(self, aircraft: JsbsimAircraft) -> None:
         settings = aircraft.settings
         self._aircraft, self._step, self._integral = aircraft, 0, 0.0
-        self._fdm = fdm = trimmed(settings.aircraft, settings.altitude, aircraft.speed[0])
         self._parts = math.ceil(aircraft.dt / _LONGEST_STEP - 1e-9)
-        fdm.set_dt(aircraft.dt / self._parts)
+        step = aircraft.dt / self._parts
+        self._fdm = fdm = trimmed(settings.aircraft, settings.altitude, aircraft.speed[0], step)
         node = fdm.get_property_manager().get_node
         engines = range(fdm.get_propulsion().get_num_engines())
         self._throttles = [node(f"fcs/throttle-cmd-norm[{i}]") for i in engines]

@@ -1,6 +1,7 @@
 """Load a JSBSim aircraft safely, trim it, and ask for JSBSim's own linearisation."""
 
 import functools
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -48,7 +49,7 @@ class Trim(NamedTuple):
 
 
 def aircraft_file(aircraft: str) -> Path:
-    """The aircraft's file, once it is known to open no port and to write no file."""
+    """The very file that JSBSim will load, once it is known to open no port and write no file."""
     path = Path(aircraft)
     if path.suffix != ".xml":
         folder = Path(import_extra("jsbsim", "jsbsim").get_default_root_dir(), "aircraft")
@@ -58,6 +59,11 @@ def aircraft_file(aircraft: str) -> Path:
         require_known("jsbsim.aircraft: the aircraft", [aircraft], known)
         path = folder / aircraft / f"{aircraft}.xml"
     try:
+        # JSBSim is given a folder and a name, adds .xml, and reads a backslash as a slash.
+        target = Path(os.path.realpath(path))
+        path = target if target.suffix == ".xml" else Path(os.path.realpath(path.parent), path.name)
+        if "\\" in path.as_posix():
+            raise ValueError("JSBSim takes no backslash in a name")
         root = ElementTree.parse(path).getroot()
     except (OSError, ValueError, LookupError, ElementTree.ParseError) as error:
         raise InputError(f"jsbsim.aircraft: {aircraft!r} cannot be read ({error})") from None
@@ -66,7 +72,7 @@ def aircraft_file(aircraft: str) -> Path:
             f"jsbsim.aircraft: {aircraft!r} has an <{min(found)}> element, which could open a "
             "port or write a file; give the path of a copy without it"
         )
-    return path.resolve()
+    return path
 
 
 @contextmanager
@@ -81,12 +87,18 @@ def _quietly() -> Iterator[ModuleType]:
         jsbsim.set_logger(before)
 
 
-def trimmed(aircraft: str, altitude: float, speed: float) -> Any:
-    """A new `FGFDMExec` in level flight, with its gear up and its fuel load frozen."""
+def trimmed(aircraft: str, altitude: float, speed: float, dt: float | None = None) -> Any:
+    """A new `FGFDMExec` in level flight, with its gear up and its fuel load frozen.
+
+    `dt` is its step. Actuators and filters copy that as they load, so it cannot be set later.
+    """
     path = aircraft_file(aircraft)
     with _quietly() as jsbsim:
         fdm = jsbsim.FGFDMExec(None)
         fdm.set_aircraft_path(str(path.parent))
+        fdm.set_output_path(os.devnull)  # a flight control system can ask for a file of the state
+        if dt is not None:
+            fdm.set_dt(dt)
         try:
             if not fdm.load_model(path.stem, False):
                 raise jsbsim.BaseError

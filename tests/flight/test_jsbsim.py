@@ -102,6 +102,18 @@ def test_a_dive_is_noted_and_ends_as_a_lost_aircraft():
     assert "from the schedule" in a4.notes[0]
 
 
+@pytest.mark.parametrize("rate", [50, 1000])
+def test_actuators_move_at_the_rate_in_the_aircrafts_file(rate):
+    # The f15's elevator crosses its range of 2 in 0.6 s, and a unit upward is 26 degrees.
+    settings = JsbsimSettings.parse({"aircraft": "f15", "speeds": [[0, 300]]})
+    plant = JsbsimAircraft(settings, SCENARIO.model, np.arange(rate) / rate).start()
+    angles = []
+    for _ in range(2):
+        fly(plant, np.full((1 + rate // 25, 1), -0.9))
+        angles.append(np.degrees(plant._fdm["fcs/elevator-pos-rad"]))
+    assert (angles[0] - angles[1]) * 25 == pytest.approx(26 * 2 / 0.6, rel=1e-3)
+
+
 def open_sockets():
     links = [os.path.realpath(link) for link in Path("/proc/self/fd").glob("*")]
     return {link for link in links if "socket:" in link}
@@ -130,6 +142,36 @@ def test_an_aircraft_with_ports_or_files_never_reaches_jsbsim(tmp_path, monkeypa
     Path("own.xml").write_text('<fdm_config xmlns="x"><child name="other"/></fdm_config>')
     with pytest.raises(simid.InputError, match=f"<{element}>"):
         aircraft(aircraft=name)
+
+
+def test_the_file_that_is_checked_is_the_file_that_is_loaded(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("plane.txt").write_text("<fdm_config/>")
+    Path("plane.xml").write_text("<fdm_config><child/></fdm_config>")
+    Path("link.xml").symlink_to("plane.txt")
+    Path("refused.xml").symlink_to("plane.xml")
+    Path(".\\plane.xml").write_text("<fdm_config/>")
+    asked = []
+
+    class Recorder(jsbsim.FGFDMExec):
+        def load_model(self, name, add_model_to_path):
+            asked.append(Path(self.get_aircraft_path(), f"{name}.xml").read_text())
+            return False
+
+    monkeypatch.setattr(jsbsim, "FGFDMExec", Recorder)
+    for name, cause in [("link", "cannot load"), ("refused", "<child>"), (".\\plane", "backslash")]:
+        with pytest.raises(simid.InputError, match=cause):
+            trimmed(f"{name}.xml", 10_000, 200)
+    assert asked == ["<fdm_config/>"]
+
+
+def test_a_request_for_a_file_of_the_state_writes_nothing(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    fdm = trimmed("A4", 10_000, 200)
+    fdm.set_root_dir(str(tmp_path))
+    fdm["simulation/write-state-file"] = 1
+    assert fdm.get_output_path() == os.devnull
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize(
