@@ -24,7 +24,8 @@ from simid.base.version import VERSION
 from simid.simulation.result import Run
 from simid.simulation.scenario import Scenario
 from simid.studies.cluster import on_cluster
-from simid.studies.processes import cores, on_processes
+from simid.studies.cores import cores
+from simid.studies.processes import on_processes
 from simid.studies.store import CHANGED, Store, open_store
 from simid.studies.trial import Trial
 from simid.studies.trial_plan import Plan, StudySettings

@@ -36,11 +36,6 @@ serve()
 """
 
 
-def cores() -> int:
-    """The number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def on_processes(task: Callable[[int], T], numbers: Iterator[int], jobs: int) -> Iterator[T]:
     """`task(number)` for each number, as they finish. A single job runs in this process."""
     if jobs == 1:
