@@ -72,13 +72,13 @@ class _Finder(importlib.machinery.PathFinder):
         return spec
 
 
-def _tile(height, c, a, b, c_at, a_at, b_at, width, down, along, depth, add):
-    """The register tile, which exists only as LLVM code, one lane wide."""
-    target, left, right = c.reshape(-1), a.reshape(-1), b.reshape(-1)[b_at::width][:depth]
-    for row in range(height):
-        total = left[a_at + row * down :: along][:depth].dot(right)
-        target[c_at + row * width] = total + (target[c_at + row * width] if add else 0.0)
-    COUNTS[_regions[-1]] += 2 * height * int(depth)
+def _multiply(c, a, b, down, along, mode):
+    """The products' tile loop by NumPy, which gives the same count a thousand times sooner."""
+    rows, depth = len(c), len(b)
+    product = a.reshape(-1)[np.add.outer(down * np.arange(rows), along * np.arange(depth))] @ b
+    c[:] = product + c if mode else product
+    entries = np.triu(np.ones(c.shape)).sum() if mode == 2 else c.size
+    COUNTS[_regions[-1]] += 2 * depth * int(entries)
 
 
 def _add_row(c, i, factor, b, j):
@@ -96,14 +96,12 @@ def _lapack(function, factor):
 
 
 def install() -> None:
-    """Count from now on. Rows are not padded to whole vectors, as on a machine without any."""
+    """Count from now on. Uncompiled kernels pad no rows, as on a machine without vectors."""
     os.environ["NUMBA_DISABLE_JIT"] = "1"
     sys.meta_path.insert(0, _Finder)
     from simid.numerics import products
 
-    products.LANES, products.padded, products.add_row = 1, int, _add_row
-    for name, height in (("_six_rows", 6), ("_four_rows", 4), ("_one_row", 1)):
-        setattr(products, name, functools.partial(_tile, height))
+    products._multiply, products.add_row = _multiply, _add_row
     for name, factor in _LAPACK.items():
         setattr(np.linalg, name, _lapack(getattr(np.linalg, name), factor))
 

@@ -1,1 +1,1 @@
-"""Dense linear algebra for kernels: products, eigenvalues, the Schur form, the exponential."""
+"""Dense linear algebra for kernels: products, the Schur and block forms, the exponential."""

@@ -8,8 +8,19 @@ import math
 
 import numpy as np
 
-from simid.base.arrays import Complexes, Floats
+from simid.base.arrays import Complexes, Floats, Ints
 from simid.base.jit import kernel
+from simid.numerics.vectors import (
+    LANES,
+    broadcast,
+    divide,
+    inner,
+    load,
+    multiply_add,
+    padded,
+    repeat,
+    store,
+)
 
 
 @kernel
@@ -22,6 +33,18 @@ def zeros(rows: int, columns: int) -> Floats:
 def complex_zeros(rows: int, columns: int) -> Complexes:
     """The same, of complex numbers."""
     return np.zeros((rows, columns), dtype=np.complex128)
+
+
+@kernel
+def integers(count: int) -> Ints:
+    """The same for a vector of whole numbers."""
+    return np.zeros(count, dtype=np.int64)
+
+
+@kernel
+def scatter(index: int) -> float:
+    """A fixed number from -1 to 1 that looks random."""
+    return ((index + 17) * 48271 % 65521) ** 2 % 32749 / 16374.0 - 1.0
 
 
 @kernel
@@ -52,12 +75,26 @@ def identity(n: int) -> Floats:
 @kernel
 def product(a: Floats, b: Floats) -> Floats:
     """a·b."""
-    out = zeros(a.shape[0], b.shape[1])
-    for i in range(a.shape[0]):
-        for k in range(a.shape[1]):
-            factor = a[i, k]
-            for j in range(b.shape[1]):
-                out[i, j] += factor * b[k, j]
+    (rows, depth), width = a.shape, b.shape[1]
+    out = zeros(rows, width)
+    for i in range(0, rows, 2):
+        below = min(i + 1, rows - 1)
+        if width < LANES:
+            for j in range(width):
+                upper = lower = 0.0
+                for k in range(depth):
+                    upper, lower = upper + a[i, k] * b[k, j], lower + a[below, k] * b[k, j]
+                out[i, j], out[below, j] = upper, lower
+        else:
+            for start in range(0, width, LANES):
+                j = min(start, width - LANES)  # the last vector overlaps the one before it
+                first = second = repeat(0.0)
+                for k in range(depth):
+                    right = load(b, k * width + j)
+                    first = multiply_add(broadcast(a, i * depth + k), right, first)
+                    second = multiply_add(broadcast(a, below * depth + k), right, second)
+                store(out, i * width + j, first)
+                store(out, below * width + j, second)
     return out
 
 
@@ -97,30 +134,54 @@ def norm(a: Floats) -> float:
 @kernel
 def solve(a: Floats, b: Floats) -> Floats:
     """a⁻¹·b by elimination with row pivoting. A singular `a` gives inf or NaN."""
-    lu, x = copy(a), copy(b)
-    n, m = x.shape
+    n, m = b.shape
+    right = padded(n)
+    both, x = zeros(n, right + padded(m)), zeros(n, m)
+    for i in range(n):
+        for j in range(n):
+            both[i, j] = a[i, j]
+        for j in range(m):
+            both[i, right + j] = b[i, j]
+    eliminate(both, n, right)
+    for i in range(n):
+        for j in range(m):
+            x[i, j] = both[i, right + j]
+    return x
+
+
+@kernel
+def eliminate(both: Floats, n: int, right: int) -> None:
+    """`solve` in place, for a = both[:n, :n] and b = both[:n, right:]. Overwrites a too.
+
+    `right` and the width of `both` are whole vectors.
+    """
+    width = both.shape[1]
     for k in range(n):
         pivot = k
         for i in range(k + 1, n):
-            if abs(lu[i, k]) > abs(lu[pivot, k]):
+            if abs(both[i, k]) > abs(both[pivot, k]):
                 pivot = i
-        for j in range(n):
-            lu[k, j], lu[pivot, j] = lu[pivot, j], lu[k, j]
-        for j in range(m):
-            x[k, j], x[pivot, j] = x[pivot, j], x[k, j]
+        for j in range(0, width if pivot != k else 0, LANES):
+            here, there = load(both, k * width + j), load(both, pivot * width + j)
+            store(both, k * width + j, there)
+            store(both, pivot * width + j, here)
         for i in range(k + 1, n):
-            factor = lu[i, k] / lu[k, k]
-            for j in range(k, n):
-                lu[i, j] -= factor * lu[k, j]
-            for j in range(m):
-                x[i, j] -= factor * x[k, j]
+            _subtract_row(both, i, both[i, k] / both[k, k], k, k - k % LANES)
     for k in range(n - 1, -1, -1):
-        for i in range(k + 1, n):
-            for j in range(m):
-                x[k, j] -= lu[k, i] * x[i, j]
-        for j in range(m):
-            x[k, j] /= lu[k, k]
-    return x
+        for at in range(k * width + right, (k + 1) * width, LANES):
+            store(both, at, divide(load(both, at), repeat(both[k, k])))
+        for i in range(k):
+            _subtract_row(both, i, both[i, k], k, right)
+
+
+@inner
+def _subtract_row(a: Floats, i: int, factor: float, k: int, j: int) -> None:
+    """a[i, j:] -= factor·a[k, j:]."""
+    width, scale = a.shape[1], repeat(-factor)
+    while j < width:
+        at = i * width + j
+        store(a, at, multiply_add(scale, load(a, k * width + j), load(a, at)))
+        j += LANES
 
 
 @kernel
@@ -145,11 +206,22 @@ def riccati(a: Floats, g: Floats, h: Floats) -> Floats:
     For a regulator g = B R⁻¹ Bᵀ and h = Q; for a Kalman filter a = Φᵀ, g = Cᵀ R⁻¹ C and h = Q.
     h must weight every unstable mode, however lightly.
     """
+    n = len(a)
+    right = padded(n)
+    both, step, shrunk = zeros(n, right + padded(2 * n)), zeros(n, n), zeros(n, n)
     for _ in range(60):
-        pencil = combine(1.0, identity(a.shape[0]), 1.0, product(g, h))
-        step, back = solve(pencil, a), transpose(a)
+        pencil, back = product(g, h), transpose(a)
+        for i in range(n):
+            pencil[i, i] += 1.0
+            for j in range(n):
+                both[i, j] = pencil[i, j]
+                both[i, right + j], both[i, right + n + j] = a[i, j], g[i, j]
+        eliminate(both, n, right)
+        for i in range(n):
+            for j in range(n):
+                step[i, j], shrunk[i, j] = both[i, right + j], both[i, right + n + j]
         change = product(back, product(h, step))
-        g = combine(1.0, g, 1.0, product(a, product(solve(pencil, g), back)))
+        g = combine(1.0, g, 1.0, product(a, product(shrunk, back)))
         h = combine(1.0, h, 1.0, change)
         a = product(a, step)
         if norm(change) <= 1e-15 * norm(h) < math.inf and norm(a) < 1.0:

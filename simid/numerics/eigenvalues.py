@@ -1,14 +1,17 @@
 """The eigenvalues of A, from its balanced real Schur form.
 
-Real arithmetic gives exactly conjugate pairs, which the branches rely on. LAPACK would do the
-same, but takes longer to call at these sizes than the iteration takes to run.
+Real arithmetic gives exactly conjugate pairs, which the branches rely on. LAPACK's dgees would
+do the same, but is slower at every order that simid allows; analysis/benchmark.py compares them.
 """
 
 import math
 
+import numpy as np
+
 from simid.base.arrays import Complexes, Floats
 from simid.base.jit import kernel
-from simid.numerics.dense import complex_zeros, identity, norm, zeros
+from simid.numerics.dense import complex_zeros, norm, zeros
+from simid.numerics.vectors import LANES, inner, load, multiply_add, padded, repeat, store
 
 EPSILON = 2.0**-53
 SchurForm = tuple[Complexes, Floats, Floats, Floats, int]
@@ -21,21 +24,29 @@ def eigenvalues(matrix: Floats, n: int, duration: float) -> SchurForm:
     A pair has its upper member first and a 2×2 block in T. The count of QR sweeps is -1 if they
     did not converge.
     """
-    t, q, values = zeros(n, n), identity(n), complex_zeros(1, n)[0]
+    t, q, values = zeros(n, n), zeros(n, n), complex_zeros(1, n)[0]
     for i in range(n):
         for j in range(n):
             t[i, j] = matrix[i, j]
     scale = _balance(t, 1.0 / duration)
-    sweeps = _triangularise(t, q, values)
+    both = zeros(n, padded(2 * n))  # [T Q], as a reflection treats their rows alike
+    for i in range(n):
+        both[i, n + i] = 1.0
+        for j in range(n):
+            both[i, j] = t[i, j]
+    sweeps = _triangularise(both, norm(t), values)
+    for i in range(n):
+        for j in range(n):
+            t[i, j], q[i, j] = both[i, j], both[i, n + j]
     return values, scale, t, q, sweeps
 
 
-@kernel
+@inner
 def _balance(a: Floats, slowest: float) -> Floats:
     """Even out rows and columns by powers of two, in place.
 
     Counting the diagonal, and the `slowest` rate that the record can show, keeps a nearly
-    triangular matrix from being scaled without limit, which would spoil the eigenvectors.
+    triangular matrix from being scaled without limit, which would ruin the eigenvectors.
     """
     n = len(a)
     scale = zeros(1, n)[0]
@@ -62,17 +73,14 @@ def _balance(a: Floats, slowest: float) -> Floats:
     return scale
 
 
-@kernel
-def _triangularise(t: Floats, q: Floats, values: Complexes) -> int:
-    """Hessenberg reduction and Francis's double-shift QR in place. Returns the sweeps, or -1."""
-    n, size = len(t), norm(t)
+@inner
+def _triangularise(t: Floats, size: float, values: Complexes) -> int:
+    """Hessenberg reduction and Francis's double-shift QR of t = [T Q], whose T has the norm
+    `size`. Fills `values`, and returns the sweeps, or -1."""
+    n = len(t)
     v = zeros(1, n)[0]
     for k in range(1, n - 1):
-        for i in range(k, n):
-            v[i] = t[i, k - 1]
-        _reflect(t, q, v, k, n)
-        for i in range(k + 1, n):
-            t[i, k - 1] = 0.0
+        _reflect(t, v, k, n, True)
     last, sweeps, stalled = n - 1, 0, 0
     while last >= 0:
         first = last
@@ -83,21 +91,33 @@ def _triangularise(t: Floats, q: Floats, values: Complexes) -> int:
                 break
             first -= 1
         if first >= last - 1:
-            values[first] = t[first, first]
+            imaginary = 0.0
             if first < last:
-                _split(t, q, v, values, first)
+                if _discriminant(t, v, first) < 0.0:
+                    _reflect(t, v, first, last + 1, False)
+                    t[first, first] = t[last, last] = 0.5 * (t[first, first] + t[last, last])
+                square = _discriminant(t, v, first)
+                if square < 0.0:
+                    imaginary = math.sqrt(-square)
+                else:
+                    _reflect(t, v, first, last + 1, False)
+                    t[last, first] = 0.0
+            values[last] = complex(t[last, last], 0.0 - imaginary)
+            values[first] = complex(t[first, first], imaginary)
             last, stalled = first - 1, 0
         elif stalled > 300:
             return -1
         else:
             sweeps, stalled = sweeps + 1, stalled + 1
-            _sweep(t, q, v, first, last, stalled % 10 == 0)
+            _start_bulge(t, v, first, last, stalled % 10 == 0)
+            for k in range(first, last):
+                _reflect(t, v, k, min(k + 3, last + 1), k > first)
     return sweeps
 
 
-@kernel
-def _sweep(t: Floats, q: Floats, v: Floats, first: int, last: int, unusual: bool) -> None:
-    """Chase one bulge from `first` to `last`. An `unusual` shift breaks a cycle."""
+@inner
+def _start_bulge(t: Floats, v: Floats, first: int, last: int, unusual: bool) -> None:
+    """Put in `v` the first column of the doubly shifted T. An `unusual` shift breaks a cycle."""
     a, d = t[last - 1, last - 1], t[last, last]
     cross = t[last - 1, last] * t[last, last - 1]
     if unusual:
@@ -107,60 +127,63 @@ def _sweep(t: Floats, q: Floats, v: Floats, first: int, last: int, unusual: bool
     v[first] = ((top - a) * (top - d) - cross) / t[first + 1, first] + t[first, first + 1]
     v[first + 1] = (top - a) + (t[first + 1, first + 1] - d)
     v[first + 2] = t[first + 2, first + 1]
-    for k in range(first, last):
-        stop = min(k + 3, last + 1)
-        if k > first:
-            for i in range(k, stop):
-                v[i] = t[i, k - 1]
-        _reflect(t, q, v, k, stop)
-        if k > first:
-            for i in range(k + 1, stop):
-                t[i, k - 1] = 0.0
 
 
-@kernel
-def _split(t: Floats, q: Floats, v: Floats, values: Complexes, k: int) -> None:
-    """Read the eigenvalues of the 2×2 block at k. Make it triangular if they are real, and else
-    make its diagonal equal, so that nothing cancels in its discriminant."""
-    half = 0.5 * (t[k, k] - t[k + 1, k + 1])
-    if half * half + t[k, k + 1] * t[k + 1, k] < 0.0:
-        mean = 0.5 * (t[k, k + 1] + t[k + 1, k])
-        v[k], v[k + 1] = mean + math.copysign(math.hypot(mean, half), mean), -half
-        _reflect(t, q, v, k, k + 2)
-        t[k, k] = t[k + 1, k + 1] = 0.5 * (t[k, k] + t[k + 1, k + 1])
-        half = 0.0
+@inner
+def _discriminant(t: Floats, v: Floats, k: int) -> float:
+    """That of the 2×2 block at k. Puts in `v` the reflection that makes the block triangular or,
+    if its eigenvalues are complex, makes its diagonal equal, so that nothing cancels in them."""
+    half, mean = 0.5 * (t[k, k] - t[k + 1, k + 1]), 0.5 * (t[k, k + 1] + t[k + 1, k])
     square = half * half + t[k, k + 1] * t[k + 1, k]
     if square < 0.0:
-        root = math.sqrt(-square)
-        values[k], values[k + 1] = complex(t[k, k], root), complex(t[k, k], -root)
+        v[k], v[k + 1] = mean + math.copysign(math.hypot(mean, half), mean), -half
     else:
         v[k], v[k + 1] = half + math.copysign(math.sqrt(square), half), t[k + 1, k]
-        _reflect(t, q, v, k, k + 2)
-        t[k + 1, k] = 0.0
-        values[k], values[k + 1] = t[k, k], t[k + 1, k + 1]
+    return square
 
 
-@kernel
-def _reflect(t: Floats, q: Floats, v: Floats, start: int, stop: int) -> None:
-    """Apply the reflection that clears v[start + 1 : stop] to both sides of T, and to Q."""
+@inner
+def _reflect(t: Floats, v: Floats, start: int, stop: int, from_column: bool) -> None:
+    """Apply the reflection that clears v[start + 1 : stop] to both sides of T, and to Q.
+
+    If `from_column`, v is taken from the column before `start`, which is then cleared.
+    """
+    for i in range(start, stop if from_column else 0):
+        v[i] = t[i, start - 1]
     n, tail = len(t), 0.0
     for i in range(start + 1, stop):
         tail += v[i] * v[i]
     if tail == 0.0:
+        for i in range(start + 1, stop if from_column else 0):
+            t[i, start - 1] = 0.0  # its square has underflowed
         return
     length = math.copysign(math.sqrt(v[start] * v[start] + tail), v[start])
     v[start] += length
     factor = 1.0 / (length * v[start])
-    for j in range(n):
-        in_t = in_q = 0.0
+    width = t.shape[1]
+    for j in range(0, width, LANES):
+        shares = repeat(0.0)
         for i in range(start, stop):
-            in_t, in_q = in_t + v[i] * t[i, j], in_q + v[i] * q[i, j]
+            shares = multiply_add(repeat(v[i]), load(t, i * width + j), shares)
         for i in range(start, stop):
-            t[i, j] -= factor * in_t * v[i]
-            q[i, j] -= factor * in_q * v[i]
+            at = i * width + j
+            store(t, at, multiply_add(repeat(-factor * v[i]), shares, load(t, at)))
+    for i in range(start + 1, stop if from_column else 0):
+        t[i, start - 1] = 0.0
+    if stop - start == 3:  # nearly every reflection, so it is written out
+        # Unsigned, so that numba does not test each index for wrapping round.
+        k0, k1, k2 = np.uintp(start), np.uintp(start + 1), np.uintp(start + 2)
+        v0, v1, v2 = v[k0], v[k1], v[k2]
+        for j in range(min(stop + 1, n)):
+            share = factor * (v0 * t[j, k0] + v1 * t[j, k1] + v2 * t[j, k2])
+            t[j, k0] -= share * v0
+            t[j, k1] -= share * v1
+            t[j, k2] -= share * v2
+        return
     for j in range(min(stop + 1, n)):
-        total = 0.0
+        share = 0.0
         for i in range(start, stop):
-            total += v[i] * t[j, i]
+            share += v[i] * t[j, i]
+        share *= factor
         for i in range(start, stop):
-            t[j, i] -= factor * total * v[i]
+            t[j, i] -= share * v[i]

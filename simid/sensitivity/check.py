@@ -17,19 +17,13 @@ import math
 
 from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel, vector_kernel
-from simid.numerics.dense import zeros
+from simid.numerics.dense import scatter, zeros
 from simid.numerics.eigenvalues import EPSILON
 from simid.numerics.products import add_row, clear, padded, refold
 
 PROBES = 3
 TOLERANCE = 2e-10
 GRAM_TOLERANCE = 1e-9
-
-
-@kernel
-def scatter(index: int) -> float:
-    """A fixed number from -1 to 1 that looks random."""
-    return ((index + 17) * 48271 % 65521) ** 2 % 32749 / 16374.0 - 1.0
 
 
 @vector_kernel

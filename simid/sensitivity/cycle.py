@@ -15,11 +15,12 @@ import numpy as np
 
 from simid.base.arrays import Floats, Ints
 from simid.model.system import System
+from simid.numerics.blocks import between, block_diagonalise
 from simid.numerics.eigenvalues import eigenvalues
 from simid.numerics.products import padded
+from simid.numerics.sylvester import sylvester
 from simid.sensitivity import check, schur, vandermonde
 from simid.sensitivity.augment import augment, used_channels
-from simid.sensitivity.blocks import block_diagonalise, turn
 from simid.sensitivity.discretise import HOLDS
 from simid.sensitivity.grouping import modes
 from simid.sensitivity.join import compress, join_samples, join_sums
@@ -88,7 +89,8 @@ class Cycle:
         strengths = check.add_probes(changes, paths, n, q, p)
         starts, _, generator = modes(blocks.values, blocks.labels, self.duration)
         modal = schur.change_coordinates(value, changes, blocks.d, blocks.v, blocks.v_inverse)
-        schur.decouple(modal, changes, n, turn(blocks.d, changes, len(modal), blocks.labels))
+        x = sylvester(blocks.d, blocks.d, between(blocks.labels), changes, len(modal))
+        schur.decouple(modal, changes, n, x)
         if blocks.doubt is not None:
             changes[:, p + 1 + check.PROBES].reshape(-1, n + q)[:n, :n] = blocks.doubt.T
         steps = np.zeros((2 * n, 2 * n + 4))

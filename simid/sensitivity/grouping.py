@@ -13,17 +13,10 @@ obey φ' = Jφ from φ(0) = (1, 0, ...), with the recurrence's coefficients in t
 
 import math
 
-import numpy as np
-
 from simid.base.arrays import Complexes, Floats, Ints
 from simid.base.jit import kernel
 from simid.numerics.dense import complex_zeros, zeros
-
-
-@kernel
-def integers(count: int) -> Ints:
-    """A zero vector. Kernels share this one so that the allocation is compiled once."""
-    return np.zeros(count, dtype=np.int64)
+from simid.numerics.dense import integers as integers
 
 
 @kernel

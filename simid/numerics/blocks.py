@@ -9,15 +9,12 @@ residual A·V - V·D is taken in twice the working precision, and one Newton ste
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from simid.base.arrays import Complexes, Floats, Ints
 from simid.base.jit import kernel
-from simid.numerics.dense import identity, norm, product, solve, zeros
+from simid.numerics.dense import identity, integers, norm, product, scatter, solve, zeros
 from simid.numerics.eigenvalues import EPSILON, SchurForm, eigenvalues
-from simid.numerics.products import add_row, padded
-from simid.sensitivity.check import scatter
-from simid.sensitivity.grouping import integers
+from simid.numerics.products import padded
+from simid.numerics.sylvester import diagonal_blocks, invert_between, sylvester
 
 _HARMLESS = 1e-11  # an error that is not worth the Newton step
 
@@ -39,7 +36,11 @@ class Blocks(NamedTuple):
 def block_diagonalise(
     matrix: Floats, form: SchurForm, labels: Ints, duration: float
 ) -> Blocks | None:
-    """The blocks of the balanced matrix[:n, :n] in the order of their labels, in Schur form."""
+    """The blocks of the balanced matrix[:n, :n] in the order of their labels, in Schur form.
+
+    `form` is from `eigenvalues`, and `labels` gives each eigenvalue's block. The blocks are made
+    accurate enough for responses that last `duration`. None means that QR did not converge.
+    """
     values, scale, t, q, _ = form
     n, order = len(t), labels.argsort(kind="stable")
     d, v, v_inverse = _separate(t, q, labels, order)
@@ -47,13 +48,26 @@ def block_diagonalise(
     if _exposure(t, v, v_inverse, values, labels, duration) < _HARMLESS:
         return Blocks(d, values[order], labels, v, v_inverse, None)
     errors = _residual(matrix, scale, d, v, v_inverse)
-    x = turn(d, errors, n, labels)
+    x = sylvester(d, d, between(labels), errors, n)
     d, v, v_inverse = _correct(d, v, v_inverse, errors, x, labels)
     values, scale, d, q, sweeps = eigenvalues(d, n, duration)
     if sweeps < 0:
         return None
     doubt = _doubt(d, errors, x, labels)
     return Blocks(d, values, labels, *_rotate(v, v_inverse, scale, q), doubt)
+
+
+@kernel
+def between(labels: Ints) -> Floats:
+    """One at the entries of D between two blocks, and zero within a block.
+
+    For a change E of D, V·(I + X) keeps the blocks apart to first order if X·D - D·X = E there.
+    """
+    out = zeros(len(labels), len(labels))
+    for i in range(len(labels)):
+        for j in range(len(labels)):
+            out[i, j] = 0.0 if labels[i] == labels[j] else 1.0
+    return out
 
 
 @kernel
@@ -98,24 +112,24 @@ def _exposure(
 @kernel
 def _separate(t: Floats, q: Floats, labels: Ints, order: Ints) -> tuple[Floats, Floats, Floats]:
     """D, V and V⁻¹ for QᵀTQ, with the states put in `order`."""
-    n, edges = len(t), _blocks(t)
-    d, x = zeros(n, n), identity(n)
+    n, edges = len(t), diagonal_blocks(t)
+    d, x, operator = zeros(n, n), identity(n), zeros(4, 2 * padded(min(n * n, 4)))
+    half = operator.shape[1] // 2
     for column in range(len(edges) - 1):
-        left, right = edges[column], edges[column + 1]
+        left, width = edges[column], edges[column + 1] - edges[column]
         for row in range(column, -1, -1):
-            top, bottom = edges[row], edges[row + 1]
-            height = bottom - top
-            rest = zeros(height * (right - left), 1)
-            for e in range(len(rest)):
+            top, height = edges[row], edges[row + 1] - edges[row]
+            apart = labels[top] != labels[left]
+            if apart:
+                invert_between(t, top, height, t, left, width, operator)
+            for e in range(height * width):
                 i, j = top + e % height, left + e // height
-                rest[e, 0] = t[i, j]
-                for k in range(bottom, left):
-                    rest[e, 0] += t[i, k] * x[k, j] - x[i, k] * d[k, j]
-            target = d
-            if labels[top] != labels[left]:
-                target, rest = x, solve(_sylvester(t, top, bottom, left, right), rest)
-            for e in range(len(rest)):
-                target[top + e % height, left + e // height] = rest[e, 0]
+                rest = t[i, j]
+                for k in range(top + height, left):
+                    rest += t[i, k] * x[k, j] - x[i, k] * d[k, j]
+                d[i, j] = 0.0 if apart else rest
+                for f in range(height * width if apart else 0):
+                    x[top + f % height, left + f // height] += operator[f, half + e] * rest
     inverse = solve(x, q)
     blocks, v, v_inverse = zeros(n, n), zeros(n, n), zeros(n, n)
     for i in range(n):
@@ -127,65 +141,10 @@ def _separate(t: Floats, q: Floats, labels: Ints, order: Ints) -> tuple[Floats, 
 
 
 @kernel
-def _blocks(t: Floats) -> Ints:
-    """Where each 1×1 or 2×2 diagonal block starts, and the end."""
-    edges, count = integers(len(t) + 1), 1
-    for i in range(1, len(t) + 1):
-        if i == len(t) or t[i, i - 1] == 0.0:
-            edges[count], count = i, count + 1
-    return edges[:count]
-
-
-@kernel
-def _sylvester(t: Floats, top: int, bottom: int, left: int, right: int) -> Floats:
-    """X → X·T_JJ - T_II·X for one block X, as a matrix that acts on its stacked columns."""
-    height, width = bottom - top, right - left
-    operator = zeros(height * width, height * width)
-    for j in range(width):
-        for i in range(height):
-            for k in range(width):
-                operator[j * height + i, k * height + i] += t[left + k, left + j]
-            for k in range(height):
-                operator[j * height + i, j * height + k] -= t[top + i, top + k]
-    return operator
-
-
-@kernel
-def turn(d: Floats, changes: Floats, rows: int, labels: Ints) -> Floats:
-    """For each lane's change E of D, the X with X·D - D·X = E between branches.
-
-    V·(I + X) then uncouples D + E to first order. E[i, j] is in row j·rows + i of `changes`,
-    where it is spoilt between branches, and X[i, j] in row j·n + i.
-    """
-    n, edges = len(d), _blocks(d)
-    x = zeros(n * n, changes.shape[1])
-    for column in range(len(edges) - 1):
-        left, right = edges[column], edges[column + 1]
-        for row in range(len(edges) - 2, -1, -1):
-            top, bottom = edges[row], edges[row + 1]
-            if labels[top] == labels[left]:
-                continue
-            height = bottom - top
-            size = height * (right - left)
-            inverse = solve(_sylvester(d, top, bottom, left, right), identity(size))
-            for e in range(size):
-                i, j = top + e % height, left + e // height
-                for k in range(n):
-                    if k >= bottom and d[i, k] != 0.0:
-                        add_row(changes, j * rows + i, d[i, k], x, j * n + k)
-                    if k < left and d[k, j] != 0.0:
-                        add_row(changes, j * rows + i, -d[k, j], x, k * n + i)
-                for f in range(size):
-                    place = (left + f // height) * n + top + f % height
-                    add_row(x, place, inverse[f, e], changes, j * rows + i)
-    return x
-
-
-@kernel
 def _residual(a: Floats, scale: Floats, d: Floats, v: Floats, v_inverse: Floats) -> Floats:
-    """V⁻¹(A·V - V·D) for the balanced A, as the first lane of `turn`'s changes."""
+    """V⁻¹(A·V - V·D) for the balanced A, as the first column of `sylvester`'s sources."""
     n = len(d)
-    errors = zeros(n * n, padded(np.intp(1)))  # type: ignore[arg-type]
+    errors = zeros(n * n, padded(min(n, 1)))
     for j in range(n):
         for i in range(n):
             high = low = 0.0
