@@ -3,7 +3,7 @@
 from simid.base.work import Step, in_rows
 
 # Counts that depend on the data, at values typical of aircraft.
-_SAMPLING_PRODUCTS = 14
+_SAMPLING_PRODUCTS = 9
 _STABILITY_SQUARINGS = 9
 
 
