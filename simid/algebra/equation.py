@@ -15,16 +15,39 @@ from simid.base.errors import InputError
 
 
 class Equation:
-    """denominator(d/dt) y = numerator(d/dt) u, from two lists or one python-control system.
+    """denominator(d/dt) y = numerator(d/dt) u, solved in closed form.
 
     It is factored and inverted once; every response after that reuses the result.
 
-    Attributes:
-        poles, multiplicities: the denominator's distinct roots, by rising modulus.
-        expansion: H, from a numerator (lowest power first) to its residues.
-        hankel: Λ, from the initial values to the numerator of the free response.
-        inverse: V⁻¹, from the initial values to the coefficients of the modes. It equals HΛ, but
-            comes from `confluent_inverse`, because that product cancels.
+    Parameters
+    ----------
+    numerator : array_like or python-control system
+        Coefficients, highest power first, or a whole system with one input and one output.
+    denominator : array_like, optional
+        Coefficients, highest power first. Leave it out with a system.
+    tolerance : float, optional
+        The relative error of the denominator, as in `multiple_roots`, or of a state-space
+        system's A, as in `jordan_form`. Poles that it cannot tell apart are one repeated pole.
+
+    Attributes
+    ----------
+    poles, multiplicities : ndarray
+        The denominator's distinct roots, by rising modulus, and how often each occurs.
+    expansion : ndarray
+        H, from a numerator (lowest power first) to its residues.
+    hankel : ndarray
+        Λ, from the initial values to the numerator of the free response.
+    inverse : ndarray
+        V⁻¹, from the initial values to the coefficients of the modes. It equals HΛ, but comes
+        from `confluent_inverse`, because that product cancels.
+
+    Examples
+    --------
+    >>> from simid.algebra import Equation, Signal
+    >>> lag = Equation([1], [1, 1])
+    >>> y = lag.free([3]) + lag.forced(Signal.step())  # 1 + 2 exp(-t)
+    >>> y([0, 1]).round(4).tolist()
+    [3.0, 1.7358]
     """
 
     def __init__(
@@ -43,7 +66,23 @@ class Equation:
         self.inverse = confluent_inverse(self.poles, self.multiplicities)
 
     def free(self, initial: ArrayLike) -> Signal:
-        """The response with no input from the n values y(0), y'(0), y''(0), ..."""
+        """The response with no input.
+
+        Parameters
+        ----------
+        initial : array_like, shape (n,)
+            y, y', y'', ... just before time 0.
+
+        Returns
+        -------
+        Signal
+
+        Examples
+        --------
+        >>> from simid.algebra import Equation
+        >>> print(Equation([1], [1, 0, 1]).free([0, 1])(1.0).round(4))  # sin(1)
+        0.8415
+        """
         values = real_array("initial", initial, (len(self.hankel),))
         with np.errstate(all="ignore"):
             top = require_finite("the free response", (self.hankel @ values)[::-1])
@@ -52,7 +91,23 @@ class Equation:
         return Signal((Piece(top, self.poles, self.multiplicities, rows),))
 
     def forced(self, u: Signal) -> Signal:
-        """The response from rest to the input `u`. Add `free` for the whole response."""
+        """The response from rest. Add `free` for the whole response.
+
+        Parameters
+        ----------
+        u : Signal
+            The input, which may resonate.
+
+        Returns
+        -------
+        Signal
+
+        Examples
+        --------
+        >>> from simid.algebra import Equation, Signal
+        >>> print(Equation([1], [1, 0]).forced(Signal.ramp())(4.0).round(9))  # t²/2
+        8.0
+        """
         if not isinstance(u, Signal):
             raise InputError(f"u must be a Signal, such as Signal.step(), not {type(u).__name__}")
         return Signal(

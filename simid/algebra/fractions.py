@@ -16,9 +16,25 @@ from simid.base.errors import AccuracyWarning
 
 @dataclass(frozen=True, eq=False)
 class PartialFractions:
-    """direct(s) + Σ residues[i][j] / (s - poles[i])**(j + 1), with poles by rising modulus.
+    """direct(s) + Σ residues[i][j] / (s - poles[i])**(j + 1). Call it with s for its value.
 
-    `direct` has its highest power first, and is empty for a strictly proper fraction.
+    Attributes
+    ----------
+    poles : ndarray
+        The distinct poles, by rising modulus.
+    residues : tuple of ndarray
+        For each pole, its coefficients from the first order up.
+    multiplicities : ndarray of int
+        How often each pole occurs.
+    direct : ndarray
+        The polynomial part, highest power first; empty for a strictly proper fraction.
+
+    Examples
+    --------
+    >>> from simid import algebra
+    >>> f = algebra.partial_fractions([1, 3], [1, 1])
+    >>> f.direct.tolist(), float(f(1.0))
+    ([1.0], 2.0)
     """
 
     poles: Numbers
@@ -42,9 +58,34 @@ class PartialFractions:
 def partial_fractions(
     numerator: Any, denominator: ArrayLike | None = None, *, tolerance: float | None = None
 ) -> PartialFractions:
-    """Expand numerator / denominator (highest power first), or one python-control system.
+    """Expand a transfer function in partial fractions, with any repeated poles.
 
-    `tolerance` is the relative error of the denominator's coefficients, as in `multiple_roots`.
+    Parameters
+    ----------
+    numerator : array_like or python-control system
+        Coefficients, highest power first, or a whole system with one input and one output.
+    denominator : array_like, optional
+        Coefficients, highest power first. Leave it out with a system.
+    tolerance : float, optional
+        The relative error of the denominator, as in `multiple_roots`, or of a state-space
+        system's A, as in `jordan_form`. Poles that it cannot tell apart are one repeated pole.
+
+    Returns
+    -------
+    PartialFractions
+        The `poles`, their `residues` and the polynomial part `direct`.
+
+    Warns
+    -----
+    AccuracyWarning
+        If poles are so close that their residues are huge and cancel.
+
+    Examples
+    --------
+    >>> import simid
+    >>> f = simid.partial_fractions([1], [1, 1, 0, 0])  # -1/s + 1/s² + 1/(s + 1)
+    >>> f.poles.tolist(), [row.tolist() for row in f.residues]
+    ([0.0, -1.0], [[-1.0, 1.0], [1.0]])
     """
     transfer = factored(numerator, denominator, tolerance)
     top, bottom, poles, counts, _ = transfer
@@ -112,9 +153,26 @@ def residues(top: Numbers, poles: Numbers, counts: Ints) -> tuple[Numbers, ...]:
 
 
 def expansion_matrix(poles: ArrayLike, multiplicities: ArrayLike | None = None) -> Numbers:
-    """Hwang and Chang's H, whose column j holds the residues of s^j / Π(s - pole)^multiplicity.
+    """Hwang and Chang's H, which turns any numerator into its residues at known poles.
 
-    H times a numerator's n coefficients, lowest power first, gives its residues, pole by pole.
+    Parameters
+    ----------
+    poles : array_like
+        Distinct real or complex numbers.
+    multiplicities : array_like of int, optional
+        How often each occurs; once by default.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        Column j holds the residues of s^j / Π(s - pole)^multiplicity, pole by pole.
+
+    Examples
+    --------
+    >>> from simid import algebra
+    >>> H = algebra.expansion_matrix([-1, -2])
+    >>> (H @ [3, 1]).tolist()  # the numerator 3 + s, lowest power first
+    [2.0, -1.0]
     """
     values, counts = spectrum(poles, multiplicities)
     with np.errstate(all="ignore"):

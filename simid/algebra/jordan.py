@@ -33,10 +33,26 @@ TOLERANCE = 1e-13
 
 @dataclass(frozen=True, eq=False)
 class JordanForm:
-    """z' = Jz + Bu, y = Cz + Du, where x = transform·z and z = inverse·x.
+    """z' = Jz + Bu, y = Cz + Du, from `jordan_form` or `phase_to_jordan`.
 
-    Block i has the eigenvalue eigenvalues[i] and the size sizes[i]. For a bare matrix, B, C and D
-    are empty. `commutativity` is Csáki's T, and None unless the form came from phase variables.
+    Attributes
+    ----------
+    J, B, C, D : ndarray
+        For a bare matrix, B, C and D are empty.
+    eigenvalues, sizes : ndarray
+        Those of each Jordan block.
+    transform, inverse : ndarray
+        x = transform·z and z = inverse·x.
+    dt : float, bool or None
+        The system's time base, as in python-control.
+    commutativity : ndarray or None
+        Csáki's T, if the form came from phase variables.
+
+    Examples
+    --------
+    >>> from simid import algebra
+    >>> algebra.jordan_form([[-1, 1], [0, -1]]).J.tolist()
+    [[-1.0, 1.0], [0.0, -1.0]]
     """
 
     eigenvalues: Numbers
@@ -57,9 +73,18 @@ class JordanForm:
         return np.diag(np.repeat(self.eigenvalues, self.sizes)) + np.diag(above[:-1], 1)
 
     def to_control(self) -> Any:
-        """The real Jordan form as a control.StateSpace, which cannot hold complex numbers.
+        """The real Jordan form, since python-control cannot hold complex matrices.
 
-        Each complex state and its conjugate become its real and imaginary parts, side by side.
+        Returns
+        -------
+        control.StateSpace
+            Each complex state and its conjugate become its real and imaginary parts, side by side.
+
+        Examples
+        --------
+        >>> from simid import algebra
+        >>> algebra.phase_to_jordan([1], [1, 6, 25]).to_control().A.round(9).tolist()
+        [[-3.0, -4.0], [4.0, -3.0]]
         """
         import control
 
@@ -79,10 +104,26 @@ class JordanForm:
 
 
 def jordan_form(system: Any, *, tolerance: float = TOLERANCE) -> JordanForm:
-    """The Jordan form of a real square matrix or a control.StateSpace.
+    """The Jordan form of any real matrix or state-space system.
 
-    `tolerance` is the change in the balanced A, relative to its norm, that may be spent on making
-    eigenvalues coincide. Blocks come by rising modulus, the largest first.
+    Parameters
+    ----------
+    system : array_like or control.StateSpace
+        A real square matrix, or a whole system.
+    tolerance : float
+        The change in the balanced A, relative to its norm, that may be spent on making
+        eigenvalues coincide.
+
+    Returns
+    -------
+    JordanForm
+        Its blocks come by rising modulus, the largest first.
+
+    Examples
+    --------
+    >>> from simid import algebra
+    >>> algebra.jordan_form([[0, 1, 0], [-1, -2, 0], [0, 0, -1]]).sizes.tolist()
+    [2, 1]
     """
     if hasattr(system, "den"):
         raise InputError("a transfer function has no states; use phase_to_jordan for it")

@@ -26,9 +26,29 @@ def phase_to_jordan(
 ) -> JordanForm:
     """The Jordan form of a transfer function, or of a control.StateSpace in phase variables.
 
-    `variant` fixes B: "principal" has a one at the foot of each block (Eq. 10), and "ones" has
-    ones throughout (Eq. 11). `method` is "commutativity", for L = VT, or "partial-fractions", his
-    first method, which inverts nothing. `tolerance` is that of `multiple_roots`.
+    Parameters
+    ----------
+    numerator : array_like or python-control system
+        Coefficients, highest power first, or a whole system with one input and one output.
+    denominator : array_like, optional
+        Coefficients, highest power first. Leave it out with a system.
+    method : {"commutativity", "partial-fractions"}
+        The transform L = VT, or Csáki's first method, which inverts nothing.
+    variant : {"principal", "ones"}
+        B has a one at the foot of each block (his Eq. 10), or ones throughout (Eq. 11).
+    tolerance : float, optional
+        As in `multiple_roots`.
+
+    Returns
+    -------
+    JordanForm
+
+    Examples
+    --------
+    >>> from simid import algebra
+    >>> form = algebra.phase_to_jordan([1], [1, 4, 5, 2])  # 1 / ((s + 1)²(s + 2))
+    >>> form.sizes.tolist(), form.C.round(9).tolist()
+    ([2, 1], [[1.0, -1.0, 1.0]])
     """
     require_known("method", [str(method)], _METHODS)
     require_known("variant", [str(variant)], ["principal", "ones"])

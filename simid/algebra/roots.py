@@ -36,10 +36,28 @@ from simid.base.errors import AccuracyWarning, InputError
 def multiple_roots(
     coefficients: ArrayLike, *, tolerance: float | None = None
 ) -> tuple[Numbers, Ints]:
-    """The distinct roots by rising modulus, and their multiplicities.
+    """A polynomial's roots, with those that rounding has scattered made one again.
 
-    `tolerance` is the relative error of the coefficients; by default that of multiplying out the
-    factors, which for degree n is 8nε, or up to 100 times more where the products cancel.
+    Parameters
+    ----------
+    coefficients : array_like
+        Highest power first.
+    tolerance : float, optional
+        Their relative error. The default is that of multiplying out the factors, which for degree
+        n is 8nε, or up to 100 times more where the products cancel.
+
+    Returns
+    -------
+    roots : ndarray
+        The distinct roots, by rising modulus.
+    multiplicities : ndarray of int
+
+    Examples
+    --------
+    >>> from simid import algebra
+    >>> roots, counts = algebra.multiple_roots([1, 4, 5, 2])
+    >>> roots.round(9).tolist(), counts.tolist()
+    ([-1.0, -2.0], [2, 1])
     """
     whole = polynomial("coefficients", coefficients)
     if not whole[0]:

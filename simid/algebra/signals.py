@@ -97,6 +97,18 @@ class Signal:
 
     Make one with a class method, or get one from an `Equation`. Impulses drive an equation, but
     are left out of a signal's values and terms.
+
+    Attributes
+    ----------
+    terms : list of (coefficient, pole, power, start)
+        Each is coefficient · τ^power / power! · e^(pole·τ) for τ = t - start ≥ 0.
+
+    Examples
+    --------
+    >>> from simid.algebra import Signal
+    >>> doublet = Signal.pulse(1, 1) - Signal.pulse(2, 1)
+    >>> (0.5 * doublet)([0.5, 1.5, 2.5, 3.5]).tolist()
+    [0.0, 0.5, -0.5, 0.0]
     """
 
     pieces: tuple[Piece, ...]
@@ -108,7 +120,27 @@ class Signal:
     def from_laplace(
         cls, numerator: Any, denominator: ArrayLike | None = None, *, start: float = 0.0
     ) -> "Signal":
-        """The signal with this Laplace transform, delayed to `start`."""
+        """The signal with a rational Laplace transform.
+
+        Parameters
+        ----------
+        numerator : array_like or python-control system
+            Coefficients, highest power first, or a whole system with one input and one output.
+        denominator : array_like, optional
+            Coefficients, highest power first. Leave it out with a system.
+        start : float
+            When it begins, in seconds.
+
+        Returns
+        -------
+        Signal
+
+        Examples
+        --------
+        >>> from simid.algebra import Signal
+        >>> print(Signal.from_laplace([1], [1, 1], start=2)(3.0).round(4))  # exp(-1)
+        0.3679
+        """
         transfer = continuous_transfer(numerator, denominator)
         begin = float(real_array("start", start, ()))
         if begin < 0:
@@ -118,27 +150,109 @@ class Signal:
 
     @classmethod
     def impulse(cls, start: float = 0.0) -> "Signal":
-        """Unit area at one instant."""
+        """Unit area at one instant.
+
+        Parameters
+        ----------
+        start : float
+            The instant, in seconds.
+
+        Returns
+        -------
+        Signal
+
+        Examples
+        --------
+        >>> from simid.algebra import Equation, Signal
+        >>> Equation([1], [1, 0]).forced(Signal.impulse(1))([0, 2]).tolist()
+        [0.0, 1.0]
+        """
         return cls.from_laplace([1], [1], start=start)
 
     @classmethod
     def step(cls, start: float = 0.0) -> "Signal":
-        """One from `start` on."""
+        """One from `start` on.
+
+        Parameters
+        ----------
+        start : float
+            When it begins, in seconds.
+
+        Returns
+        -------
+        Signal
+
+        Examples
+        --------
+        >>> from simid.algebra import Signal
+        >>> Signal.step(1)([0, 2]).tolist()
+        [0.0, 1.0]
+        """
         return cls.from_laplace([1], [1, 0], start=start)
 
     @classmethod
     def ramp(cls, start: float = 0.0) -> "Signal":
-        """Unit slope from `start` on."""
+        """Unit slope from `start` on.
+
+        Parameters
+        ----------
+        start : float
+            When it begins, in seconds.
+
+        Returns
+        -------
+        Signal
+
+        Examples
+        --------
+        >>> from simid.algebra import Signal
+        >>> Signal.ramp(1)([0, 3]).round(9).tolist()
+        [0.0, 2.0]
+        """
         return cls.from_laplace([1], [1, 0, 0], start=start)
 
     @classmethod
     def pulse(cls, start: float, width: float) -> "Signal":
-        """One from `start` for `width` seconds."""
+        """One for a while, and zero before and after.
+
+        Parameters
+        ----------
+        start, width : float
+            When it begins and how long it lasts, in seconds.
+
+        Returns
+        -------
+        Signal
+
+        Examples
+        --------
+        >>> from simid.algebra import Signal
+        >>> Signal.pulse(5, 0.2)([4.9, 5.1, 5.3]).tolist()
+        [0.0, 1.0, 0.0]
+        """
         return cls.step(start) - cls.step(float(start) + positive_number("width", width))
 
     @classmethod
     def sine(cls, frequency: float, start: float = 0.0) -> "Signal":
-        """sin(frequency·(t - start)) from `start` on, with the frequency in rad/s."""
+        """sin(frequency·(t - start)) from `start` on.
+
+        Parameters
+        ----------
+        frequency : float
+            In rad/s.
+        start : float
+            When it begins, in seconds.
+
+        Returns
+        -------
+        Signal
+
+        Examples
+        --------
+        >>> from simid.algebra import Signal
+        >>> print(Signal.sine(2)(0.5).round(4))
+        0.8415
+        """
         rate = positive_number("frequency", frequency)
         return cls.from_laplace([rate], [1, 0, rate * rate], start=start)
 

@@ -16,10 +16,27 @@ from simid.base.errors import InputError, require_known
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
-    """The design u = r - feedback·m, with parallel·m added to the output, for measurements m.
+    """The design that `assign` makes from the measurements m.
 
-    `other_poles` and `other_zeros` are the ones that were not assigned, and may be unstable;
-    `other_zeros` is None if no zeros were asked for. `closed_loop` is a control.StateSpace.
+    Attributes
+    ----------
+    feedback : ndarray, shape (p,)
+        u = r - feedback·m.
+    parallel : ndarray, shape (p,)
+        parallel·m is added to the output.
+    other_poles, other_zeros : ndarray
+        Those that were not assigned, and may be unstable. `other_zeros` is None if no zeros were
+        asked for.
+    closed_loop : control.StateSpace
+        From r to the output.
+
+    Examples
+    --------
+    >>> import control
+    >>> from simid import algebra
+    >>> design = algebra.assign(control.tf([1], [1, 5, 0]), poles=[-2])
+    >>> sorted(design.closed_loop.poles().real.round(9).tolist())
+    [-3.0, -2.0]
     """
 
     feedback: Floats
@@ -30,10 +47,32 @@ class Assignment:
 
 
 def place(A: Any, B: ArrayLike, poles: ArrayLike | None = None) -> Floats:
-    """K such that u = -Kx gives the poles: `place(A, B, poles)` or `place(system, poles)`.
+    """The state feedback u = -Kx that gives the poles wanted.
 
-    Poles may repeat any number of times. With several inputs the gain is kept small, in the units
-    given. An uncontrollable pair, or a gain that misses its poles, raises InputError.
+    Call it as `place(A, B, poles)` or as `place(system, poles)`.
+
+    Parameters
+    ----------
+    A : array_like, shape (n, n), or python-control system
+    B : array_like, shape (n, r)
+    poles : array_like, shape (n,)
+        They may repeat any number of times. Complex ones need their conjugates.
+
+    Returns
+    -------
+    ndarray, shape (r, n)
+        K. With several inputs it is kept small, in the units given.
+
+    Raises
+    ------
+    InputError
+        If the pair is uncontrollable, or the gain would miss its poles.
+
+    Examples
+    --------
+    >>> from simid import algebra
+    >>> algebra.place([[0, 1], [0, 0]], [[0], [1]], [-2, -2]).round(9).tolist()
+    [[4.0, 4.0]]
     """
     if poles is not None:
         return state_gain(A, B, poles)
@@ -50,9 +89,28 @@ def assign(
 ) -> Assignment:
     """Assign p poles, and up to p zeros, of a single-input system from p measurements.
 
-    `measured` lists states by name or index, or is a (p, n) matrix; by default it is the first p
-    states. A transfer function is taken in phase variables, as Kaczorek and Traczyk take it.
-    Fewer zeros than p use the first measurements only.
+    Parameters
+    ----------
+    system : control.StateSpace or control.TransferFunction
+        A transfer function is taken in phase variables, as Kaczorek and Traczyk take it.
+    poles : array_like, shape (p,)
+    zeros : array_like, optional
+        Fewer than p use the first measurements only.
+    measured : list of int or str, or array_like of shape (p, n), optional
+        States by index or name, or a matrix; by default the first p states.
+
+    Returns
+    -------
+    Assignment
+        Look at its `other_poles`, which may be unstable.
+
+    Examples
+    --------
+    >>> import control
+    >>> from simid import algebra
+    >>> design = algebra.assign(control.tf([1], [1, 5, 0]), poles=[-2])
+    >>> design.feedback.round(9).tolist(), design.other_poles.real.round(9).tolist()
+    ([6.0], [-3.0])
     """
     import control
 

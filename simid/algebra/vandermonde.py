@@ -19,7 +19,26 @@ _SMALLEST = float(np.finfo(np.float64).tiny)
 def confluent_vandermonde(
     eigenvalues: ArrayLike, multiplicities: ArrayLike | None = None
 ) -> Numbers:
-    """V: for each eigenvalue λ, the column [1, λ, λ², ...] and its k-th derivatives over k!."""
+    """The confluent Vandermonde matrix V.
+
+    Parameters
+    ----------
+    eigenvalues : array_like
+        Distinct real or complex numbers.
+    multiplicities : array_like of int, optional
+        How often each occurs; once by default.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        For each eigenvalue λ, the column [1, λ, λ², ...] and its k-th derivatives over k!.
+
+    Examples
+    --------
+    >>> from simid import algebra
+    >>> algebra.confluent_vandermonde([2, 3], [2, 1]).tolist()
+    [[1.0, 0.0, 1.0], [2.0, 1.0, 3.0], [4.0, 4.0, 9.0]]
+    """
     values, counts = spectrum(eigenvalues, multiplicities)
     with np.errstate(all="ignore"):
         blocks = [power_series(z, k, counts.sum()) for z, k in zip(values, counts, strict=True)]
@@ -29,10 +48,28 @@ def confluent_vandermonde(
 def confluent_inverse(
     eigenvalues: ArrayLike, multiplicities: ArrayLike | None = None, *, method: str = "product"
 ) -> Numbers:
-    """W = V⁻¹, with the rows of each eigenvalue in the order given; real if they all are.
+    """The inverse W of the confluent Vandermonde matrix.
 
-    "product" is the accurate method, which the identification loop uses. Csáki's own are
-    "partial-fractions", "hermite" and "kaufman"; they warn when they lose half their digits.
+    Parameters
+    ----------
+    eigenvalues : array_like
+        Distinct real or complex numbers.
+    multiplicities : array_like of int, optional
+        How often each occurs; once by default.
+    method : {"product", "partial-fractions", "hermite", "kaufman"}
+        "product" is the accurate one, which the identification loop uses. The others are Csáki's,
+        and give an `AccuracyWarning` when they lose half their digits.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        The rows of each eigenvalue, in the order given; real if the eigenvalues are.
+
+    Examples
+    --------
+    >>> import simid
+    >>> simid.confluent_inverse([-1, -2], [2, 1])[-1].tolist()  # (s + 1)², lowest power first
+    [1.0, 2.0, 1.0]
     """
     require_known("method", [str(method)], ["product", *CSAKI_METHODS])
     values, counts = spectrum(eigenvalues, multiplicities)
@@ -85,10 +122,28 @@ def _stack(rows: Rows, values: Numbers, counts: Ints) -> Numbers:
 def confluent_determinant(
     eigenvalues: ArrayLike, multiplicities: ArrayLike | None = None, *, derivatives: bool = False
 ) -> complex:
-    """det V = Π (λⱼ - λᵢ)^(kᵢkⱼ) over i < j; a float if the eigenvalues are real.
+    """det V = Π (λⱼ - λᵢ)^(kᵢkⱼ) over i < j, for multiplicities k.
 
-    `derivatives` gives Kaczorek and Traczyk's Eq. 5 instead. Their derivatives are not divided
-    by k!, which multiplies the result by 1!·2!···(k-1)! for each eigenvalue.
+    Parameters
+    ----------
+    eigenvalues : array_like
+        Distinct real or complex numbers.
+    multiplicities : array_like of int, optional
+        How often each occurs; once by default.
+    derivatives : bool
+        Give Kaczorek and Traczyk's Eq. 5 instead. Their derivatives are not divided by k!, which
+        multiplies the result by 1!·2!···(k-1)! for each eigenvalue.
+
+    Returns
+    -------
+    float or complex
+        A float if the eigenvalues are real.
+
+    Examples
+    --------
+    >>> from simid import algebra
+    >>> algebra.confluent_determinant([-1, -2, -3], [3, 2, 1])
+    -8.0
     """
     values, counts = spectrum(eigenvalues, multiplicities)
     nodes = np.repeat(values, counts).tolist()

@@ -21,7 +21,27 @@ def built_in() -> dict[str, Path]:
 
 
 def load_scenario(scenario: FilePath) -> Scenario:
-    """The built-in scenario of this name, or else the scenario file at this path."""
+    """Read a built-in scenario or a scenario file.
+
+    Parameters
+    ----------
+    scenario : str or path
+        A name from `simid list`, or else the path of a TOML file. A model or a profile that the
+        file names is looked for beside it.
+
+    Returns
+    -------
+    Scenario
+
+    Examples
+    --------
+    >>> import simid
+    >>> scenario = simid.load_scenario("f4e-damage")
+    >>> scenario.model.outputs
+    ('nz', 'q', 'de')
+    >>> scenario.with_values({"duration": 20}).value("duration")
+    20.0
+    """
     known, text = built_in(), os.fspath(scenario)
     path = known.get(text, Path(text))
     if text == path.stem and not os.path.isfile(path):  # noqa: PTH113 (never raises)

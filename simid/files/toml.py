@@ -48,7 +48,30 @@ def read_toml(path: FilePath) -> dict[str, Any]:
 
 
 def load_model(path: FilePath) -> Model:
-    """The model of a model file or of a scenario file."""
+    """Read the model of a model file or of a scenario file.
+
+    Parameters
+    ----------
+    path : str or path
+        A TOML file. `simid new short-period` gives one to start from.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> import pathlib, simid, tempfile
+    >>> text = '''
+    ... model = { states = ["p"], inputs = ["da"], A = [["Lp"]], B = [[8.0]] }
+    ... parameters = { Lp = -2.0 }
+    ... '''
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "roll.toml")
+    ...     _ = path.write_text(text)
+    ...     simid.load_model(path)
+    Model(states=['p'], inputs=['da'], outputs=['p'], parameters=['Lp'])
+    """
     tables = read_toml(path)
     with naming(path):
         if "duration" in tables:

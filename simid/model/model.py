@@ -23,8 +23,29 @@ Theta = ArrayLike | Mapping[str, float] | None
 class Model:
     """x' = A(θ)x + B(θ)u + bias(θ), y = C(θ)x + D(θ)u + output_bias(θ), x(0) = x0(θ).
 
-    `tables` is a model file as a dictionary: "model", "parameters" and optionally "constants",
-    "log" and "fit". See also `simid.load_model`, `from_function` and `from_state_space`.
+    See also `simid.load_model`, `from_function` and `from_state_space`.
+
+    Parameters
+    ----------
+    tables : dict
+        A model file as a dictionary: "model", "parameters" and optionally "constants", "log" and
+        "fit". An entry of a matrix is a number, or an expression in parameters and constants.
+
+    Attributes
+    ----------
+    states, inputs, outputs : tuple of str
+        The names of the signals.
+    parameter_names : list of str
+        The order of θ.
+    start : ndarray, shape (p,)
+        The first guess of θ.
+
+    Examples
+    --------
+    >>> import simid
+    >>> roll = {"states": ["p"], "inputs": ["da"], "A": [["Lp"]], "B": [["Lda"]]}
+    >>> simid.Model({"model": roll, "parameters": {"Lp": -2.0, "Lda": 8.0}})
+    Model(states=['p'], inputs=['da'], outputs=['p'], parameters=['Lp', 'Lda'])
     """
 
     def __init__(self, tables: Mapping[str, Any] | ModelTables) -> None:
@@ -49,10 +70,30 @@ class Model:
         inputs: Sequence[str] | None = None,
         outputs: Sequence[str] | None = None,
     ) -> "Model":
-        """A model from `function(theta)`, which returns (A, B[, C[, D]]) or a dictionary.
+        """A model from a Python function of θ.
 
-        `parameters` maps each name to its start value, in the order of theta. The function is
-        called once, with symbols, and may use arithmetic and NumPy's elementary functions.
+        Parameters
+        ----------
+        function : callable
+            Takes θ and returns (A, B[, C[, D]]), or a dictionary with the keys of a [model] table.
+            It is called once, with symbols, and may use arithmetic and NumPy's elementary
+            functions.
+        parameters : dict
+            Each parameter's name and start value, in the order of θ.
+        states, inputs, outputs : list of str, optional
+            The signals' names; by default x0, x1, ..., u0, ... and, with a C, y0, ...
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> import simid
+        >>> def lag(theta):
+        ...     return [[-1 / theta[0]]], [[1 / theta[0]]]
+        >>> simid.Model.from_function(lag, {"T": 0.5}, states=["de"], inputs=["command"])
+        Model(states=['de'], inputs=['command'], outputs=['de'], parameters=['T'])
         """
         names = {"states": states, "inputs": inputs, "outputs": outputs}
         equations = traced_equations(function, list(parameters), names)
@@ -62,16 +103,72 @@ class Model:
     def from_state_space(
         cls, system: "control.StateSpace", free: Mapping[str, tuple[str, int, int]]
     ) -> "Model":
-        """A model in which chosen entries are parameters: free={"Mq": ("A", 1, 1)}."""
+        """A model in which chosen entries of a python-control system are parameters.
+
+        Parameters
+        ----------
+        system : control.StateSpace
+            In continuous time. It gives the signals' names and the start values.
+        free : dict
+            For each parameter's name, its matrix, row and column, such as ("A", 1, 1).
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> import control, simid
+        >>> model = simid.Model.from_state_space(control.ss(-2, 8, 1, 0), {"Lp": ("A", 0, 0)})
+        >>> model.start.tolist(), model.outputs
+        ([-2.0], ('y[0]',))
+        """
         equations, parameters = state_space_equations(system, free)
         return cls({"model": equations, "parameters": parameters})
 
     def to_state_space(self, theta: Theta = None) -> "control.StateSpace":
-        """A, B, C and D at θ (by default the start values), without the constant terms."""
+        """A, B, C and D at θ, without the constant terms.
+
+        Parameters
+        ----------
+        theta : array_like or dict, optional
+            A vector in the order of `parameter_names`, or a dictionary that replaces some of the
+            start values. By default, the start values.
+
+        Returns
+        -------
+        control.StateSpace
+            With the model's signal names. python-control allows no dot in one, so that becomes _.
+
+        Examples
+        --------
+        >>> import simid
+        >>> model = simid.Model.from_function(lambda p: ([[-1 / p[0]]], [[p[1]]]), {"T": 2, "k": 3})
+        >>> model.to_state_space({"T": 4}).A.tolist()
+        [[-0.25]]
+        """
         return as_state_space(self.system(self.theta(theta)), self.tables.model)
 
     def theta(self, values: Theta = None) -> Floats:
-        """θ as a checked vector. A dictionary replaces the start values that it names."""
+        """θ as a checked vector.
+
+        Parameters
+        ----------
+        values : array_like or dict, optional
+            A vector in the order of `parameter_names`, or a dictionary that replaces some of the
+            start values. By default, the start values.
+
+        Returns
+        -------
+        ndarray, shape (p,)
+
+        Examples
+        --------
+        >>> import simid
+        >>> model = simid.Model.from_function(lambda p: ([[-1 / p[0]]], [[p[1]]]), {"T": 2, "k": 3})
+        >>> model.theta({"k": 5}).tolist()
+        [2.0, 5.0]
+        """
         if values is None:
             return self.start.copy()
         if isinstance(values, Mapping):
@@ -81,7 +178,26 @@ class Model:
         return real_array("theta", values, (len(self.start),))
 
     def system(self, theta: Floats) -> System:
-        """The matrices and their exact derivatives at a vector θ that is already checked."""
+        """The matrices and their exact derivatives at θ.
+
+        Parameters
+        ----------
+        theta : ndarray, shape (p,)
+            It is not checked, so take it from `theta` or `start`.
+
+        Returns
+        -------
+        System
+            With `A`, `B`, `C`, `D`, `bias`, `output_bias`, `x0` and `derivatives()`.
+
+        Examples
+        --------
+        >>> import simid
+        >>> model = simid.Model.from_function(lambda p: ([[-1 / p[0]]], [[p[1]]]), {"T": 2, "k": 3})
+        >>> system = model.system(model.start)
+        >>> system.A.tolist(), float(system.derivatives()[0, 0, 0])  # -1/T, and its slope 1/T²
+        ([[-0.5]], 0.25)
+        """
         values = np.empty(len(self._wanted))
         fault = tape.run(self._program, self._initial, theta, self._wanted, values)
         if fault >= 0:

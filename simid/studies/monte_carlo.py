@@ -86,12 +86,44 @@ def monte_carlo(
     restart: bool = False,
     progress: Progress = True,
 ) -> MonteCarlo:
-    """Fly `runs` trials of `scenario` at each point of the grid that `sweep` spans.
+    """Fly a scenario many times, with new noise and drawn values, and give the statistics.
 
-    `dispersions`, such as {"sensors.q.noise": {"uniform": [0.001, 0.004]}}, add to the scenario's
-    own. An estimate has converged when it stays within `tolerance` of the truth. Trials run on
-    `jobs` processes (one a core by default, two at most) or on the Dask cluster at `scheduler`.
-    With a file for `store`, the same call resumes an interrupted study, unless `restart` is set.
+    Parameters
+    ----------
+    scenario : Scenario
+    runs : int
+        The number of trials, at each point if there is a sweep.
+    seed : int
+        Fixes the whole study.
+    dispersions : dict, optional
+        Such as {"sensors.q.noise": {"uniform": [0.001, 0.004]}}. They add to the scenario's own.
+    sweep : dict, optional
+        The values to try for each key. Several keys span a grid.
+    tolerance : float
+        An estimate has converged once it stays within this share of the truth.
+    jobs : int, optional
+        Local processes; one a core by default, and at most two a core.
+    scheduler : str, optional
+        The address of a Dask scheduler, in place of local processes.
+    store : str or path, optional
+        A file for the finished trials. The same call then resumes an interrupted study.
+    restart : bool
+        Discard the stored trials.
+    progress : bool or callable
+        True shows a bar in a terminal or a notebook. A function is called with
+        ("Trials", done, total) at the start and after each trial.
+
+    Returns
+    -------
+    MonteCarlo
+        With the frame `trials`, the `statistics`, the `envelopes`, and `fly` for one trial.
+
+    Examples
+    --------
+    >>> import simid
+    >>> scenario = simid.load_scenario("f4e-damage").with_values({"duration": 2})
+    >>> simid.monte_carlo(scenario, 2, sweep={"sensors.q.noise": [0.001, 0.002]}, jobs=1)
+    MonteCarlo('f4e-damage', runs=4, diverged=0)
     """
     plan = plan_study(scenario, runs, seed, dispersions, sweep, tolerance)
     jobs = _checked_jobs(jobs, scheduler)
