@@ -198,19 +198,19 @@ def _identity(plan: Plan) -> dict[str, Any]:
 
 
 def _has_code(scenario: Scenario) -> bool:
-    return scenario.plant is not None or scenario.law is not None
+    return scenario.plant is not None or scenario.law is not None or bool(scenario.estimators)
 
 
 def _check_code(plan: Plan, stored: Store) -> None:
-    """A script's plant and law cannot be compared as settings, so a stored trial is flown again."""
+    """A script's own code cannot be compared as settings, so a stored trial is flown again."""
     flown = (row for row in stored.rows() if row["outcome"] != "invalid")
     if _has_code(plan.scenario) and (old := next(flown, None)):
         new = plan.trial(old["trial"]).row
         for key in (key for key in old if key.endswith((".tracking_rms", ".diverged_at"))):
             if not np.isclose(old[key], new.get(key, math.inf), 1e-9, 0.0, equal_nan=True):
                 raise InputError(
-                    f"trial {old['trial']} no longer gives its stored result, so the plant or "
-                    f"the law has changed; {CHANGED}"
+                    f"trial {old['trial']} no longer gives its stored result, so the plant, "
+                    f"an estimator or the law has changed; {CHANGED}"
                 )
 
 

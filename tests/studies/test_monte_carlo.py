@@ -14,6 +14,7 @@ from scipy import stats
 import simid
 from simid import InputError
 from simid.estimation.online.history import History
+from simid.estimation.online.interface import Estimate
 from simid.studies.trial import convergence_times
 from simid.studies.trial_statistics import percentiles, proportion
 from tests.studies.small_study import MIXED, mixed_study, scenario
@@ -112,6 +113,27 @@ def test_a_store_refuses_changed_settings_unless_restarted(tmp_path, change, mes
         study(1, store=store, **change)
     assert study(1, store=store).resumed == 1
     assert study(1, store=store, restart=True, **change).resumed == 0
+
+
+def test_a_store_refuses_a_scripts_changed_estimator(tmp_path):
+    def guessing(factor):
+        class Guess:
+            def __init__(self, model, dt):
+                self.theta = factor * model.start
+
+            def add(self, u, y):
+                pass
+
+            def update(self):
+                return Estimate(theta=self.theta)
+
+        return scenario(estimators={"mine": Guess}).with_values({"methods": ["mine"]})
+
+    store = tmp_path / "trials.sqlite"
+    study(1, guessing(1.1), store=store)
+    assert study(2, guessing(1.1), store=store).resumed == 1
+    with pytest.raises(InputError, match="an estimator or the law has changed"):
+        study(2, guessing(1.2), store=store)
 
 
 def test_a_store_refuses_a_scripts_changed_law(tmp_path):
