@@ -1,6 +1,5 @@
 """A scenario: an aircraft, what happens to it, and the controller and computer that fly it."""
 
-import copy
 import re
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -10,6 +9,7 @@ from simid.estimation.online.interface import Factory
 from simid.estimation.online.registry import ESTIMATORS, IDENTIFIERS
 from simid.model.model import Model
 from simid.model.tables import ModelTables
+from simid.simulation.keys import value_at, with_values_at
 from simid.simulation.methods import BUILT_IN
 from simid.simulation.tables import ScenarioTables
 
@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     import control
 
 _METHOD_NAME = re.compile(r"\w[\w-]{0,59}")
-_KEY = re.compile(r"[^.\[\]]+(\.[^.\[\]]+|\[\d{1,9}\])*")
-_PART = re.compile(r"\[(\d+)\]|([^.\[\]]+)")
 
 
 class Scenario:
@@ -60,30 +58,11 @@ class Scenario:
 
     def value(self, key: str) -> Any:
         """The setting at a key such as "computer.workers" or "truth[1].values.a11"."""
-        node: Any = self.settings.model_dump(mode="json")
-        for part in _parts(key):
-            _check_part(key, node, part)
-            if isinstance(part, str):
-                require_known(f"{key}: the key", [part], node)
-            node = node[part]
-        return node
+        return value_at(self.settings.model_dump(mode="json"), key)
 
     def with_values(self, values: Mapping[str, Any]) -> "Scenario":
         """A copy in which the settings at these keys are changed or added."""
-        tables: Any = self.settings.model_dump(mode="json")
-        for key, value in values.items():
-            node, (*path, last) = tables, _parts(key)
-            for part in path:
-                _check_part(key, node, part)
-                if isinstance(part, str) and node.get(part) is None:
-                    node[part] = {}
-                node = node[part]
-            _check_part(key, node, last)
-            if path == ["parameters"] and last in node and not isinstance(value, Mapping):
-                value = node[last] | {"start": value}
-            elif path == ["parameters"] or path == ["constants"]:
-                require_known(f"{path[0]}: the name", [str(last)], node)
-            node[last] = copy.deepcopy(value)
+        tables = with_values_at(self.settings.model_dump(mode="json"), values)
         return Scenario(
             tables, name=self.name, plant=self.plant, law=self.law, estimators=self.estimators
         )
@@ -106,17 +85,3 @@ def _checked(estimators: Mapping[str, Factory] | None) -> dict[str, Factory]:
             raise InputError(f"estimators: give {name!r} the class itself, not an instance of it")
         taken.add(name.casefold())
     return dict(estimators or {})
-
-
-def _parts(key: str) -> list[str | int]:
-    if not _KEY.fullmatch(key):
-        raise InputError(f"{key!r} is not a key; write one such as truth[1].values.a11")
-    return [int(index) if index else name for index, name in _PART.findall(key)]
-
-
-def _check_part(key: str, node: Any, part: str | int) -> None:
-    if isinstance(node, list):
-        if not isinstance(part, int) or part >= len(node):
-            raise InputError(f"{key}: this list has {len(node)} entries; index it from [0]")
-    elif not isinstance(node, dict) or isinstance(part, int):
-        raise InputError(f"{key}: there is no {part!r} at that place; check the key")

@@ -8,6 +8,7 @@ import numpy as np
 import simpy
 
 from simid.base.arrays import Floats
+from simid.base.progress import track
 from simid.computer.machine import FlightComputer, Schedule
 from simid.simulation.clock import CYCLE, Clock
 from simid.simulation.cycle_cost import CycleWork
@@ -68,7 +69,12 @@ def time_flights(scenarios: list[Scenario], repeats: int) -> list[Timing]:
     """
     worlds = [World(each.with_values({"computer": {"instant": True}}), 0) for each in scenarios]
     flights = [(world, method) for world in worlds for method in ("cm", "clde")]
-    rounds = [[_laps(*flight) for flight in flights] for _ in range(repeats + 1)]
+    rounds: list[list[list[tuple[CycleWork, float]]]] = [[] for _ in range(repeats + 1)]
+    with track("Flights timed", len(rounds) * len(flights)) as advance:
+        for laps in rounds:
+            for flight in flights:
+                laps.append(_laps(*flight))
+                advance()
     return [
         Timing(
             world.scenario.name,

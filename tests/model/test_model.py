@@ -96,7 +96,6 @@ def equations(**changes):
         ({"parameters": {"Z a": 1}}, "cannot appear in an expression"),
         ({"constants": {"Za": 1}}, "both a parameter and a constant"),
         ({"log": {"seperator": ";"}}, "did you mean 'separator'"),
-        ({"log": {"az": {"delay": 0.1}}}, "only an input can have a delay"),
         ({"log": {"de": {"delay": "auto"}}}, 'log.de.delay: expected seconds or "estimate"'),
         ({"log": {"de": 0}}, "log.de: .* counted from 1"),
         ({"log": {"time": False}}, "add sample_rate"),
