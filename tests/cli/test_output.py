@@ -11,6 +11,7 @@ from simid.base import progress
 from simid.cli.main import app, main
 from simid.files.folder import claim
 from simid.report import save
+from simid.studies import calibration
 from tests.report.pages import summary
 from tests.studies.small_study import scenario
 
@@ -68,6 +69,15 @@ def test_a_study_shows_its_progress_unless_quiet(command, monkeypatch, capsys, o
     monkeypatch.setattr(progress.Lines.__init__, "__defaults__", (0.0,))
     assert main(["montecarlo", "small.toml", "--runs", "2", "--jobs", "1", option]) == 0
     assert ("simid: Trials: 1 of 2 done" in capsys.readouterr().err) == (option == "--json")
+
+
+def test_a_calibration_shows_its_progress(command, monkeypatch, capsys):
+    monkeypatch.setattr(progress.Lines.__init__, "__defaults__", (0.0,))
+    monkeypatch.setattr(calibration, "_WORKLOADS", calibration._WORKLOADS[:1])
+    assert main(["calibrate", "--repeats", "1", "--json"]) == 0
+    printed, errors = capsys.readouterr()
+    assert json.loads(printed)["command"] == "calibrate"
+    assert "simid: Flights timed: 8 of 8 done" in errors
 
 
 @pytest.mark.parametrize("has_browser", [True, False])
