@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -39,6 +39,13 @@ def fit(
             help="output-error, or filter-error for turbulence and unstable airframes.",
         ),
     ] = None,
+    screen: Annotated[
+        bool | None,
+        typer.Option(
+            "--screen/--no-screen",
+            help="Do without clipped, frozen and wild samples.  [default: screen]",
+        ),
+    ] = None,
     method: Annotated[
         str, typer.Option(metavar="NAME", help="How to compute sensitivities: cm or clde.")
     ] = "cm",
@@ -53,7 +60,8 @@ def fit(
     loaded = load_model(model)
     folder = options.result_folder(out, "fit", model)
     fitted, held = _split(loaded, [read_log(each, loaded, **cuts) for each in logs], hold_out or [])
-    changes = {} if estimator is None else {"estimator": estimator}
+    changes: dict[str, Any] = {} if estimator is None else {"estimator": estimator}
+    changes |= {} if screen is None else {"screen": screen}
     options.deliver(estimate(loaded, fitted, hold_out=held, method=method, **changes), folder)
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -24,10 +25,12 @@ def gather(model: Model, logs: Recordings, label: str) -> Log:
     """All the manoeuvres and notes in `logs`. Plain arrays are named `label` and a number."""
     manoeuvres: list[Manoeuvre] = []
     notes: list[str] = []
+    warnings: list[str] = []
     for each in _recordings(logs):
         if isinstance(each, Log):
             manoeuvres += each.manoeuvres
             notes += each.notes
+            warnings += each.warnings
         elif isinstance(each, Manoeuvre):
             manoeuvres.append(each)
         else:
@@ -35,7 +38,7 @@ def gather(model: Model, logs: Recordings, label: str) -> Log:
             manoeuvres.append(Manoeuvre(f"{label} {len(manoeuvres) + 1}", dt, u, y))
     checked = tuple(_checked(model, each) for each in manoeuvres)
     limits.check("samples", sum(len(each.y) for each in checked), limits.SAMPLES, "fit fewer")
-    return Log(checked, tuple(dict.fromkeys(notes)))
+    return Log(checked, tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(warnings)))
 
 
 def _recordings(logs: Any) -> Iterator[Any]:
@@ -64,4 +67,4 @@ def _checked(model: Model, manoeuvre: Manoeuvre) -> Manoeuvre:
         raise InputError(f"{name} has fewer than 2 samples; leave it out")
     if max(np.abs(y).max(), np.abs(u).max(initial=0.0)) > _LARGEST:
         raise InputError(f"{name} holds values above {_LARGEST:g}; remove them or change the units")
-    return Manoeuvre(name, positive_number(f"{name}: dt", manoeuvre.dt), u, y, manoeuvre.start)
+    return replace(manoeuvre, dt=positive_number(f"{name}: dt", manoeuvre.dt), u=u, y=y, marks=None)

@@ -1,8 +1,23 @@
 """Recorded signals on an even time grid: what the estimators are given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from simid.base.arrays import Floats
+
+Marks = NDArray[np.int8]
+
+
+class Samples(NamedTuple):
+    """A column as it was logged, from which the `signal` in [u, y] was resampled or
+    derived. `time` counts from the start of the manoeuvre."""
+
+    signal: int
+    time: Floats
+    values: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -10,7 +25,10 @@ class Manoeuvre:
     """One unbroken stretch of a recording, in the model's signal order and units.
 
     `u` is (N, r) and `y` is (N, q). Sample k was taken `start + k·dt` seconds into the log.
-    Input delays are not applied here: the estimators do that, since a delay may be an unknown.
+    Delays are not applied here: the estimators do that, since a delay may be an unknown.
+
+    Interpolation smears a fault, so screening looks at the `logged` samples where there are any.
+    It leaves `u` and `y` as they are, and sets `marks` (N, r + q) if it finds anything.
     """
 
     name: str
@@ -18,11 +36,22 @@ class Manoeuvre:
     u: Floats
     y: Floats
     start: float = 0.0
+    marks: Marks | None = field(default=None, repr=False)
+    logged: tuple[Samples, ...] = field(default=(), repr=False)
+
+    @property
+    def time(self) -> Floats:
+        """The time of each sample, in seconds into the log."""
+        return self.start + self.dt * np.arange(len(self.y))
 
 
 @dataclass(frozen=True)
 class Log:
-    """A recording, split where its time jumps, and what was done to it on the way."""
+    """A recording, split where its time jumps.
+
+    `notes` say what was done to it on the way, and `warnings` what may bias an estimate.
+    """
 
     manoeuvres: tuple[Manoeuvre, ...]
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()

@@ -1,4 +1,4 @@
-"""Input delays, which need not be whole samples."""
+"""Delays, which need not be whole samples."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,17 @@ def delayed(u: Floats, dt: float, delays: Sequence[float] | Floats) -> Floats:
     shifted = np.empty_like(u)
     for j, delay in enumerate(delays):
         newer, older, share = _neighbours(u[:, j], delay / dt)
-        shifted[:, j] = newer + share * (older - newer)
+        shifted[:, j] = newer + share * (older - newer) if share > 1e-9 else newer
+    return shifted
+
+
+def advanced(y: Floats, dt: float, delays: Sequence[float] | Floats) -> Floats:
+    """Each column of `y` earlier by its delay: interpolated linearly, and NaN past its end."""
+    if not any(delays):
+        return y
+    shifted = delayed(y[::-1], dt, delays)[::-1].copy()
+    for j, delay in enumerate(delays):
+        shifted[max(len(y) - math.ceil(delay / dt - 1e-9), 0) :, j] = np.nan
     return shifted
 
 

@@ -45,13 +45,13 @@ def kalman(discrete: System, dt: float, process: Floats, noise: Floats) -> Kalma
     """`steady_gain`, with the matrices that its derivatives need."""
     transition = np.eye(discrete.n) + dt * discrete.A
     sensing = discrete.C / noise[:, None]
-    seen = visibility(transition, sensing)
-    variance = process**2 * dt + _LEAST_PROCESS / np.where(seen > 0, seen, np.inf)
-    # A state that never reaches an output, such as heading, must not spoil the others' gain.
-    backward = np.ascontiguousarray((transition * (seen > 0)).T)
+    energy = observability(transition, sensing)
+    variance = process**2 * dt + _LEAST_PROCESS / np.where(energy > 0, energy, np.inf)
+    # A state that never reaches an output, such as heading, must not upset the others' gain.
+    backward = np.ascontiguousarray((transition * (energy > 0)).T)
     covariance = riccati(backward, sensing.T @ sensing, np.diag(variance))
-    spread = sensing @ covariance
-    gain = solve(spread @ sensing.T + np.eye(discrete.q), spread @ backward).T
+    cross = sensing @ covariance
+    gain = solve(cross @ sensing.T + np.eye(discrete.q), cross @ backward).T
     closed = backward.T - gain @ sensing
     # Rounding can let the doubling end where no solution exists, so check what it found.
     if not np.isfinite(closed).all() or abs(poles(closed)).max() > 1:
@@ -65,13 +65,13 @@ def poles(matrix: Floats) -> Complexes:
     return real + 1j * imaginary
 
 
-def visibility(transition: Floats, sensing: Floats) -> Floats:
-    """For a unit of each state, the sum of the squared outputs over n steps."""
-    seen = np.zeros(sensing.shape)
+def observability(transition: Floats, sensing: Floats) -> Floats:
+    """The diagonal of the observability Gramian over n steps: each state's output energy."""
+    energy = np.zeros(sensing.shape)
     for _ in range(len(transition)):
-        seen += sensing * sensing
+        energy += sensing * sensing
         sensing = sensing @ transition
-    return seen.sum(axis=0)
+    return energy.sum(axis=0)
 
 
 def predictor(discrete: System, dt: float, gain: Floats, slopes: Floats | None = None) -> System:

@@ -10,7 +10,8 @@ from simid.base.settings import Integer, Positive, Settings
 class FitSettings(Settings):
     """How a model is fitted to recordings.
 
-    `gusts` names the states that are measured against turbulent air, for filter error.
+    `gusts` names the states that are measured against turbulent air, and `drift` the outputs
+    whose offset wanders; both are for filter error. `screen` looks for faulty samples.
     `per_manoeuvre` names parameters, such as trim terms, that take a value of their own in each
     manoeuvre. `max_delay` (seconds) ends the search for a delay that is estimated.
     """
@@ -19,6 +20,8 @@ class FitSettings(Settings):
     hold: Literal["zero", "linear"] = "linear"
     x0: Literal["estimate", "first-sample", "zero", "model"] = "estimate"
     gusts: tuple[str, ...] = ()
+    drift: tuple[str, ...] = ()
     per_manoeuvre: tuple[str, ...] = ()
     max_delay: Positive = 0.5
     max_iterations: Annotated[Integer, Field(ge=1, le=100_000)] = 200
+    screen: bool = True

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
-from simid.base.errors import InputError, require_known
+from simid.base.errors import require_known
 from simid.base.settings import NonNegative, Number, Positive, Settings
 
 
@@ -104,17 +104,13 @@ class LogSettings(Settings):
         return self.__pydantic_extra__.get(name, SignalSettings())
 
     def delay(self, signal: str) -> float | str:
-        """The delay of an input in seconds, or "estimate"."""
+        """The delay of a signal in seconds, or "estimate"."""
         return self.signal(signal).delay
 
     def check_signals(self, inputs: Iterable[str], others: Iterable[str]) -> None:
         """Refuse entries that are for none of the model's `inputs` and `others` signals."""
-        inputs = list(inputs)
         known = [*inputs, *others, *LogSettings.model_fields]
         require_known("log: the signal or key", self.__pydantic_extra__, known)
-        for name in self.__pydantic_extra__:
-            if self.delay(name) and name not in inputs:
-                raise InputError(f"log.{name}.delay: only an input can have a delay; remove it")
 
     @model_validator(mode="after")
     def _has_a_clock(self) -> Self:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from simid.data.screening import marks_of
 from simid.estimation.batch.fit_result import Fit, Prediction, explained
 from simid.files.fitted_model import fitted_model_text
 from simid.files.formats import Columns
@@ -144,6 +145,7 @@ def _summary(fit: Fit) -> dict[str, Any]:
         **{key: getattr(fit, key) for key in copied},
         "parameters": {name: each._asdict() for name, each in fit.parameters.items()},
         "modes": [mode._asdict() for mode in fit.modes] if fit.identified else [],
+        "faults": [fault._asdict() for fault in fit.faults],
         "manoeuvres": list(_manoeuvre_fields(fit)),
         **{key: getattr(fit, key) for key in more},
     }
@@ -163,4 +165,8 @@ def _series(fit: Fit, predictions: tuple[Prediction, ...]) -> Columns:
     ):
         values = np.concatenate(parts)
         columns |= {f"{kind}.{name}": values[:, j] for j, name in enumerate(names)}
+    marks = np.concatenate([marks_of(each.manoeuvre) for each in predictions])
+    for name, own in zip((*model.inputs, *model.outputs), marks.T, strict=True):
+        if own.any():
+            columns[f"screened.{name}"] = (own != 0).astype(int)
     return columns

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from simid.base.arrays import Floats, Ints
 from simid.estimation.batch.fit_result import Fit, Prediction
 from simid.report.document import Plot
+from simid.report.fit_marks import mark_screened
 from simid.report.style import METHOD_COLOURS, MUTED, TRUTH, legend, panels, thin
 from simid.report.text import with_unit
 
@@ -48,6 +49,7 @@ def _histories(fit: Fit, prediction: Prediction) -> Figure:
     """A row for each output, with its residual beside it, and then the inputs."""
     model, manoeuvre, time = fit.start_model, prediction.manoeuvre, prediction.time
     outputs, inputs = model.outputs[:_MOST_SIGNALS], model.inputs[:_MOST_SIGNALS]
+    residuals = prediction.residuals
     units, colour = model.tables.model.units, METHOD_COLOURS.get(fit.method, MUTED)
     figure, axes = panels(2 * len(outputs) + len(inputs), columns=2, height=1.9, xlabel="Time (s)")
     for j, name in enumerate(outputs):
@@ -55,13 +57,16 @@ def _histories(fit: Fit, prediction: Prediction) -> Figure:
         left.plot(*thin(time, manoeuvre.y[:, j]), color=TRUTH, linewidth=0.7, label="measured")
         left.plot(*thin(time, prediction.y[:, j]), color=colour, label="model")
         left.set_ylabel(with_unit(name, units))
-        residual = manoeuvre.y[:, j] - prediction.y[:, j]
-        right.plot(*thin(time, residual), color=MUTED, linewidth=0.7, label="measured - model")
+        mark_screened(left, manoeuvre, len(model.inputs) + j)
+        right.plot(
+            *thin(time, residuals[:, j]), color=MUTED, linewidth=0.7, label="measured - model"
+        )
         for sign in (-2, 2):
             right.axhline(sign * fit.noise[name], color=TRUTH, linewidth=0.6, linestyle="--")
         right.set_ylabel(f"Residual of {with_unit(name, units)}")
     for j, (name, panel) in enumerate(zip(inputs, axes[2 * len(outputs) :], strict=True)):
         panel.plot(*thin(time, manoeuvre.u[:, j]), color=TRUTH, linewidth=0.7)
+        mark_screened(panel, manoeuvre, j)
         panel.set_ylabel(with_unit(name, units))
     legend(figure)
     return figure
@@ -69,7 +74,7 @@ def _histories(fit: Fit, prediction: Prediction) -> Figure:
 
 def _autocorrelations(fit: Fit) -> Figure:
     longest = max(fit.predictions, key=lambda each: len(each.y))
-    outputs, residuals = fit.start_model.outputs[:_MOST_SIGNALS], longest.residuals
+    outputs, residuals = fit.start_model.outputs[:_MOST_SIGNALS], np.nan_to_num(longest.residuals)
     lags = np.arange(1, min(len(residuals) // 4, _MOST_LAGS) + 2)
     band = 1.96 / np.sqrt(len(residuals))
     figure, axes = panels(len(outputs), columns=2, xlabel=f"Lag (s) in {longest.manoeuvre.name}")

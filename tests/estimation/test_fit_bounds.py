@@ -1,14 +1,17 @@
 """The fit's error bounds, and the exactness of the derivatives behind them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import simid
 from analysis import fit_cases as cases
+from simid.data.faults import CLIPPED, WILD
 from simid.data.recording import Manoeuvre
-from simid.estimation.batch import uncertainty
-from simid.estimation.batch.gusts import with_gusts
-from simid.estimation.batch.likelihood import Likelihood, Pass
+from simid.estimation.batch import passes
+from simid.estimation.batch.disturbances import with_disturbances
+from simid.estimation.batch.likelihood import Likelihood
 from simid.model.fit_settings import FitSettings
 from simid.sensitivity.engine import Engine
 
@@ -31,13 +34,13 @@ def test_only_the_corrected_intervals_hold_with_coloured_noise():
 @pytest.mark.parametrize("hold", ["zero", "linear"])
 def test_blocks_of_sensitivities_join_exactly(hold, monkeypatch):
     system = CASE.model.system(CASE.model.start).starting_at(np.array([0.1, 0.2]), free=True)
-    whole = Pass(system, CASE.u, CASE.dt, hold)
-    expected = Engine().sensitivities(*whole).dy
-    monkeypatch.setattr(uncertainty, "_BLOCK_ENTRIES", 0)
-    monkeypatch.setattr(uncertainty, "_SHORTEST_BLOCK", 200)
-    blocks = list(uncertainty.sensitivity_blocks(Engine(), whole))
+    whole = passes.Pass(system, CASE.u, CASE.dt, hold, CASE.y)
+    expected = Engine().sensitivities(*whole[:4]).dy
+    monkeypatch.setattr(passes, "_BLOCK_ENTRIES", 0)
+    monkeypatch.setattr(passes, "_SHORTEST_BLOCK", 200)
+    blocks = list(whole.sensitivities(Engine()))
     assert len(blocks) == 7
-    np.testing.assert_allclose(np.concatenate([dy for _, dy in blocks]), expected, atol=1e-11)
+    np.testing.assert_allclose(np.concatenate([dy for _, dy, _ in blocks]), expected, atol=1e-11)
 
 
 def test_a_long_log_has_the_bounds_that_its_noise_implies():
@@ -61,7 +64,8 @@ def test_a_long_log_has_the_bounds_that_its_noise_implies():
 @pytest.mark.parametrize("x0", ["estimate", "first-sample", "model"])
 @pytest.mark.parametrize("hold", ["zero", "linear"])
 @pytest.mark.parametrize("filtered", [{}, {"estimator": "filter-error", "gusts": ["alpha"]}])
-def test_the_gradient_is_that_of_the_cost(x0, hold, filtered):
+@pytest.mark.parametrize("faulty", [False, True])
+def test_the_gradient_is_that_of_the_cost(x0, hold, filtered, faulty):
     equations = cases.SHORT_PERIOD["model"] | {
         "outputs": ["alpha", "q", "az"],
         "C": [[1, 0], [0, 1], ["Za", "Zq"]],
@@ -69,13 +73,19 @@ def test_the_gradient_is_that_of_the_cost(x0, hold, filtered):
         "output_bias": [0, "0.1 * M0", "Z0"],
         "x0": ["Z0", 0],
     }
-    tables = {"model": equations, "log": {"de": {"delay": "estimate"}}}
+    late = {"alpha": {"delay": 0.25}, "az": {"delay": "estimate"}} if faulty else {}
+    tables = {"model": equations, "log": {"de": {"delay": "estimate"}, **late}}
     settings = FitSettings(x0=x0, hold=hold, per_manoeuvre=["M0"], **filtered)
-    model = with_gusts(simid.Model(cases.SHORT_PERIOD | tables), settings)
+    model = with_disturbances(simid.Model(cases.SHORT_PERIOD | tables), settings)
     rng = np.random.default_rng(3)
     logs = [
         Manoeuvre("", dt, rng.normal(size=(40, 1)), rng.normal(size=(40, 3))) for dt in (0.1, 0.2)
     ]
+    if faulty:
+        marks = np.zeros((40, 4), dtype=np.int8)
+        marks[[7, 8, 30], 2] = marks[8, 1] = WILD
+        marks[15:18, 0] = CLIPPED
+        logs[0] = replace(logs[0], marks=marks)
     likelihood = Likelihood(model, logs, settings, model.start, Engine())
     z = likelihood.unknowns.start.copy()
     z[likelihood.unknowns.delays] = 0.13

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simid.base.arrays import Bools, Floats
+from simid.data.screening import marks_of
 from simid.estimation.batch.descent import Minimum
 from simid.estimation.batch.fit_result import FittedParameter, Status
 from simid.estimation.batch.identifiability import feedback, groups
@@ -35,17 +36,19 @@ def assess(likelihood: Likelihood, minimum: Minimum, r2: dict[str, float]) -> As
     plain[named[:, None], named] = found.cramer_rao[: len(named), : len(named)]
     corrected[named[:, None], named] = found.corrected[: len(named), : len(named)]
 
-    delays, manoeuvres = likelihood.delays(z), likelihood.manoeuvres
-    inputs = [delayed(each.u, each.dt, delays) for each in manoeuvres]
-    loop = feedback(system, unknowns.free[:p], inputs, [each.y for each in manoeuvres])
-    blind = groups(found.blind[: len(named)], loop.blind)
+    delays, manoeuvres = likelihood.delays(z)[: len(model.inputs)], likelihood.manoeuvres
+    sound = [~marks_of(each).any(axis=1) for each in manoeuvres]
+    inputs = [delayed(m.u, m.dt, delays)[rows] for m, rows in zip(manoeuvres, sound, strict=True)]
+    outputs = [each.y[rows] for each, rows in zip(manoeuvres, sound, strict=True)]
+    loop = feedback(system, unknowns.free[:p], inputs, outputs)
+    confounded = groups(found.null_space[: len(named)], loop.null_space)
     lost = np.zeros(len(names), dtype=bool)
-    lost[named[[i for group in blind for i in group]]] = True
+    lost[named[[i for group in confounded for i in group]]] = True
 
     effects = _control_effects(system, corrected[:p, :p], unknowns.free[:p], lost[:p])
     identified = not lost[named].all() and _responds(likelihood, effects, r2)
     if not identified:
-        lost[named], blind = True, [list(range(len(named)))]
+        lost[named], confounded = True, [list(range(len(named)))]
     for covariance in (plain, corrected):
         covariance[lost] = covariance[:, lost] = np.nan
         covariance[lost, lost] = np.inf
@@ -55,7 +58,7 @@ def assess(likelihood: Likelihood, minimum: Minimum, r2: dict[str, float]) -> As
         {name: _parameter(likelihood, i, *numbers[i].tolist()) for i, name in enumerate(names)},
         corrected,
         plain / cramer_rao / cramer_rao[:, None],
-        tuple(tuple(names[i] for i in named[group]) for group in blind),
+        tuple(tuple(names[i] for i in named[group]) for group in confounded),
         identified,
         tuple(model.inputs[j] for j in loop.inputs),
     )
@@ -83,12 +86,12 @@ def _control_effects(system: System, covariance: Floats, free: Bools, lost: Bool
     """The estimated entries of B and D, in their own standard errors. If the model takes some
     effect of a control as known, the response shows in A and C as well, so those count too."""
     n, end = system.n, system.n + system.r
-    slopes = system.derivatives()[:, :, :end]
-    estimated, values = np.abs(slopes[free]).sum(axis=0) > 0, system.matrix[:, :end]
+    derivatives = system.derivatives()[:, :, :end]
+    estimated, values = np.abs(derivatives[free]).sum(axis=0) > 0, system.matrix[:, :end]
     if not values[:, n:][~estimated[:, n:]].any():
         estimated[:, :n] = False
-    counted = estimated & ~slopes[lost].any(axis=0)
-    chosen = slopes[:, counted]
+    counted = estimated & ~derivatives[lost].any(axis=0)
+    chosen = derivatives[:, counted]
     return np.abs(values[counted]) / np.sqrt((chosen * (covariance @ chosen)).sum(axis=0))
 
 

@@ -19,7 +19,7 @@ import numpy as np
 
 from simid.base.arrays import Floats
 from simid.data.recording import Manoeuvre
-from simid.estimation.predictor import kalman, poles, predictor, visibility
+from simid.estimation.predictor import kalman, observability, poles, predictor
 from simid.model.system import System
 from simid.numerics.dense import solve
 
@@ -56,11 +56,11 @@ def _lyapunov(step: Floats, source: Floats) -> Floats:
     return total
 
 
-def brisk_variances(system: System, manoeuvres: Sequence[Manoeuvre], sensors: Floats) -> Floats:
+def high_gain_variances(system: System, manoeuvres: Sequence[Manoeuvre], sensors: Floats) -> Floats:
     """Variances for which the predictor corrects every state about as fast as the model's fastest
     mode moves, and many times in a manoeuvre. They end with those of the `sensors`."""
     dt = max(each.dt for each in manoeuvres)
     duration = max(len(each.y) * each.dt for each in manoeuvres)
     rate = min(max(np.abs(poles(system.A)).max(), 10 / duration), 0.5 / dt)
-    seen = visibility(system.A / rate, system.C / np.sqrt(sensors)[:, None])
-    return np.concatenate([rate**2 * dt / np.where(seen > 0, seen, np.inf), sensors])
+    energy = observability(system.A / rate, system.C / np.sqrt(sensors)[:, None])
+    return np.concatenate([rate**2 * dt / np.where(energy > 0, energy, np.inf), sensors])

@@ -1,7 +1,14 @@
-"""The batch fit: maximum-likelihood estimates from recorded manoeuvres."""
+"""The batch fit: maximum-likelihood estimates from recorded manoeuvres.
+
+The estimators are the output-error method (Taylor and Iliff, NASA TN D-6734, 1972) and the
+filter-error method (Jategaonkar, Flight Vehicle System Identification, chapter 5). `likelihood` has
+their cost, `filter_error` the Kalman gain, and `uncertainty` the errors for coloured residuals.
+"""
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal, TypedDict, Unpack
 
 import numpy as np
 
@@ -10,18 +17,34 @@ from simid.base.arrays import Floats
 from simid.base.errors import InputError
 from simid.data.gather import Recordings, gather
 from simid.data.recording import Manoeuvre
+from simid.data.screening import fault_warnings, mark, screen
 from simid.estimation.batch import remarks
 from simid.estimation.batch.assessment import assess
 from simid.estimation.batch.descent import descend
+from simid.estimation.batch.disturbances import with_disturbances
 from simid.estimation.batch.fit_result import Fit, Prediction, explained
-from simid.estimation.batch.gusts import with_gusts
 from simid.estimation.batch.likelihood import Likelihood, Point
+from simid.estimation.batch.review import Solution, reviewed
 from simid.estimation.batch.search import search
 from simid.estimation.predictor import kalman
 from simid.model.fit_settings import FitSettings
 from simid.model.model import Model, Theta, require_model
 from simid.sensitivity.discretise import discretise
 from simid.sensitivity.engine import Engine
+
+
+class FitKeys(TypedDict, total=False):
+    """The keys of [fit], as keywords."""
+
+    estimator: Literal["output-error", "filter-error"]
+    hold: Literal["zero", "linear"]
+    x0: Literal["estimate", "first-sample", "zero", "model"]
+    gusts: Sequence[str]
+    drift: Sequence[str]
+    per_manoeuvre: Sequence[str]
+    max_delay: float
+    max_iterations: int
+    screen: bool
 
 
 def fit(
@@ -31,34 +54,97 @@ def fit(
     hold_out: Recordings = (),
     start: Theta = None,
     method: str = "cm",
-    **settings: Any,
+    **settings: Unpack[FitKeys],
 ) -> Fit:
-    """Estimate the model's parameters, with error bounds.
+    """Estimate a model's parameters by maximum likelihood, with error bounds.
 
-    `logs` is a log from `simid.read_log`, one of its manoeuvres, a tuple `(u, y, dt)` of plain
-    arrays with time along the first axis, or a list of any of these. `hold_out` takes the same
-    forms, and is predicted but not fitted. `start` replaces start values, and `method` computes
-    the sensitivities. Other keywords replace keys of the model's [fit] table, such as
-    `estimator="filter-error"`.
+    The estimate minimises Σⱼ Nⱼ/2 · log σⱼ², where σⱼ² is the mean of output j's Nⱼ squared
+    residuals. The keywords from `estimator` on replace keys of the model's [fit] table.
+
+    Parameters
+    ----------
+    model : Model
+        The equations, with start values and bounds.
+    logs : Log, Manoeuvre, (u, y, dt), or a list of these
+        What `read_log` returns, or plain arrays of shape (N, r) and (N, q) with their sample time.
+    hold_out : as `logs`, optional
+        Manoeuvres that are predicted but not fitted.
+    start : array_like or dict, optional
+        Start values in place of the model's.
+    method : {"cm", "clde"}
+        How the sensitivities are computed.
+    estimator : {"output-error", "filter-error"}
+        Filter error is for turbulence, drift and unstable airframes.
+    hold : {"linear", "zero"}
+        The inputs between samples.
+    x0 : {"estimate", "first-sample", "zero", "model"}
+        Each manoeuvre's initial state.
+    gusts, drift : list of str
+        For filter error: the states that turbulence adds to, and the outputs whose offset wanders.
+    per_manoeuvre : list of str
+        Parameters that take a value of their own in each manoeuvre.
+    max_delay : float, default 0.5
+        The longest delay searched, in seconds.
+    max_iterations : int, default 200
+        For each descent.
+    screen : bool, default True
+        Whether to find clipped, frozen and wild samples, and do without them.
+
+    Returns
+    -------
+    Fit
+        With `parameters`, `theta`, `covariance`, `modes`, `model`, `predictions` and `faults`.
+        Read its `warnings` before using the numbers.
+
+    Raises
+    ------
+    InputError
+        If the data does not suit the model. A fit that fails is a result with `converged` false.
+
+    Examples
+    --------
+    >>> import numpy as np, simid
+    >>> roll = simid.Model.from_function(lambda p: ([[p[0]]], [[p[1]]]), {"Lp": -1, "Lda": 20})
+    >>> aileron = np.repeat([0.0, 0.1, -0.1, 0.0], 75)
+    >>> rate = simid.sensitivities(roll, [-2.5, 9.0], aileron, 0.02, hold="linear").y
+    >>> rate += np.random.default_rng(0).normal(0, 0.002, rate.shape)
+    >>> rate[100] = 5.0
+    >>> result = simid.fit(roll, (aileron, rate, 0.02))
+    >>> result.theta.round(1)
+    array([-2.5,  9. ])
+    >>> [(fault.kind, fault.start) for fault in result.faults]
+    [('wild', 2.0)]
     """
     require_model(model)
     resolved = FitSettings.parse(model.tables.fit.model_dump() | settings)
     log, held = gather(model, logs, "manoeuvre"), gather(model, hold_out, "held-out manoeuvre")
     if not log.manoeuvres:
         raise InputError("there is no manoeuvre to fit; give at least one that is not held out")
-    windy = with_gusts(model, resolved)
-    theta = np.concatenate([model.theta(start), windy.start[len(model.start) :]])
-    likelihood = Likelihood(windy, log.manoeuvres, resolved, theta, Engine(method))
-    _check_solvable(likelihood)
+    disturbed, engine = with_disturbances(model, resolved), Engine(method)
+    theta = np.concatenate([model.theta(start), disturbed.start[len(model.start) :]])
+    _check_size(disturbed)
+
+    def solve(manoeuvres: Sequence[Manoeuvre]) -> Solution:
+        likelihood = Likelihood(disturbed, manoeuvres, resolved, theta, engine)
+        _check_solvable(likelihood)
+        minimum = search(likelihood)
+        return Solution(manoeuvres, likelihood, minimum, likelihood.predicted(minimum.point))
+
     # Trial steps may overflow, and are then rejected for their cost.
     with np.errstate(all="ignore"):
-        minimum = search(likelihood)
+        if resolved.screen:
+            found = reviewed([mark(model, each) for each in log.manoeuvres], solve)
+            held = screen(model, held)
+        else:
+            found = solve(log.manoeuvres)
+        manoeuvres, likelihood, minimum, _ = found
         point = minimum.point
-        predictions = _predictions(likelihood, point)
+        predictions = _predictions(manoeuvres, likelihood, point)
         r2 = explained(model.outputs, predictions)
         verdict = assess(likelihood, minimum, r2)
         held_out = tuple(_predict(likelihood, point.z, each) for each in held.manoeuvres)
         held_out_r2 = explained(model.outputs, held_out) if held_out else {}
+    delays = zip((*model.inputs, *model.outputs), likelihood.delays(point.z).tolist(), strict=True)
     return Fit(
         start_model=model,
         settings=resolved,
@@ -74,12 +160,17 @@ def fit(
         noise=dict(zip(model.outputs, np.sqrt(point.variance).tolist(), strict=True)),
         r2=r2,
         held_out_r2=held_out_r2,
-        delays=dict(zip(model.inputs, likelihood.delays(point.z).tolist(), strict=True)),
+        delays={k: value for k, value in delays if k in model.inputs or model.tables.log.delay(k)},
         process_noise=_process_noise(likelihood, point) if likelihood.filtered else {},
         predictions=predictions,
         held_out=held_out,
         routes=dict(likelihood.routes),
-        warnings=tuple(remarks.warnings(likelihood, minimum, verdict, r2, held_out_r2)),
+        warnings=(
+            *log.warnings,
+            *fault_warnings(model, manoeuvres),
+            *remarks.warnings(likelihood, minimum, verdict, r2, held_out_r2),
+            *(each for each in held.warnings if each not in log.warnings),
+        ),
         notes=(
             *dict.fromkeys(log.notes + held.notes),
             *remarks.notes(likelihood, verdict, held.manoeuvres),
@@ -87,13 +178,16 @@ def fit(
     )
 
 
-def _check_solvable(likelihood: Likelihood) -> None:
-    unknowns, model = likelihood.unknowns, likelihood.model
+def _check_size(model: Model) -> None:
     rows = len(model.states) + len(model.outputs)
-    slopes = (len(model.start) + rows) * rows * (rows + 2 * len(model.inputs))
+    count = (len(model.start) + rows) * rows * (rows + 2 * len(model.inputs))
     limits.check(
-        "derivatives of the predictor", slopes, limits.ARRAY_ENTRIES // 8, "reduce the model"
+        "derivatives of the predictor", count, limits.ARRAY_ENTRIES // 8, "reduce the model"
     )
+
+
+def _check_solvable(likelihood: Likelihood) -> None:
+    unknowns = likelihood.unknowns
     for name, start, low, high in zip(
         unknowns.names, unknowns.start, unknowns.lower, unknowns.upper, strict=False
     ):
@@ -107,6 +201,12 @@ def _check_solvable(likelihood: Likelihood) -> None:
             f"{likelihood.samples} samples are too few for {count} unknowns; "
             "give a longer manoeuvre or fix some parameters"
         )
+    for name, used in zip(likelihood.model.outputs, likelihood.counts, strict=True):
+        if used < 2:
+            raise InputError(
+                f"{name} has no samples left after its delay and screening; give a longer "
+                "manoeuvre, lower its delay or max_delay, or set screen = false"
+            )
 
 
 def _process_noise(likelihood: Likelihood, point: Point) -> dict[str, float]:
@@ -120,13 +220,15 @@ def _process_noise(likelihood: Likelihood, point: Point) -> dict[str, float]:
     return dict(zip(model.states, (size * process).tolist(), strict=True))
 
 
-def _predictions(likelihood: Likelihood, point: Point) -> tuple[Prediction, ...]:
-    return tuple(
-        Prediction(manoeuvre, manoeuvre.y - residuals, each.system.x0.copy())
-        for manoeuvre, residuals, each in zip(
-            likelihood.manoeuvres, point.residuals, point.passes, strict=True
-        )
-    )
+def _predictions(
+    manoeuvres: Sequence[Manoeuvre], likelihood: Likelihood, point: Point
+) -> tuple[Prediction, ...]:
+    states = np.full((len(manoeuvres), len(likelihood.model.states)), np.nan)
+    for segment, each in zip(likelihood.segments, point.passes, strict=True):
+        if segment.rows.start == 0:
+            states[segment.manoeuvre] = each.system.x0
+    plain = (replace(each, logged=()) for each in manoeuvres)
+    return tuple(map(Prediction, plain, likelihood.predicted(point), states))
 
 
 def _predict(fitted: Likelihood, z: Floats, manoeuvre: Manoeuvre) -> Prediction:
@@ -144,4 +246,4 @@ def _predict(fitted: Likelihood, z: Floats, manoeuvre: Manoeuvre) -> Prediction:
     point = likelihood.at(start)
     if free.any() and math.isfinite(point.cost):
         point = descend(likelihood, point).point
-    return _predictions(likelihood, point)[0]
+    return _predictions([manoeuvre], likelihood, point)[0]

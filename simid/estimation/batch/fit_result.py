@@ -10,6 +10,7 @@ import numpy as np
 
 from simid.base.arrays import Floats
 from simid.data.recording import Manoeuvre
+from simid.data.screening import Fault, faults, marks_of
 from simid.estimation.batch.modes import Mode, modes
 from simid.model.fit_settings import FitSettings
 from simid.model.model import Model
@@ -31,7 +32,10 @@ class FittedParameter(NamedTuple):
 
 
 class Prediction(NamedTuple):
-    """The fitted model's outputs `y` over a manoeuvre, from the initial state `x0`."""
+    """The fitted model's outputs `y` over a manoeuvre, from the initial state `x0`.
+
+    They are NaN where the model could not run, as when an input was faulty.
+    """
 
     manoeuvre: Manoeuvre
     y: Floats
@@ -40,26 +44,29 @@ class Prediction(NamedTuple):
     @property
     def time(self) -> Floats:
         """The time of each sample, in seconds into the log."""
-        return self.manoeuvre.start + self.manoeuvre.dt * np.arange(len(self.y))
+        return self.manoeuvre.time
 
     @property
     def residuals(self) -> Floats:
-        """Measured minus predicted."""
-        return self.manoeuvre.y - self.y
+        """Measured minus predicted, and NaN for the samples that were left out."""
+        marks = marks_of(self.manoeuvre)[:, self.manoeuvre.u.shape[1] :]
+        return np.where(marks, np.nan, self.manoeuvre.y - self.y)
 
 
 def explained(outputs: Sequence[str], predictions: Sequence[Prediction]) -> dict[str, float]:
     """R² of each output, about each manoeuvre's own mean; NaN for an output that never moves."""
-    r2 = {}
-    for j, name in enumerate(outputs):
-        missed = total = 0.0
-        for each in predictions:
-            measured = each.manoeuvre.y[:, j]
-            error, swing = measured - each.y[:, j], measured - measured[0]
-            swing -= swing.sum() / len(swing)
-            missed, total = missed + float(error @ error), total + float(swing @ swing)
-        r2[name] = 1 - missed / total if total > 0 else math.nan
-    return r2
+    missed, total = np.zeros((2, len(outputs)))
+    for each in predictions:
+        for j, (measured, error) in enumerate(
+            zip(each.manoeuvre.y.T, each.residuals.T, strict=True)
+        ):
+            if (used := ~np.isnan(error)).any():
+                missed[j] += error[used] @ error[used]
+                total[j] += np.var(measured[used] - measured[used][0]) * np.count_nonzero(used)
+    return {
+        name: float(1 - missed[j] / total[j]) if total[j] > 0 else math.nan
+        for j, name in enumerate(outputs)
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +74,7 @@ class Fit:
     """The result of `simid.fit`. Read `warnings` before using the numbers.
 
     `parameters` holds the model's own, then the bandwidths of any gusts, then estimated delays as
-    "delay[input]", then the values of per-manoeuvre parameters in later manoeuvres as "name[2]"
+    "delay[signal]", then the values of per-manoeuvre parameters in later manoeuvres as "name[2]"
     and so on. `covariance` (corrected) and `correlation` (Cramér-Rao) are in that order. Each
     tuple of `undetermined` names parameters that the data cannot tell apart.
     """
@@ -98,6 +105,12 @@ class Fit:
     def theta(self) -> Floats:
         """The estimates of the model's own parameters, in its order."""
         return np.array([self.parameters[k].estimate for k in self.start_model.parameter_names])
+
+    @property
+    def faults(self) -> tuple[Fault, ...]:
+        """Each stretch of samples that screening left out or bridged."""
+        manoeuvres = [each.manoeuvre for each in (*self.predictions, *self.held_out)]
+        return tuple(faults(self.start_model, manoeuvres))
 
     @cached_property
     def modes(self) -> tuple[Mode, ...]:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simid.base.arrays import Bools, Floats
-from simid.estimation.batch.descent import RESOLUTION
+from simid.data.recording import Manoeuvre
+from simid.estimation.bounded import RESOLUTION
 from simid.model.system import System
 
 # Noise counts as white if its means over this many samples are about as small as that implies.
@@ -14,16 +15,16 @@ _RUN = 10
 
 
 class Feedback(NamedTuple):
-    """The inputs that only echo the outputs, and the directions in θ (columns) that this hides."""
+    """The inputs that are only feedback, and the directions in θ (columns) that this hides."""
 
     inputs: tuple[int, ...]
-    blind: Floats
+    null_space: Floats
 
 
-def groups(*blind: Floats) -> list[list[int]]:
+def groups(*bases: Floats) -> list[list[int]]:
     """The unknowns (rows) that take part in sets of orthonormal directions, in linked groups."""
-    linked = np.zeros((max(map(len, blind)),) * 2, dtype=bool)
-    for each in blind:
+    linked = np.zeros((max(map(len, bases)),) * 2, dtype=bool)
+    for each in bases:
         linked[: len(each), : len(each)] |= np.abs(each @ each.T) > 1e-6
     left = set(np.flatnonzero(linked.diagonal()).tolist())
     found = []
@@ -49,7 +50,7 @@ def feedback(
     """
     n, r = system.n, system.r
     u, y = np.concatenate(inputs), np.concatenate(outputs)
-    sensed = np.flatnonzero(~system.D.any(axis=1))  # an output with feedthrough echoes u itself
+    sensed = np.flatnonzero(~system.D.any(axis=1))  # an output with feedthrough holds u itself
     regressors = np.column_stack([y[:, sensed], np.ones(len(y))])
     laws = {j: law for j in range(r) if (law := _law(regressors, u[:, j])) is not None}
     if not laws:
@@ -63,6 +64,14 @@ def feedback(
     effects /= np.where(sizes > 0, sizes, 1.0)
     values, vectors = np.linalg.eigh(effects @ effects.T)
     return Feedback(tuple(laws), vectors[:, values < RESOLUTION])
+
+
+def integral_feedback(manoeuvre: Manoeuvre) -> bool:
+    """Whether some input is a PI law of the outputs, but for white noise."""
+    swing = manoeuvre.y - manoeuvre.y.mean(axis=0)
+    ramp = np.linspace(-1, 1, len(swing))
+    regressors = np.column_stack([swing, swing.cumsum(axis=0), ramp, np.ones(len(swing))])
+    return any(_law(regressors, signal) is not None for signal in manoeuvre.u.T)
 
 
 def _law(regressors: Floats, signal: Floats) -> Floats | None:

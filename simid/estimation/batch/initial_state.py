@@ -18,16 +18,16 @@ def with_initial_state(system: System, x0: Floats, slopes: Floats) -> System:
     return system._replace(where=where[order], slopes=values[order])
 
 
-def state_reader(system: System, gusts: int) -> Floats:
+def state_reader(system: System, added: int) -> Floats:
     """The (n, q) matrix that reads a state off one sample of the outputs.
 
     It uses only the outputs whose row of C holds no parameter, so it is the same for every θ.
-    States that those outputs do not show read as zero, and so do the last `gusts` states.
+    States that those outputs do not show read as zero, and so do the last `added` states.
     """
     _, rows, columns = system.where.T
     known = system.C.copy()
     known[rows[(rows >= system.n) & (columns < system.n)] - system.n] = 0.0
-    known[:, system.n - gusts :] = 0.0
+    known[:, system.n - added :] = 0.0
     if not known.any():
         raise InputError(
             'x0 = "first-sample" needs an output whose row of C holds no parameter; '

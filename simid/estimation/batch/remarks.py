@@ -9,11 +9,14 @@ from simid.base.words import listed
 from simid.data.recording import Manoeuvre
 from simid.estimation.batch.assessment import Assessment
 from simid.estimation.batch.descent import Minimum
+from simid.estimation.batch.identifiability import integral_feedback
 from simid.estimation.batch.likelihood import Likelihood
 from simid.estimation.predictor import poles
 
 _CORRELATED = 0.99
 _POOR_R2 = 0.5
+# Residuals drift if their means over blocks vary this many times more than white noise's would.
+_DRIFTING, _BLOCKS = 4.0, 20
 _USE_FILTER = 'estimator = "filter-error"'
 _listed = partial(listed, most=29)  # a warning must name its parameters, unless they fill a page
 
@@ -55,6 +58,16 @@ def warnings(
             yield f"The data does not determine {group[0]}; fix it or remove it."
         else:
             yield f"{_listed(group)} cannot be told apart; fix some, or add other manoeuvres."
+    if dead := [name for name, value in r2.items() if np.isnan(value)]:
+        yield f"{_listed(dead)} never changed; if the sensor was dead, remove it from the outputs."
+    if drifting := _drifting(likelihood, minimum):
+        quoted = ", ".join(f'"{name}"' for name in drifting)
+        yield (
+            f"The residuals of {_listed(drifting)} drift, which biases the estimates far beyond "
+            "their errors if a pilot or a control law answered the drift; under [fit], set "
+            + ("" if likelihood.filtered else f"{_USE_FILTER} and ")
+            + f"drift = [{quoted}], or gusts for turbulence, or add a probing input."
+        )
     if poor := [name for name, value in r2.items() if value < _POOR_R2]:
         yield (
             f"The model explains less than half the variance of {_listed(poor)}; check its "
@@ -93,6 +106,21 @@ def notes(
             yield f"The held-out {each.name} was also fitted, so it is no independent check."
 
 
+def _drifting(likelihood: Likelihood, minimum: Minimum) -> list[str]:
+    """The outputs whose residuals have far too much power at low frequency. The errors of output
+    error allow for that, unless an input is known to answer it."""
+    if not (likelihood.filtered or any(map(integral_feedback, likelihood.manoeuvres))):
+        return []
+    residuals = np.concatenate(minimum.point.residuals)
+    size = len(residuals) // _BLOCKS
+    if size < 2 * _DRIFTING:
+        return []
+    means = residuals[: _BLOCKS * size].reshape(_BLOCKS, size, -1).mean(axis=1)
+    noise = minimum.point.variance + 1e-8 * likelihood.unknowns.output_variance
+    ratios = zip(likelihood.model.outputs, size * (means**2).mean(axis=0) / noise, strict=True)
+    return [name for name, ratio in ratios if ratio > _DRIFTING]
+
+
 def _overlap(one: Manoeuvre, other: Manoeuvre) -> bool:
     """Whether the two hold the same samples at some time."""
     shift = round((one.start - other.start) / other.dt)
@@ -103,7 +131,7 @@ def _overlap(one: Manoeuvre, other: Manoeuvre) -> bool:
 
 def _growth(likelihood: Likelihood, minimum: Minimum, r2: dict[str, float]) -> float:
     """The logarithm of the most that the model grows over one manoeuvre. After a poor fit, the
-    start values count too: output error flees from an unstable truth."""
+    start values count too: output error diverges on an unstable plant."""
     model, poor = likelihood.model, any(value < _POOR_R2 for value in r2.values())
     points = [minimum.point.z, likelihood.unknowns.start][: 1 + poor]
     rate = max(poles(model.system(z[: len(model.start)]).A).real.max() for z in points)

@@ -1,7 +1,7 @@
 """From rough start values to the best minimum of the likelihood.
 
 A model with the wrong frequency drifts out of phase with the recording, and an unstable one
-leaves it altogether, so output error has false minima. A predictor with a high gain is pulled
+leaves it altogether, so output error has false minima. A predictor with a high gain is drawn
 back to the data at every sample, and its cost is nearly quadratic in θ. A few steps on that cost
 give the start of the real descent. If that ends poorly, other starts are tried.
 """
@@ -13,7 +13,7 @@ import numpy as np
 from simid.base.arrays import Floats
 from simid.base.errors import InputError
 from simid.estimation.batch.descent import Minimum, descend, one_step_on
-from simid.estimation.batch.filter_error import brisk_variances
+from simid.estimation.batch.filter_error import high_gain_variances
 from simid.estimation.batch.likelihood import Likelihood, Point
 from simid.estimation.predictor import steady_gain
 from simid.sensitivity.discretise import discretise
@@ -21,7 +21,7 @@ from simid.sensitivity.discretise import discretise
 # The delays to start from, as shares of the longest. A wrong delay can turn the signs over.
 _DELAY_STARTS = (0.0, 0.1, 0.2, 0.4, 0.6, 0.85)
 # An approach ends with the step that removes less than this share of an output's variance.
-_HASTY, _PATIENT = 0.5, 1e-3
+_LOOSE, _TIGHT = 0.5, 1e-3
 _RESTARTS = 8
 # Costs closer than this are the same minimum, and the one found first is kept.
 _SAME = 0.05
@@ -31,16 +31,16 @@ def search(likelihood: Likelihood) -> Minimum:
     """The lowest minimum found. Its `iterations` are those of the whole search."""
     unknowns, tries = likelihood.unknowns, _Search(likelihood)
     z = unknowns.start.copy()
-    for share in _DELAY_STARTS if unknowns.delayed_inputs else (0.0,):
+    for share in _DELAY_STARTS if unknowns.delayed_signals else (0.0,):
         z[unknowns.delays] = share * likelihood.settings.max_delay
-        tries.by_predictor(z.copy(), _HASTY)
+        tries.by_predictor(z.copy(), _LOOSE)
     if tries.in_doubt():
         z[unknowns.delays] = tries.best.point.z[unknowns.delays]
         tries.again(z)
     if not math.isfinite(tries.best.point.cost):
         remedy = "" if likelihood.filtered else 'use estimator = "filter-error", or '
         raise InputError(f"the model's response overflows; {remedy}give better start values")
-    if unknowns.delayed_inputs and not tries.best.converged:
+    if unknowns.delayed_signals and not tries.best.converged:
         tries.keep(_at_whole_samples(likelihood, tries.best.point))
     return tries.best._replace(iterations=tries.iterations)
 
@@ -52,9 +52,11 @@ class _Search:
         self._likelihood, unknowns = likelihood, likelihood.unknowns
         free = likelihood.free.copy()
         free[unknowns.variances] = False
-        self._pulled = likelihood.varying(free, _brisk_gain(likelihood))
-        self._reached = unknowns.spread * np.inf  # the least variances that the predictor left
-        self.best = Minimum.failed(Point(unknowns.start, math.inf, unknowns.spread), 0)
+        self._corrected = likelihood.varying(free, _high_gain(likelihood))
+        self._reached = (
+            unknowns.output_variance * np.inf
+        )  # the least variances that the predictor left
+        self.best = Minimum.failed(Point(unknowns.start, math.inf, unknowns.output_variance), 0)
         self.iterations = 0
 
     def keep(self, found: Minimum) -> bool:
@@ -67,17 +69,17 @@ class _Search:
 
     def by_predictor(self, z: Floats, tolerance: float) -> bool:
         """Approach from `z`, descend, and `keep` the result."""
-        likelihood, pulled = self._likelihood, self._pulled
-        near = descend(pulled, pulled.at(z), tolerance * likelihood.samples)
+        likelihood, corrected = self._likelihood, self._corrected
+        near = descend(corrected, corrected.at(z), tolerance * likelihood.samples)
         self._reached = np.fmin(self._reached, near.point.variance)
         self.iterations += near.iterations + near.converged
-        return self.keep(descend(likelihood, likelihood.at(one_step_on(pulled, near))))
+        return self.keep(descend(likelihood, likelihood.at(one_step_on(corrected, near))))
 
     def in_doubt(self) -> bool:
         """At the true minimum, white noise leaves no more residual than the predictor does. And
         parameters far from their start may have slid down a valley that has no end."""
         unknowns, point = self._likelihood.unknowns, self.best.point
-        enough = np.maximum(1.2 * self._reached, 0.1 * unknowns.spread)
+        enough = np.maximum(1.2 * self._reached, 0.1 * unknowns.output_variance)
         far = (np.abs(point.z - unknowns.start) > 100 * unknowns.scale)[: len(unknowns.names)]
         return bool(far.any()) or not (self.best.converged and (point.variance < enough).all())
 
@@ -89,7 +91,7 @@ class _Search:
         moved = np.flatnonzero(likelihood.free[: unknowns.delays.start])
         rng, start, confirmed = np.random.default_rng(0), z, 0
         for _ in range(_RESTARTS):
-            confirmed += self.by_predictor(start, _PATIENT)
+            confirmed += self.by_predictor(start, _TIGHT)
             if confirmed == 3 or not self.in_doubt():
                 return
             start = z.copy()
@@ -113,12 +115,12 @@ def _at_whole_samples(likelihood: Likelihood, point: Point) -> Minimum:
     return found._replace(information=information, gradient=gradient)
 
 
-def _brisk_gain(likelihood: Likelihood) -> Floats:
+def _high_gain(likelihood: Likelihood) -> Floats:
     """The gain of the approach, or zero where no gain can make the predictor stable."""
     unknowns, manoeuvres = likelihood.unknowns, likelihood.manoeuvres
     system = likelihood.model.system(unknowns.start[: unknowns.delays.start])
     dt = max(each.dt for each in manoeuvres)
-    deviations = np.sqrt(brisk_variances(system, manoeuvres, unknowns.spread))
+    deviations = np.sqrt(high_gain_variances(system, manoeuvres, unknowns.output_variance))
     discrete = discretise(system, dt, "zero")
     gain = steady_gain(discrete, dt, deviations[: system.n], deviations[system.n :])
     return gain if np.isfinite(gain).all() else np.zeros(gain.shape)

@@ -7,31 +7,26 @@ the spectrum of the residuals, in time N log N.
 """
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from simid.base.arrays import Complexes, Floats
-from simid.estimation.batch.descent import RESOLUTION, Minimum, principal_axes
-from simid.estimation.batch.initial_state import with_initial_state
-from simid.estimation.batch.likelihood import Likelihood, Pass
-from simid.sensitivity.engine import Engine
+from simid.estimation.batch.descent import Minimum
+from simid.estimation.batch.likelihood import Likelihood
+from simid.estimation.bounded import RESOLUTION, principal_axes
 
-# Long manoeuvres go in blocks of about this many numbers, so memory does not grow as N·p.
-_BLOCK_ENTRIES = 1_000_000
-_SHORTEST_BLOCK = 4096
 # The autocorrelation is tapered to zero at this share of a block.
 _LONGEST_LAG = 0.2
 
 
 class Covariances(NamedTuple):
-    """Over the free unknowns. `blind` holds, as columns, the directions that both leave out
+    """Over the free unknowns. `null_space` holds, as columns, the directions that both leave out
     because the data says nothing about them."""
 
     cramer_rao: Floats
     corrected: Floats
-    blind: Floats
+    null_space: Floats
 
 
 def covariances(likelihood: Likelihood, minimum: Minimum) -> Covariances:
@@ -47,37 +42,23 @@ def covariances(likelihood: Likelihood, minimum: Minimum) -> Covariances:
     ):
         to_axes = np.zeros((each.system.p, root.shape[1]))
         to_axes[own] = root[rank]
-        for rows, dy in sensitivity_blocks(likelihood.engine, each):
-            slopes = (to_axes.T @ dy.transpose(1, 2, 0)) * weights[:, None]
-            middle += _score_covariance(slopes, residuals[rows].T * weights)
+        for rows, dy, _ in each.sensitivities(likelihood.engine):
+            jacobian = (to_axes.T @ dy.transpose(1, 2, 0)) * weights[:, None]
+            errors = residuals[rows].T * weights
+            if each.missing is not None:  # the zeros in the gaps are no measure of the noise
+                errors /= np.sqrt(np.maximum(1 - each.missing[rows].mean(axis=0), 1e-9))[:, None]
+            middle += _score_covariance(jacobian, errors)
     return Covariances(root @ root.T, root @ middle @ root.T, vectors[:, :first])
 
 
-def sensitivity_blocks(engine: Engine, whole: Pass) -> Iterator[tuple[slice, Floats]]:
-    """∂y/∂θ in consecutive blocks of samples. Each starts from the state that the last reached."""
-    system, u, dt, hold = whole
-    n, q = system.n, system.q
-    longest = max(_BLOCK_ENTRIES // ((n + q) * (system.p + q)), _SHORTEST_BLOCK)
-    if len(u) <= longest:
-        yield slice(None), engine.sensitivities(*whole).dy
-        return
-    states = np.eye(n, system.matrix.shape[1])
-    system = system._replace(matrix=np.concatenate([system.matrix, states]))
-    size = math.ceil(len(u) / math.ceil(len(u) / longest))
-    for start in range(0, len(u), size):
-        found = engine.sensitivities(system, u[start : start + size + 1], dt, hold)
-        yield slice(start, start + size), found.dy[:size, :q]
-        system = with_initial_state(system, found.y[-1, q:], found.dy[-1, q:].T)
+def _score_covariance(jacobian: Floats, residuals: Floats) -> Floats:
+    """The double sum for one block, from the weighted `jacobian` (q, k, N) and `residuals` (q, N).
 
-
-def _score_covariance(slopes: Floats, residuals: Floats) -> Floats:
-    """The double sum for one block, from weighted `slopes` (q, k, N) and `residuals` (q, N).
-
-    The slopes are along axes in which the information of the whole fit is the identity.
+    The derivatives are along axes in which the information of the whole fit is the identity.
     """
-    q, k, samples = slopes.shape
+    q, k, samples = jacobian.shape
     length = _quick_length(samples)
-    transform = np.fft.rfft(slopes, length)
+    transform = np.fft.rfft(jacobian, length)
     parts = transform.view(float)
     power = np.einsum("ikf,ikf->if", parts, parts)
     leverage = (power[:, ::2] + power[:, 1::2]) / samples

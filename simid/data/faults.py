@@ -1,0 +1,210 @@
+"""Clipped, frozen and wild samples in one signal, found without a model.
+
+Wild samples stand out from a running median, as in Hampel's filter. Clipped and frozen ones repeat
+a value exactly, which a sensor with more noise than resolution does not do for long. A coarse
+sensor does, but it enters and leaves each value by one step of its resolution. A command does too,
+so an input that holds still is only ever suspected, unless it was noisy until then.
+
+A sample's mark is its kind, or minus that for a suspicion that only a model can settle.
+"""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from simid.base.arrays import Bools, Floats, Ints
+from simid.data.recording import Marks
+
+CLIPPED, FROZEN, WILD = 1, 2, 3
+KINDS = {CLIPPED: "clipped", FROZEN: "frozen", WILD: "wild"}
+
+OUTLIER = 6.0
+"""Standard deviations from the running median beyond which a sample is wild."""
+
+_FEWEST = 20  # samples that can be screened
+_BURST = 3  # wild samples in a row
+_HOLD = 4  # equal samples that may be a fault
+_JUMP = 4.0  # the ratio of a jump to the steps after it, and to the resolution
+_CHANCE = 1e-7  # of so many equal samples from a sensor that works
+_NEIGHBOURS = np.arange(1, 13)
+# The median size of the first and of the third difference of unit white noise.
+_STEP, _THIRD = 0.954, 3.016
+
+
+def output_marks(signal: Floats, feedthrough: bool) -> Marks:
+    """The marks of a sensor's signal. With `feedthrough` it may jump when an input does."""
+    marks = np.zeros(len(signal), dtype=np.int8)
+    runs = _Runs(signal)
+    if len(runs.values) < 3 or len(signal) < _FEWEST:
+        return marks
+    kept = np.minimum(runs.lengths, _BURST + 1)
+    away = outliers(np.repeat(runs.values, kept), least=3.5 * runs.resolution)
+    wild = runs.samples(away[np.cumsum(kept) - 1])
+    runs = _Runs(signal[~wild]) if wild.any() else runs
+    rest = np.zeros(np.count_nonzero(~wild), dtype=np.int8)
+    released = runs.ends_in_jump & (runs.busy_before | (not feedthrough))
+    stopped = runs.improbable if runs.noise else runs.stops_dead
+    rest[runs.samples(stopped)] = FROZEN
+    for limit in runs.limits():
+        at_limit = runs.values == limit
+        if runs.noise:
+            # Near the limit, the samples that escaped are those with noise of one sign.
+            level = ndimage.uniform_filter1d(signal[~wild], 5)
+            rest[runs.samples(at_limit) | (np.abs(level - limit) < 2 * runs.noise)] = CLIPPED
+        else:
+            rest[runs.samples(at_limit)] = CLIPPED if stopped[at_limit].any() else -CLIPPED
+    rest[runs.samples(released)] = FROZEN
+    marks[~wild], marks[wild] = rest, WILD
+    return marks
+
+
+def input_marks(signal: Floats) -> Marks:
+    """The marks of an input, which may be a command, and may rest on a real stop."""
+    marks = np.zeros(len(signal), dtype=np.int8)
+    runs = _Runs(signal)
+    if len(runs.values) < 3 or len(signal) < _FEWEST:
+        return marks
+    wild = outliers(signal, least=1.5 * runs.resolution)
+    others = signal[~wild]
+    runs = _Runs(others) if wild.any() else runs
+    rest = np.zeros(len(others), dtype=np.int8)
+    stuck = runs.improbable if runs.noise else np.zeros(len(runs.values), dtype=bool)
+    rest[runs.samples(stuck | runs.ends_in_jump)] = -FROZEN
+    rest[runs.samples(stuck & runs.ends_in_jump & (runs.values != 0))] = FROZEN
+    for limit in runs.limits():
+        at_limit = (runs.values == limit) & ~runs.ends_in_jump
+        if runs.noise or runs.stops_dead[at_limit].any():
+            rest[runs.samples(at_limit)] = -CLIPPED
+    low, high = others.min(), others.max()
+    far = np.abs(signal[wild] - (low + high) / 2) > high - low
+    marks[~wild], marks[wild] = rest, np.where(far & (high > low), WILD, -WILD)
+    return marks
+
+
+def resolution(signal: Floats) -> float:
+    """The smallest step that a signal takes."""
+    return _Runs(signal).resolution
+
+
+def is_noisy(signal: Floats) -> bool:
+    """Whether a signal has more noise than resolution, so that it cannot hold still."""
+    return _Runs(signal).noise > 0
+
+
+def outliers(
+    signal: Floats,
+    threshold: float = OUTLIER,
+    burst: int = _BURST,
+    *,
+    least: float = 0.0,
+    most: float = math.inf,
+) -> Bools:
+    """Up to `burst` samples in a row that leave the running median, and both their neighbours.
+
+    The limit is `threshold` standard deviations of the noise that would explain the steps on the
+    busier side, kept between `least` and `most`. Each round removes some, and so sees more.
+    """
+    found, limits = np.zeros(len(signal), dtype=bool), np.zeros(len(signal))
+    for _ in range(4):
+        rows = np.flatnonzero(~found)
+        if len(rows) < max(_FEWEST, 4 * burst):
+            break
+        values = signal[rows]
+        away = np.abs(values - ndimage.median_filter(values, 2 * burst + 1, mode="nearest"))
+        steps = np.abs(np.diff(values))
+        for end, inward in ((0, steps[:4]), (-1, steps[:-5:-1])):
+            away[end] = inward[0] * (inward[0] > _JUMP * np.median(inward[1:]))
+        lowest = np.clip(threshold * np.median(steps) / _STEP, least, most)
+        suspects = np.flatnonzero(away > lowest)
+        limit = np.clip(threshold * _busier_side(steps, suspects) / _STEP, lowest, most)
+        beyond = away[suspects] > limit
+        if not beyond.any():
+            break
+        found[rows[suspects[beyond]]], limits[rows[suspects[beyond]]] = True, limit[beyond]
+    if found.any():
+        # A wild sample beside a step drags the median across it, away from sound ones.
+        rows, kept = np.flatnonzero(found), np.flatnonzero(~found)
+        after = np.searchsorted(kept, rows)
+        sides = signal[kept[np.clip([after - 1, after], 0, len(kept) - 1)]]
+        outside = np.maximum(signal[rows] - sides.max(axis=0), sides.min(axis=0) - signal[rows])
+        found[rows] = outside > 0.5 * limits[rows]
+    return found
+
+
+def stretches(chosen: Bools) -> Ints:
+    """The first sample of each stretch of chosen ones, and the one after its last, as rows."""
+    return np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+
+
+def _busier_side(steps: Floats, at: Ints) -> Floats:
+    """The median step before or after each sample, whichever is larger."""
+    padded, reach = np.pad(steps, len(_NEIGHBOURS) + 1, mode="reflect"), len(_NEIGHBOURS) + 1
+    sides = (at[:, None] - 1 - _NEIGHBOURS, at[:, None] + _NEIGHBOURS)
+    return np.maximum(*(np.median(padded[side + reach], axis=1) for side in sides))
+
+
+class _Runs:
+    """A signal as runs of equal samples. `lengths` count the sensor's own samples, which a
+    logger may repeat. `noise` is its standard deviation, or zero if rounding explains it."""
+
+    def __init__(self, signal: Floats) -> None:
+        firsts = np.flatnonzero(np.diff(signal, prepend=np.nan))
+        self.values, self._counts = signal[firsts], np.diff(firsts, append=len(signal))
+        repeats = 1
+        if len(firsts) >= _FEWEST:
+            repeats = int(np.partition(self._counts, len(firsts) // 10)[len(firsts) // 10])
+        self.lengths = np.maximum(np.rint(self._counts / repeats), 1).astype(np.int64)
+        self._steps, self._range = np.abs(np.diff(self.values)), float(np.ptp(self.values))
+        self.resolution = max(self._steps.min(initial=self._range), 1e-6 * self._range)
+        self.noise = self._noise()
+        flags = np.zeros((4, len(firsts)), dtype=bool)
+        if len(long := np.flatnonzero(self.lengths >= _HOLD)) and len(firsts) > 2:
+            flags[:, long] = self._judge(long)
+        self.improbable, self.stops_dead, self.ends_in_jump, self.busy_before = flags
+
+    def samples(self, chosen: Bools) -> Bools:
+        """From a choice of runs to one of samples."""
+        return np.repeat(chosen, self._counts)
+
+    def limits(self) -> list[float]:
+        """The extremes at which far more samples lie than at the values next to them."""
+        found = []
+        for sign in (1, -1):
+            values = sign * self.values
+            # A record without noise may start at rest on its extreme.
+            count = self.lengths[1:][values[1:] == values.max()].sum()
+            if count >= _HOLD and len(levels := np.unique(values)) > 4:
+                near = max(self.lengths[values == level].sum() for level in levels[-4:-1])
+                found += [sign * levels[-1]] if count > 3 * near else []
+        return found
+
+    def _noise(self) -> float:
+        third = np.diff(np.repeat(self.values, np.minimum(self.lengths, 3)), 3)
+        if len(third) < _FEWEST or len(self.values) < _FEWEST:
+            return 0.0
+        size = float(np.median(np.abs(third)))
+        is_rough = np.mean(third[1:] * third[:-1] < 0) > 0.35
+        # Rounding alone can give two steps of the resolution, but then it also gives long runs.
+        resting = self.lengths[self.lengths >= _HOLD].sum() / self.lengths.sum()
+        least = (1.9 if resting < 0.35 else 3.9) * self.resolution
+        return size / _THIRD if is_rough and size > least else 0.0
+
+    def _judge(self, long: Ints) -> tuple[Bools, ...]:
+        """What the runs around each of the `long` ones say of it."""
+        last, steps = len(self.values) - 1, self._steps
+        before = np.clip(long[:, None] - _NEIGHBOURS, 0, last - 1)
+        after = np.clip(long[:, None] + _NEIGHBOURS, 1, last)
+        busy_before = (self.lengths[before] < _HOLD).mean(axis=1) > 0.7
+        busy_after = (self.lengths[after] < _HOLD).mean(axis=1) > 0.7
+        usual = np.median(np.hstack([steps[before], steps[after - 1]]), axis=1)
+        chance = np.minimum(0.7 * self.resolution / usual, 0.7) ** (self.lengths[long] - 1)
+        improbable = (
+            (chance < _CHANCE) & (busy_before | (long == 0)) & (busy_after | (long == last))
+        )
+        least = max(_JUMP * self.resolution, 0.002 * self._range)
+        arriving = (long > 1) & (self.lengths[before[:, 0]] == 1)
+        stops_dead = arriving & (steps[before[:, :2]].max(axis=1) > least)
+        following = _JUMP * steps[after[:, 1:4] - 1].max(axis=1)
+        ends_in_jump = (long < last - 1) & (steps[after[:, 0] - 1] > np.maximum(following, least))
+        return improbable, stops_dead, ends_in_jump, busy_before
