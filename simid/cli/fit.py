@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 
 def fit(
     model: options.ModelFile,
-    logs: Annotated[list[Path], typer.Argument(metavar="LOG...", help="The recordings.")],
+    logs: Annotated[
+        list[Path],
+        typer.Argument(metavar="LOG...", help="The recordings, or one file for each topic."),
+    ],
     ranges: Annotated[
         list[str] | None,
         typer.Option(
@@ -56,10 +59,10 @@ def fit(
     from simid.estimation.batch.fit import fit as estimate
     from simid.files.toml import load_model
 
-    cuts = {"time_ranges": [_range(text) for text in ranges]} if ranges else {}
+    cuts: dict[str, Any] = {"time_ranges": [_range(text) for text in ranges]} if ranges else {}
     loaded = load_model(model)
     folder = options.result_folder(out, "fit", model)
-    fitted, held = _split(loaded, [read_log(each, loaded, **cuts) for each in logs], hold_out or [])
+    fitted, held = _split(loaded, read_log(logs, loaded, **cuts), hold_out or [])
     changes: dict[str, Any] = {} if estimator is None else {"estimator": estimator}
     changes |= {} if screen is None else {"screen": screen}
     options.deliver(estimate(loaded, fitted, hold_out=held, method=method, **changes), folder)
@@ -75,16 +78,16 @@ def _range(text: str) -> tuple[float, float]:
     return first, last
 
 
-def _split(model: "Model", logs: list["Log"], hold_out: list[str]) -> tuple["Log", list["Log"]]:
+def _split(model: "Model", log: "Log", hold_out: list[str]) -> tuple["Log", list["Log"]]:
     """The manoeuvres to fit, and those to hold out."""
     from simid.data.logs.reader import read_log
     from simid.data.recording import Log
 
-    numbered = dict(enumerate((each for log in logs for each in log.manoeuvres), start=1))
-    count, held = len(numbered), []
+    numbered = dict(enumerate(log.manoeuvres, start=1))
+    count, held, files = len(numbered), [], []
     for text in dict.fromkeys(hold_out):
         if not (text.isdecimal() and len(text) < 10):
-            held.append(read_log(text, model))
+            files.append(text)
         elif int(text) in numbered:
             held.append(Log((numbered.pop(int(text)),)))
         else:
@@ -92,4 +95,5 @@ def _split(model: "Model", logs: list["Log"], hold_out: list[str]) -> tuple["Log
                 f"--hold-out {text}: the manoeuvres are numbered 1 to {count}; "
                 "give one of those, or cut a log into more with --range"
             )
-    return Log(tuple(numbered.values()), tuple(note for log in logs for note in log.notes)), held
+    held += [read_log(files, model)] if files else []
+    return Log(tuple(numbered.values()), log.notes, log.warnings), held

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from simid.base import limits
 from simid.base.arrays import positive_number, real_array
 from simid.base.errors import InputError
+from simid.data.logs.angles import unwrapped, wrap_period
 from simid.data.recording import Log, Manoeuvre
 from simid.model.model import Model
 
@@ -35,7 +36,8 @@ def gather(model: Model, logs: Recordings, label: str) -> Log:
             manoeuvres.append(each)
         else:
             u, y, dt = each
-            manoeuvres.append(Manoeuvre(f"{label} {len(manoeuvres) + 1}", dt, u, y))
+            plain = _checked(model, Manoeuvre(f"{label} {len(manoeuvres) + 1}", dt, u, y))
+            manoeuvres.append(_unwrapped(model, plain, notes))
     checked = tuple(_checked(model, each) for each in manoeuvres)
     limits.check("samples", sum(len(each.y) for each in checked), limits.SAMPLES, "fit fewer")
     return Log(checked, tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(warnings)))
@@ -57,6 +59,17 @@ def _recordings(logs: Any) -> Iterator[Any]:
             "expected a log from simid.read_log, a tuple (u, y, dt) or a list of those, "
             f"but got a {type(logs).__name__}"
         )
+
+
+def _unwrapped(model: Model, manoeuvre: Manoeuvre, notes: list[str]) -> Manoeuvre:
+    """Plain arrays have not been through the reader, so their angles may still wrap."""
+    values, r = np.hstack([manoeuvre.u, manoeuvre.y]), len(model.inputs)
+    for name, signal in zip((*model.inputs, *model.outputs), values.T, strict=True):
+        never = False if model.tables.log.signal(name).wrap is False else None
+        if period := wrap_period(signal, model.tables.model.units.get(name), never):
+            signal[:] = unwrapped(signal, period)
+            notes.append(f"{name}: unwrapped as an angle whose full turn is {period:g}")
+    return replace(manoeuvre, u=values[:, :r].copy(), y=values[:, r:].copy())
 
 
 def _checked(model: Model, manoeuvre: Manoeuvre) -> Manoeuvre:

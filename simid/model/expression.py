@@ -1,4 +1,4 @@
-"""The parser of matrix entries. Text is only ever read as arithmetic, never executed.
+"""The parser of expressions. Text is only ever read as arithmetic, never executed.
 
 sum     = product (("+" | "-") product)*
 product = signed (("*" | "/") signed)*
@@ -9,19 +9,42 @@ atom    = number | name | function "(" sum ")" | "(" sum ")"
 import math
 import re
 from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
 
 from simid.base import limits
 from simid.base.errors import InputError, require_known, suggest
 from simid.model.tape import FUNCTIONS, Tape
 
 NAME = re.compile(r"[^\W\d]\w*")
-_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
+NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_TOKEN = re.compile(rf"{NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
 _TYPESET = str.maketrans("\u2212\u2013×·", "--**")
+_IN_NUMPY = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide", "**": "power"}
 
 
 def parse(text: str, names: Mapping[str, int], tape: Tape) -> int:
     """Put the expression on `tape` and return its index. `names` holds the index of each name."""
+    return _parse(text, names, tape)
+
+
+def evaluate(text: str, values: Mapping[str, Any]) -> Any:
+    """The value of the expression, whose names stand for numbers or arrays."""
+    return _parse(text, values, _AtOnce())
+
+
+class _AtOnce:
+    """Takes the place of a tape, and does each operation as it comes."""
+
+    number = staticmethod(np.float64)
+
+    @staticmethod
+    def apply(operation: str, *operands: Any) -> Any:
+        return getattr(np, _IN_NUMPY.get(operation, operation))(*operands)
+
+
+def _parse(text: str, names: Mapping[str, Any], tape: Tape | _AtOnce) -> Any:
     limits.check("characters in the expression", len(text), limits.EXPRESSION_LENGTH, "shorten it")
     parser = _Parser(_TOKEN.findall(text.translate(_TYPESET)), names, tape)
     result = parser.sum(0)
@@ -30,7 +53,7 @@ def parse(text: str, names: Mapping[str, int], tape: Tape) -> int:
 
 
 class _Parser:
-    def __init__(self, tokens: list[str], names: Mapping[str, int], tape: Tape) -> None:
+    def __init__(self, tokens: list[str], names: Mapping[str, Any], tape: Any) -> None:
         self._ahead = ["", *reversed(tokens)]
         self._names = names
         self._tape = tape
@@ -77,7 +100,7 @@ class _Parser:
             result = self.sum(depth + 1)
             self.expect(")", "')'")
             return result
-        if _NUMBER.fullmatch(token):
+        if NUMBER.fullmatch(token):
             if math.isinf(float(token)):
                 raise InputError(f"the number {token[:40]} overflows; rescale the model")
             return self._tape.number(float(self._ahead.pop()))

@@ -72,13 +72,17 @@ class TimeSettings(Settings):
 
 
 class SignalSettings(Settings):
-    """The column of one signal. Its value is `scale` × the converted number + `offset`."""
+    """One signal: `scale` × its converted `column`, or expression in columns, + `offset`.
+
+    `wrap` is the full turn of an angle in the column's own numbers, or false if it never wraps.
+    """
 
     column: ColumnKey | None = None
     unit: str | None = None
     scale: Number = 1.0
     offset: Number = 0.0
     time: ColumnKey | None = None
+    wrap: Positive | Literal[False] | None = None
     delay: Annotated[NonNegative | Literal["estimate"], BeforeValidator(_delay)] = 0.0
 
 
@@ -95,6 +99,7 @@ class LogSettings(Settings):
     sample_rate: Positive | None = None
     max_gap: Positive | None = None
     missing_values: tuple[Number, ...] = ()
+    sheet: str | None = None
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     separator: Annotated[str, Field(min_length=1, max_length=1)] | None = None
     decimal: Literal[".", ","] | None = None

@@ -7,11 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tomli_w
 
 import simid
 from analysis import fit_cases as cases
 from simid.cli.main import main
 from simid.files.fitted_model import fitted_model_text
+from simid.report import fit_plots
 
 CASE = cases.short_period()
 FIT = ["fit", "short-period.model.toml", "short-period.csv", "--out", "out"]
@@ -81,6 +83,27 @@ def test_names_stay_text_and_the_model_file_keeps_every_setting():
     assert simid.load_model("again.toml").tables == found.model.tables
     assert found.model.tables.fit.gusts == (names[0],)
     assert '<b>"' not in simid.save(found, "out").read_text(encoding="utf-8")
+
+
+def test_topic_files_are_joined_and_their_faults_are_named_and_drawn(capsys):
+    u, y, dt = CASE.measured(np.random.default_rng(0))
+    y[150:250, 0] = y[150, 0]
+    time = dt * np.arange(len(u))
+    np.savetxt("servo.txt", np.column_stack([time, u]), header="t de")
+    np.savetxt("air.txt.gz", np.column_stack([time, y]), header="t alpha q")
+    Path("model.toml").write_text(tomli_w.dumps(cases.SHORT_PERIOD))
+    arguments = ["fit", "model.toml", "servo.txt", "air.txt.gz", "--out", "out"]
+    assert main(arguments) == 0
+    assert "alpha is frozen at 3 to 4.98 s" in capsys.readouterr().out
+    (fault,) = json.loads(Path("out/summary.json").read_text())["faults"]
+    assert (fault["signal"], fault["kind"], fault["samples"]) == ("alpha", "frozen", 100)
+    with Path("out/fit.csv").open(encoding="utf-8-sig") as file:
+        assert sum(float(row["screened.alpha"]) for row in csv.DictReader(file)) == 100
+    found = simid.fit(CASE.model, (u, y, dt))
+    lines = next(fit_plots.plots(found)).draw().axes[0].lines
+    assert [len(each.get_xdata()) for each in lines if each.get_label() == "frozen"] == [100]
+    assert main([*arguments, "--no-screen"]) == 0
+    assert json.loads(Path("out/summary.json").read_text())["faults"] == []
 
 
 @pytest.mark.parametrize(

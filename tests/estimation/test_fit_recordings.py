@@ -25,7 +25,7 @@ REFERENCE = {
 }
 
 
-def x8(delay):
+def x8(delay, **settings):
     columns = {"time": "t_s", "alpha": "alpha_rad", "q": "q_radps"}
     model = simid.Model(
         {
@@ -35,7 +35,7 @@ def x8(delay):
             "fit": {"x0": "first-sample"},
         }
     )
-    return simid.fit(model, simid.read_log(DATA / "x8_elevator_3211.csv", model))
+    return simid.fit(model, simid.read_log(DATA / "x8_elevator_3211.csv", model), **settings)
 
 
 def test_the_x8_matches_the_reference_fit():
@@ -44,6 +44,12 @@ def test_the_x8_matches_the_reference_fit():
     np.testing.assert_allclose(found.theta, estimates, rtol=1e-3)
     np.testing.assert_allclose([p.cramer_rao for p in found.parameters.values()], bounds, rtol=0.02)
     assert found.r2 == pytest.approx({"alpha": 0.935, "q": 0.951}, abs=1e-3)
+
+
+def test_screening_leaves_the_x8_alone():
+    found = x8(0.075)
+    assert not found.faults
+    np.testing.assert_array_equal(found.theta, x8(0.075, screen=False).theta)
 
 
 def test_the_x8s_delay_is_found_where_the_likelihood_peaks():
@@ -66,4 +72,5 @@ def test_the_px4_sample_identifies_nothing(axis, estimator):
     model = simid.Model({"model": equations, "parameters": {"a": -3, "b": 10, "c": 0}, "log": log})
     found = simid.fit(model, simid.read_log(DATA / "px4_sample.ulg", model), estimator=estimator)
     assert not found.identified
+    assert not found.faults
     assert found.warnings[-1].startswith("Nothing can be identified")

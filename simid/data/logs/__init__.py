@@ -1,6 +1,5 @@
 """Recordings as people have them, brought on to an even time grid.
 
-`delimited`, `matlab`, `px4` and `frames` each present their source as a `table.Table`. `reader`
-picks the model's signals from it, `units` and `stamps` convert them, and `align` splits and
-resamples them.
+`sources` opens each format as a `table.Table`. `signals` picks the model's columns from it, `units`
+and `stamps` convert them, `splitting` cuts them where time jumps, and `align` resamples them.
 """

@@ -10,6 +10,7 @@ import numpy as np
 from simid.base import limits
 from simid.base.arrays import Floats
 from simid.base.errors import InputError
+from simid.data.logs.angles import unwrapped
 from simid.data.logs.stamps import Clock, find_clock
 from simid.model.log_settings import LogSettings
 
@@ -24,21 +25,27 @@ Span = tuple[float, float]
 
 
 class Channel(NamedTuple):
-    """One signal's samples at rising times. A `held` signal keeps each value until the next."""
+    """One signal's samples at rising times. A `held` signal keeps each value until the next.
+    One with a `period` wraps."""
 
     name: str
     t: Floats
     values: Floats
     held: bool
+    period: float | None
 
 
 class Piece(NamedTuple):
-    """Row k of `values` holds every signal at `start + k·dt`, from `recorded` samples."""
+    """Row k of `values` holds every signal at `start + k·dt`, from `recorded` samples.
+
+    For each column that had to be `resampled`, the times from the start and the values as logged.
+    """
 
     start: float
     dt: float
     values: Floats
     recorded: int
+    resampled: dict[int, tuple[Floats, Floats]]
 
 
 class Aligner:
@@ -101,13 +108,17 @@ class Aligner:
         count = math.floor(span / dt + (0.5 if clock.jitter else 1e-6)) + 1
         limits.check("values", count * len(channels), limits.ARRAY_ENTRIES, "give time_ranges")
         grid = np.arange(count) * dt
-        values = np.empty((count, len(channels)))
+        values, resampled = np.empty((count, len(channels)), order="F"), {}
         for i, channel in enumerate(channels):
             times = self._times(channel.t, stamps, clock, inside[i])
             around = slice(max(inside[i].start - 1, 0), inside[i].stop + 1)
-            values[:, i] = _resampled(times, channel.values[around], grid, dt, channel.held)
+            own = slice(inside[i].start - around.start, inside[i].stop - around.start)
+            logged = unwrapped(channel.values[around], channel.period, own.start)
+            values[:, i] = _resampled(times, logged, grid, dt, channel.held)
+            if len(logged[own]) and not np.array_equal(values[:, i], logged[own]):
+                resampled[i] = times[own], logged[own]
             self._record(channel, inside[i], stamps, clock, dt)
-        return Piece(clock.start, dt, values, len(stamps)) if count > 1 else None
+        return Piece(clock.start, dt, values, len(stamps), resampled) if count > 1 else None
 
     @staticmethod
     def _times(t: Floats, stamps: Floats, clock: Clock, inside: slice) -> Floats:

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date, datetime, timedelta
+from datetime import date
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simid.data.logs.numbers import CellError, NumberReader, is_blank
+from simid.data.logs.numbers import Complain, NumberReader, is_blank
 
 _STAMP = re.compile(
     r"(?:(?P<date>\S.{0,30}?)(?:[ T_,]+|(?<=^\d{3}):))??"
@@ -18,8 +18,10 @@ _STAMP = re.compile(
 )
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_ZERO = datetime(2000, 1, 1)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?!.*[aApP][mM])")
+_EPOCH = date(1970, 1, 1).toordinal()
 _FORMAT = 'give log.time a format such as "%d/%m/%Y %H:%M:%S.%f"'
+_UNREADABLE = f"is not a time that simid can read; correct it, or {_FORMAT}"
 
 
 def is_stamp(cell: str) -> bool:
@@ -33,45 +35,42 @@ def is_stamp(cell: str) -> bool:
 class StampReader:
     """Reads one column of stamps, a block of cells at a time.
 
-    The first stamp decides between numbers and clock times. Clock times come back as
-    timedelta64. The order of day and month matters only when the date changes, and an order that
-    makes it the next day is then the one meant.
+    The first stamp decides between numbers and clock times. Clock times come back as timedelta64,
+    from 1970 if they have a date. pandas reads ISO dates and the user's `pattern`. It would guess
+    the order of day and month in other dates, so those are read here: the order matters only when
+    the date changes, and an order that makes it the next day is then the one meant.
     """
 
     def __init__(self, numbers: NumberReader, pattern: str | None) -> None:
         self._numbers, self._pattern = numbers, pattern
-        self._is_clock: bool | None = True if pattern else None
+        self._first = ""
         self._date: str | None = None
         self._day = 0
         self._last: float | None = None
 
-    def __call__(self, cells: Sequence[str]) -> NDArray[Any]:
+    def __call__(self, cells: Sequence[str], complain: Complain) -> NDArray[Any]:
         """The cells as floats or as timedelta64, with NaN or NaT for blanks."""
-        if self._is_clock is None:
-            first = next((cell for cell in cells if not is_blank(cell.strip())), "")
-            self._is_clock = ":" in first
-        if not self._is_clock:
-            return self._numbers(cells)
-        seconds = np.empty(len(cells))
-        for i, cell in enumerate(cells):
+        self._first = self._first or next((c for c in map(str.strip, cells) if not is_blank(c)), "")
+        if not (self._pattern or ":" in self._first):
+            return self._numbers(cells, complain)
+        times = np.full(len(cells), np.timedelta64("NaT", "ns"))
+        if self._pattern or _ISO.match(self._first):
+            times = _by_pandas(cells, self._pattern or "ISO8601", times)
+        counts = times.view(np.int64)
+        for i in np.flatnonzero(np.isnat(times)).tolist():
             try:
-                seconds[i] = self._seconds(cell.strip())
-            except (ValueError, re.error) as error:
-                if not is_blank(cell.strip()):
-                    mismatch = "does not fit log.time's format; correct one of them"
-                    raise CellError(i, mismatch if self._pattern else str(error)) from None
-                seconds[i] = np.nan
-        return np.rint(seconds * 1e9).astype("timedelta64[ns]")
+                counts[i] = self._nanoseconds(cells[i].strip())
+            except (ValueError, OverflowError) as error:
+                if not is_blank(cells[i].strip()):
+                    complain(i, str(error) if isinstance(error, ValueError) else _UNREADABLE, True)
+        return times
 
-    def _seconds(self, cell: str) -> float:
+    def _nanoseconds(self, cell: str) -> int:
         if self._pattern:
-            stamp = datetime.strptime(cell, self._pattern)
-            since = stamp.replace(tzinfo=None) - _ZERO - (stamp.utcoffset() or timedelta())
-            self._day = self._day or since.days
-            return (since - timedelta(self._day)).total_seconds()
+            raise ValueError("does not fit log.time's format; correct one of them")
         found = _STAMP.fullmatch(cell)
         if not found:
-            raise ValueError(f"is not a time that simid can read; correct it, or {_FORMAT}")
+            raise ValueError(_UNREADABLE)
         day, hours, minutes, rest, half, zone = found.groups()
         hour = int(hours or 0)
         if half:
@@ -83,11 +82,11 @@ class StampReader:
             offset = 3600 * int(zone[1:3]) + 60 * int(zone[3:].lstrip(":") or 0)
             seconds -= offset if zone[0] == "+" else -offset
         if day is None:
-            return self._unwrapped(seconds, 86400 if hours else 3600)
+            return round(1e9 * self._unwrapped(seconds, 86400 if hours else 3600))
         if day != self._date:
-            self._day += _days_between(self._date, day) if self._date else 0
+            self._day += _days_between(self._date, day) if self._date else _first_day(day)
             self._date = day
-        return 86400 * self._day + seconds
+        return 86400 * 10**9 * self._day + round(1e9 * seconds)
 
     def _unwrapped(self, seconds: float, period: int) -> float:
         """A clock with no date starts again at midnight, or on the hour if it has no hours."""
@@ -95,6 +94,23 @@ class StampReader:
             seconds += period * max(0, round((self._last - seconds) / period))
         self._last = seconds
         return seconds
+
+
+def _by_pandas(cells: Sequence[str], pattern: str, otherwise: NDArray[Any]) -> NDArray[Any]:
+    import pandas as pd  # slow to import
+
+    try:
+        dates = pd.to_datetime(
+            list(map(str.strip, cells)), format=pattern, utc=True, errors="coerce"
+        )
+        return np.array(dates.as_unit("ns").asi8).view("timedelta64[ns]")
+    except (ValueError, OverflowError, re.error):
+        return otherwise
+
+
+def _first_day(text: str) -> int:
+    """Any reading will do, since it only lines up files that were stamped by one clock."""
+    return next((day for day in _days(text).values() if abs(day) < 60_000), 0)
 
 
 def _days(text: str) -> dict[str, int]:
@@ -111,6 +127,7 @@ def _days(text: str) -> dict[str, int]:
         try:
             number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
             days[order] = date(int(year) + 2000 * (len(year) < 3), number, int(day)).toordinal()
+            days[order] -= _EPOCH
         except (ValueError, OverflowError):
             continue
     return days

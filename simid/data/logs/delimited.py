@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from itertools import islice
 from operator import itemgetter
@@ -18,7 +18,7 @@ from simid.base.text import detect_encoding
 from simid.data.logs.cells import Record, is_comment, is_value, read_records, split, trimmed
 from simid.data.logs.dates import StampReader
 from simid.data.logs.layout import Layout, find_layout
-from simid.data.logs.numbers import CellError, NumberReader, is_blank
+from simid.data.logs.numbers import NumberReader, is_blank
 from simid.data.logs.table import Table, describe
 from simid.model.log_settings import LogSettings
 
@@ -29,17 +29,21 @@ _CONTROL = re.compile(r"[\0-\x08\x0e-\x19]")
 _SUMMARY = re.compile(r'[\s"]*+(totals?|sum|mean|average|std)\b', re.IGNORECASE)
 
 
-def open_delimited(path: Path, settings: LogSettings, names: Collection[str]) -> Table:
-    """The file as a table. `names` are the headings that will be asked for."""
+def text_records(path: Path, settings: LogSettings) -> tuple[Callable[[], Iterator[Record]], bool]:
+    """A function that reads the file's records, and whether its encoding is only a guess."""
     with path.open("rb") as file:
         encoding = settings.encoding or detect_encoding(file.read(_HEAD_BYTES))
-    records = partial(read_records, path, encoding or "cp1252")
-    head = _head(records())
-    found = find_layout(head, settings.separator, names)
-    body = _Body(records, found, settings)
-    if encoding is None and not all(column.label.isascii() for column in found.columns):
-        body.notes.append("the text is not Unicode and was read as cp1252; log.encoding sets that")
-    return Table(found.columns, body.read, body.notes, lambda row: f"line {body.lines[row]}")
+    return partial(read_records, path, encoding or "cp1252"), encoding is None
+
+
+def open_delimited(path: Path, settings: LogSettings, names: Collection[str]) -> Table:
+    """The file as a table. `names` are the headings that will be asked for."""
+    records, guessed = text_records(path, settings)
+    found = find_layout(_head(records()), settings.separator, names)
+    table = _Body(records, found, settings).table
+    if guessed and not all(column.label.isascii() for column in found.columns):
+        table.notes.append("the text is not Unicode and was read as cp1252; log.encoding sets that")
+    return table
 
 
 def _head(records: Iterator[Record]) -> list[str]:
@@ -55,7 +59,7 @@ def _head(records: Iterator[Record]) -> list[str]:
     if not head:
         raise InputError("is empty; give a log with a row for each sample")
     if len(_CONTROL.findall("".join(head[:5]))) > 5:
-        raise InputError("is not text, a MATLAB file or a PX4 log; export it as CSV")
+        raise InputError("is not text or a log that simid knows; export it as CSV")
     return head
 
 
@@ -68,13 +72,17 @@ class _Body:
         self._records, self._layout, self._settings = records, found, settings
         self.notes = list(found.notes)
         self.lines = array("q")
+        self.table = Table(
+            found.columns, self.read, self.notes, place=lambda _, row: f"line {self.lines[row]}"
+        )
+        self._may_pass = settings.time_ranges is not None
         self._remarks: list[int] = []
         self._short: list[int] = []
 
     def read(self, numbers: Collection[int], stamps: Collection[int]) -> dict[int, NDArray[Any]]:
         """See `Table.read`."""
         time = self._settings.time
-        readers: dict[int, Callable[[Sequence[str]], NDArray[Any]]] = {}
+        readers: dict[int, NumberReader | StampReader] = {}
         for i in (*stamps, *numbers):
             reader = NumberReader(self._settings.decimal, self._layout.decimal)
             readers[i] = (
@@ -93,15 +101,15 @@ class _Body:
         return columns
 
     def _converted(
-        self, column: int, reader: Callable[[Sequence[str]], NDArray[Any]], cells: list[str]
+        self, column: int, reader: NumberReader | StampReader, cells: list[str]
     ) -> NDArray[Any]:
-        try:
-            return reader(cells)
-        except CellError as error:
-            line = self.lines[error.position - len(cells)]
-            cell = cells[error.position].strip()[:40]
-            where = describe(self._layout.columns, column)
-            raise InputError(f"line {line}, {where}: {cell!r} {error}") from None
+        def complain(position: int, fault: str, is_local: bool) -> None:
+            row = len(self.lines) - len(cells) + position
+            where = f"line {self.lines[row]}, {describe(self._layout.columns, column)}"
+            message = f"{where}: {cells[position].strip()[:40]!r} {fault}"
+            self.table.complain(column, row, message, is_local and self._may_pass)
+
+        return reader(cells, complain)
 
     def _rows(self, wanted: list[int]) -> Iterator[tuple[str, ...]]:
         """The wanted cells of each row. Only a row that is out of the ordinary is examined."""
@@ -117,14 +125,19 @@ class _Body:
                 or not cells[probe].strip()[:1].isdigit()
                 or (not line[0].isdigit() and is_comment(line))
             ):
-                cells = self._examined(number, line, cells, wanted)
+                examined = self._examined(number, line, cells, wanted)
+                if examined is None:
+                    return
+                cells = examined
             if cells:
                 keep(number)
                 yield pick(cells)
 
-    def _examined(self, number: int, line: str, cells: list[str], wanted: list[int]) -> list[str]:
-        """The row at its full width, or nothing if it holds no sample."""
-        found, width = self._layout, len(self._layout.columns)
+    def _examined(
+        self, number: int, line: str, cells: list[str], wanted: list[int]
+    ) -> list[str] | None:
+        """The row at its full width; empty if it holds no sample, and None if the table ends."""
+        found, width, row_number = self._layout, len(self._layout.columns), len(self.lines)
         if is_comment(line):
             return []
         if _SUMMARY.match(line) and 0 in found.numeric:
@@ -139,21 +152,20 @@ class _Body:
                 return []
             words = sum(not is_blank(cell) for cell in used)
             if words > 1 and len(row) > found.numeric[-1] and not any(map(is_value, row)):
-                raise InputError(
-                    f"line {number} starts a table with other headings or units; "
-                    "put it in a file of its own"
-                )
+                fault = "starts a table with other headings or units; put it in a file of its own"
+                self.table.complain(wanted[0], row_number, f"line {number} {fault}", self._may_pass)
+                return None
             if words or len(cells) < width:
                 self._remarks.append(number)
                 return []
         if any(cell.strip() for cell in cells[width:]):
             cause = "; decimal commas need another separator" if found.separator == "," else ""
-            raise InputError(
-                f"line {number} has {len(cells)} cells, but the table has {width} columns{cause}; "
-                "correct the line or the header"
-            )
+            fault = f"has {len(cells)} cells, but the table has {width} columns{cause}"
+            message = f"line {number} {fault}; correct the line or the header"
+            self.table.complain(wanted[0], row_number, message, self._may_pass)
+            return [""] * width
         if len(cells) <= max(found.numeric[-1], *wanted):
-            self._short.append(len(self.lines))
+            self._short.append(row_number)
         return cells + [""] * (width - len(cells))
 
     def _account_for_odd_rows(self, signals: list[NDArray[Any]]) -> None:

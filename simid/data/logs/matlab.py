@@ -2,9 +2,11 @@
 
 Versions 5 to 7 are walked here, because one wrong byte in such a file can crash the interpreter
 inside `scipy.io.loadmat`. A file is a tree of elements, each a type, a length and its bytes.
+Version 7.3 is HDF5, which pymatreader reads.
 """
 
 import math
+import re
 import struct
 import warnings
 import zlib
@@ -18,25 +20,39 @@ from numpy.typing import NDArray
 
 from simid.base import limits
 from simid.base.errors import InputError
+from simid.base.extras import import_extra
+from simid.data.logs.archives import check_unpacked
 from simid.data.logs.table import Column, Table
 
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _NUMBERS |= {12: "i8", 13: "u8"}
 _ARRAY, _COMPRESSED = 14, 15
-_CELL, _STRUCTURE, _NUMERIC, _COMPLEX = 1, 2, range(6, 16), 0x800
+_CELL, _STRUCTURE, _TEXT, _NUMERIC, _COMPLEX = 1, 2, 4, range(6, 16), 0x800
+_ENCODINGS = {4: "utf-16", 17: "utf-16", 18: "utf-32"}
 _DEPTH = 10
 _ELEMENTS = 1_000_000
 _COLUMNS = 20_000
 _SAVE = "save it again with save('log.mat', '-v7')"
+
+# Simulink's "Structure with time". The two versions put the index in different places.
+_SIGNAL = re.compile(r"(.+)\.signals(\(\d+\))?\.values(\(\d+\))?(\(.*:.*\))?")
 
 Named = tuple[str, NDArray[Any]]
 
 
 def open_matlab(path: Path) -> Table:
     """Each numeric vector by its dotted name, and each column of a matrix as "data(:,2)"."""
-    vectors = (vector for array in _arrays(path) for vector in _vectors(*array))
+    texts: dict[str, str] = {}
+
+    def vectors() -> Iterator[Named]:
+        for name, array in _arrays(path):
+            if array.dtype.kind == "U":
+                texts[name] = str(array)
+            else:
+                yield from _vectors(name, array)
+
     try:
-        found = list(islice(vectors, _COLUMNS + 1))
+        found = list(islice(vectors(), _COLUMNS + 1))
     except InputError:
         raise
     except (ValueError, TypeError, LookupError, OverflowError, struct.error, zlib.error):
@@ -47,16 +63,24 @@ def open_matlab(path: Path) -> Table:
             "holds no numeric vectors; MATLAB's tables and timeseries cannot be read, so save "
             "table2struct(T, 'ToScalar', true) or their Time and Data"
         )
-    columns = [
-        Column(name, name, None, str(len(values)))
-        if name.endswith(")")
-        else Column.from_heading(name, str(len(values)))
-        for name, values in found
-    ]
+    columns = [_column(name, str(len(values)), texts) for name, values in found]
     return Table(
         columns,
         lambda numbers, stamps: {i: found[i][1].astype(np.float64) for i in (*numbers, *stamps)},
         [],
+    )
+
+
+def _column(name: str, group: str, texts: dict[str, str]) -> Column:
+    """A signal from Simulink also answers to its label, or else to the name of its variable."""
+    if found := _SIGNAL.fullmatch(name):
+        owner, before, after, part = found.groups("")
+        label = texts.get(f"{owner}.signals{before}.label{after}", "").strip("<> ")
+        if label or not (before or after):
+            column = Column.from_heading(label or owner.rpartition(".")[2])
+            return Column(name, f"{owner}.{column.name}{part}", column.unit, group)
+    return (
+        Column(name, name, None, group) if name.endswith(")") else Column.from_heading(name, group)
     )
 
 
@@ -75,12 +99,57 @@ def _arrays(path: Path) -> Iterator[Named]:
     with path.open("rb") as file:
         header = file.read(128)
         if header.startswith(b"MATLAB 7"):
-            raise InputError(f"is a MATLAB v7.3 (HDF5) file; in MATLAB, load it and {_SAVE}")
-        if header.startswith(b"MATLAB"):
+            yield from _leaves("", _version_7_3(path), 0)
+        elif header.startswith(b"MATLAB"):
             order = {b"IM": "<", b"MI": ">"}[header[126:]]
             yield from _Walker(order).variables(memoryview(file.read()))
         else:
             yield from _version_4(path)
+
+
+def _version_7_3(path: Path) -> dict[str, Any]:
+    pymatreader, h5py = import_extra("pymatreader", "matlab"), import_extra("h5py", "matlab")
+    try:
+        with h5py.File(path, "r") as file:
+            _check_contents(file, h5py)
+        with warnings.catch_warnings(action="ignore"):
+            return pymatreader.read_mat(path, ignore_fields=["#subsystem#"])
+    except InputError:
+        raise
+    except Exception:  # HDF5 raises many kinds for a damaged file
+        raise ValueError from None
+
+
+def _check_contents(file: Any, h5py: Any) -> None:
+    """Count everything that pymatreader will unpack, and see that it all lies in this file."""
+    waiting, size, count = [file], 0, 0
+    while waiting:
+        node, count = waiting.pop(), count + 1
+        limits.check("parts of the file", count + len(waiting), _COLUMNS, "save fewer variables")
+        if isinstance(node, h5py.Group):
+            keys = [key for key in node if key not in ("#refs#", "#subsystem#")]
+            if not all(isinstance(node.get(key, getlink=True), h5py.HardLink) for key in keys):
+                raise ValueError
+            waiting += [node[key] for key in keys]
+        elif node.external or node.is_virtual:
+            raise ValueError
+        else:
+            check_unpacked(size := size + node.nbytes)
+            if node.dtype.kind == "O":
+                limits.check("parts of the file", node.size, _COLUMNS, "save signals as vectors")
+                waiting += [file[each] for each in node[()].flat]
+
+
+def _leaves(name: str, value: Any, depth: int) -> Iterator[Named]:
+    """The arrays and texts in pymatreader's dictionaries and lists."""
+    if isinstance(value, dict) and depth <= _DEPTH:
+        for key in sorted(value):
+            yield from _leaves(f"{name}.{key}".lstrip("."), value[key], depth + 1)
+    elif isinstance(value, list) and depth <= _DEPTH:
+        for i, each in enumerate(value, 1):
+            yield from _leaves(f"{name}({i})", each, depth + 1)
+    elif isinstance(value, str) or (isinstance(value, np.ndarray) and value.dtype.kind in "biuf"):
+        yield name, np.asarray(value)
 
 
 def _version_4(path: Path) -> Iterator[Named]:
@@ -99,7 +168,7 @@ def _version_4(path: Path) -> Iterator[Named]:
 
 
 class _Walker:
-    """Finds the real numeric arrays, and counts what it unpacks against the limits."""
+    """Finds real arrays and texts, and counts what it unpacks against the limits."""
 
     def __init__(self, order: str) -> None:
         self._order = order
@@ -118,7 +187,7 @@ class _Walker:
         stream = zlib.decompressobj()
         kind, size = struct.unpack(f"{self._order}II", stream.decompress(packed, 8))
         self._bytes += size
-        limits.check("bytes when unpacked", self._bytes, limits.LOG_BYTES, "save fewer variables")
+        check_unpacked(self._bytes)
         # Asking for a little more takes zlib to the end, where it tests its checksum.
         return kind, memoryview(stream.decompress(stream.unconsumed_tail, size + 8))[:size]
 
@@ -146,12 +215,17 @@ class _Walker:
         parts = list(self._elements(data))
         flags = int(self._numbers(*parts[0])[0])
         kind = flags & 0xFF
-        if flags & _COMPLEX or kind not in (_CELL, _STRUCTURE, *_NUMERIC):
+        if flags & _COMPLEX or kind not in (_CELL, _STRUCTURE, _TEXT, *_NUMERIC):
             return
         shape = self._numbers(*parts[1])[:32].tolist()
         name = name or _text(parts[2][1])
         if kind in _NUMERIC and name:  # MATLAB keeps its objects' data in a nameless array
             yield name, self._numbers(*parts[3]).reshape(shape, order="F")
+        elif kind == _TEXT and len(parts) > 3:
+            encoding = _ENCODINGS.get(parts[3][0], "utf-8")
+            if encoding != "utf-8":
+                encoding += "-le" if self._order == "<" else "-be"
+            yield name, np.array(bytes(parts[3][1][:400]).decode(encoding, "replace"))
         elif kind == _CELL:
             for i, (_, inner) in enumerate(parts[3:], 1):
                 yield from self._array(inner, f"{name}({i})", depth + 1)

@@ -1,7 +1,8 @@
 """Numbers in text, with either decimal mark and with digits in groups."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -28,12 +29,8 @@ _TO_PYTHON = {
 }
 
 
-class CellError(Exception):
-    """A cell that cannot be read: its position among the cells given, and what to say of it."""
-
-    def __init__(self, position: int, complaint: str) -> None:
-        super().__init__(complaint)
-        self.position = position
+Complain = Callable[[int, str, bool], None]
+"""Takes a cell's position, what to say of it, and whether the other cells can still be read."""
 
 
 def is_number(cell: str) -> bool:
@@ -65,39 +62,34 @@ class NumberReader:
     def __init__(self, given: str | None, usual: str | None = None) -> None:
         self._mark, self._usual = given, usual
 
-    def __call__(self, cells: Sequence[str]) -> Floats:
-        """The cells as floats, with NaN for blanks."""
+    def __call__(self, cells: Sequence[str], complain: Complain) -> Floats:
+        """The cells as floats, with NaN for blanks and for those that it complains of."""
         text = "\n".join(cells)
         if self._mark is None and ("." in text or "," in text):
-            self._mark = decimal_mark(cells) or self._usual or self._default_mark(cells)
+            self._mark = decimal_mark(cells) or self._usual or self._default_mark(cells, complain)
         mark = self._mark or "."
         if "_" not in text and ("," if mark == "." else ".") not in text:
             quick = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
-            try:
-                return np.array([float(cell or "nan") for cell in quick])
-            except ValueError:
-                pass
-        return np.array([_number(i, cell.strip(), mark) for i, cell in enumerate(cells)])
+            with suppress(ValueError):
+                return np.array([cell or "nan" for cell in quick] if "" in quick else quick, float)
+        return np.array([_number(i, cell.strip(), mark, complain) for i, cell in enumerate(cells)])
 
     @staticmethod
-    def _default_mark(cells: Sequence[str]) -> str:
+    def _default_mark(cells: Sequence[str], complain: Complain) -> str:
         for i, cell in enumerate(cells):
             if "," in cell and is_number(cell.strip()):
-                raise CellError(
-                    i,
-                    "has a comma that may mark decimals or thousands; "
-                    'set log.decimal to "," or "."',
-                )
+                doubt = "has a comma that may mark decimals or thousands"
+                complain(i, f'{doubt}; set log.decimal to "," or "."', False)
         return "."
 
 
-def _number(position: int, cell: str, mark: str) -> float:
+def _number(position: int, cell: str, mark: str, complain: Complain) -> float:
     if is_blank(cell):
         return np.nan
     if _NUMBERS[mark].fullmatch(cell):
         return float(cell.translate(_TO_PYTHON[mark]))
+    fault = "is not a number; correct it, or empty it if the value is missing"
     if is_number(cell):
-        raise CellError(
-            position, f"does not use the column's decimal mark, {mark!r}; write them all alike"
-        )
-    raise CellError(position, "is not a number; correct it, or empty it if the value is missing")
+        fault = f"does not use the column's decimal mark, {mark!r}; write them all alike"
+    complain(position, fault, True)
+    return np.nan

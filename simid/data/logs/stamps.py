@@ -13,12 +13,15 @@ _UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _UNIX_TIMES = (9e8, 4e9)  # the years 1998 to 2096
 _LONGEST = 1e10
 
+CALENDAR = 1e8
+"""Seconds beyond which a stamp is a date."""
+
 
 class Stamps(NamedTuple):
     """Seconds on the log's own clock, with NaN for blanks.
 
-    Calendar stamps count from the first, whose own value in seconds is `origin`. Stamps closer
-    than `precision` cannot be told apart in the numbers that the file gave.
+    Dates and clock times count from the first, whose own value in seconds is `origin`. Stamps
+    closer than `precision` cannot be told apart in the numbers that the file gave.
     """
 
     seconds: Floats
@@ -26,16 +29,18 @@ class Stamps(NamedTuple):
     precision: float
 
 
-def to_seconds(values: NDArray[Any], unit: str | None, notes: list[str]) -> Stamps:
-    """Stamps in seconds. Numbers with no `unit` get the only one that gives a likely rate."""
+def to_seconds(values: NDArray[Any], unit: str | None, slowest: float, notes: list[str]) -> Stamps:
+    """Stamps in seconds. Numbers with no `unit` get the only one that gives a likely rate
+    for a model whose `slowest` mode has that frequency in rad/s."""
     is_clock = values.dtype.kind == "m"
     known = values[~np.isnan(values)]
     if len(known) < 2:
         raise InputError("there are fewer than two time stamps; check the column")
     if is_clock:
-        return Stamps((values - known.min()) / np.timedelta64(1, "s"), 0.0, 1e-9)
+        first, second = known.min(), np.timedelta64(1, "s")
+        return Stamps((values - first) / second, float(first / second), 1e-9)
     if unit is None or is_plain(unit):
-        unit = _likely_unit(known)
+        unit = likely_unit(known, slowest)
         if unit != "s":
             notes.append(f"the time stamps have no unit and were taken to be in {unit}")
     parsed = parse_unit(unit)
@@ -44,7 +49,7 @@ def to_seconds(values: NDArray[Any], unit: str | None, notes: list[str]) -> Stam
     largest = float(np.abs(known).max())
     if largest * parsed.size > _LONGEST * 10:
         raise InputError(f"the stamp {largest:g} {unit} is beyond any calendar; check the unit")
-    origin = known.min() if known.min() * parsed.size > 1e8 else 0.0
+    origin = known.min() if known.min() * parsed.size > CALENDAR else 0.0
     # Dividing by 1000 gives the nearest float to each stamp; multiplying by 0.001 does not.
     seconds = (values - origin) * max(parsed.size, 1) / max(round(1 / parsed.size), 1)
     is_single = known.max() > 0 and np.array_equal(known, known.astype(np.float32))
@@ -52,10 +57,13 @@ def to_seconds(values: NDArray[Any], unit: str | None, notes: list[str]) -> Stam
     return Stamps(seconds, origin * parsed.size, max(float(spacing) * parsed.size, 1e-12))
 
 
-def _likely_unit(stamps: Floats) -> str:
+def likely_unit(stamps: Floats, slowest: float) -> str:
     """The unit that makes the stamps a recent Unix time, or gives them a likely rate.
 
-    That is 1.5 to 667 Hz, so that only one unit fits, or up to 50 kHz for seconds.
+    That is 1.5 to 667 Hz, so that only one unit fits, or up to 50 kHz for seconds. But steps of
+    100 to 1,500 may be a fast recorder's microseconds as well as a slow one's milliseconds. They
+    are microseconds if the model would be too fast to see otherwise, and milliseconds if the log
+    would be too short otherwise.
     """
     steps = np.abs(np.diff(stamps))
     if not steps.any():
@@ -66,6 +74,15 @@ def _likely_unit(stamps: Floats) -> str:
     for unit, size in _UNITS.items():
         if _UNIX_TIMES[0] < stamps[0] * size < _UNIX_TIMES[1] and step * size < 1.5:
             return unit
+    if 100 <= step <= 1500:
+        duration = step * len(stamps) * 1e-6
+        if slowest * step * 1e-3 > np.pi:
+            return "us"
+        if not (duration < 0.1 or (abs(stamps[0]) < 1e6 and duration * slowest < 1)):
+            raise InputError(
+                f"the stamps rise by {step:g} a row, which leaves their unit open; give log.time "
+                f'the unit "us" for {1e6 / step:.4g} Hz or "ms" for {1e3 / step:.3g} Hz'
+            )
     for unit, size in _UNITS.items():
         if step * size < 2 / 3 and step * size > (2e-5 if unit == "s" else 1.5e-3):
             return unit
@@ -93,23 +110,6 @@ def runs(seconds: Floats, notes: list[str]) -> list[Ints]:
         notes.append(f"rows that were out of order were sorted: {swapped}")
     parts = np.split(rows, np.flatnonzero(restarts) + 1)
     return [part[np.argsort(seconds[part], kind="stable")] for part in parts]
-
-
-def spread(t: Floats) -> Floats:
-    """Times for rows whose stamps are so coarse that several share each one."""
-    steps = np.diff(t)
-    tick = float(np.median(steps[steps > 0])) if steps.any() else 0.0
-    parts = []
-    for part in np.split(t, np.flatnonzero(steps > 1.5 * tick) + 1):
-        firsts = np.flatnonzero(np.diff(part)) + 1
-        if len(firsts) < 2 or np.ptp(np.diff(firsts)) > 1:
-            raise InputError(
-                f"near {part[0]:g} s an uneven number of rows share each time stamp; export finer "
-                "stamps, or set log.time = false and log.sample_rate"
-            )
-        step = np.polyfit(firsts, part[firsts] - part[0], 1)[0]
-        parts.append(part[firsts[0]] + (np.arange(len(part)) - firsts[0]) * step)
-    return np.maximum.accumulate(np.concatenate(parts))
 
 
 class Clock(NamedTuple):
@@ -146,7 +146,7 @@ def _line(t: Floats, ticks: Floats, digit: float, precision: float) -> Clock:
     # With a digit as large as the step, a missing sample would pass for rounding.
     slack = 2 * precision + (digit if digit < 0.85 * step and scatter > 2 * precision else 0.0)
     is_even = scatter <= 1.3 * slack + 1e-9 * step
-    for simple in _simpler(step):
+    for simple in round_steps(step):
         if np.ptp(t - t[0] - simple * ticks) <= max(slack if is_even else 0, 1.1 * scatter):
             step = simple
             break
@@ -155,7 +155,7 @@ def _line(t: Floats, ticks: Floats, digit: float, precision: float) -> Clock:
     return Clock(float(t[0]), step, ticks, jitter, is_even and scatter > 1e-3 * step)
 
 
-def _simpler(step: float) -> list[float]:
+def round_steps(step: float) -> list[float]:
     """Steps near this one whose period or rate is a round number, the roundest first."""
     return [
         simple

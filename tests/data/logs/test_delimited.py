@@ -177,8 +177,10 @@ REFUSED = {
     "decimals or thousands; set log.decimal": ["t;de;alpha;q", "10;1,234;1;2", "20;2,345;1;2"],
     "spaces do not show which": ["t de alpha q", *(f"{i}0 1 2" + " 3" * (i % 2) for i in range(9))],
     "column 'q' holds no values": [HEADER, *(row.rpartition(",")[0] + "," for row in ROWS)],
-    "save the sheet as CSV": b"PK\x03\x04" + bytes(100),
-    "unpack it first": gzip.compress(TEXT.encode()),
+    "is damaged": b"PK\x03\x04" + bytes(100),
+    "cut short": gzip.compress(TEXT.encode())[:-20],
+    "save it as .xlsx or CSV": b"\xd0\xcf\x11\xe0" + bytes(100),
+    "give the number": [HEADER + ",de", *(row + ",1" for row in ROWS)],
     "is not text": bytes(range(256)) * 9 + bytes(9),
     "line 1 reaches the limit": "1," * 600_000,
 }

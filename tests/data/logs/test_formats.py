@@ -45,6 +45,56 @@ def test_each_matlab_structure_keeps_its_own_time(tmp_path):
     assert_holds(log, np.column_stack([T[5:]] * 3))
 
 
+SIMULINK = [(VALUES[:, 0], "de"), (np.degrees(VALUES[:, 1]), "<alpha (deg)>"), (VALUES[:, 2], "q")]
+
+
+def test_simulink_signals_go_by_their_labels(tmp_path):
+    logged = np.array(SIMULINK, dtype=[("values", object), ("label", object)])
+    savemat(tmp_path / "log.mat", {"out": {"time": T, "signals": logged}})
+    assert_holds(simid.read_log(tmp_path / "log.mat", MODEL))
+    assert_holds(simid.read_log(tmp_path / "log.mat", MODEL, de="out.signals(1).values"))
+    blocks = {k: {"time": T, "signals": {"values": COLUMNS[k], "label": ""}} for k in MODEL.states}
+    savemat(tmp_path / "log.mat", blocks | {"t": T, "de": COLUMNS["de"]})
+    assert_holds(simid.read_log(tmp_path / "log.mat", MODEL))
+
+
+def version_7_3(path, fill):
+    """MATLAB's layout in HDF5: transposed arrays, and references for a structure array's items."""
+    pytest.importorskip("pymatreader")
+    h5py = pytest.importorskip("h5py")
+
+    def put(group, name, value):
+        is_text = isinstance(value, str)
+        data = np.array([[ord(c)] for c in value], "u2") if is_text else np.asarray(value).T
+        made = group.create_dataset(name, data=np.atleast_2d(data), compression="gzip")
+        made.attrs["MATLAB_class"] = np.bytes_("char" if is_text else "double")
+        return made
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        fill(file, put, h5py)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    return path
+
+
+def test_matlab_7_3(tmp_path, monkeypatch):
+    def simulink(file, put, h5py):
+        put(file, "data", MATRIX)
+        put(out := file.create_group("out"), "time", T)
+        items = file.create_group("#refs#")
+        for field, values in zip(("values", "label"), zip(*SIMULINK, strict=True), strict=True):
+            links = [[put(items, f"{field}{i}", each).ref] for i, each in enumerate(values)]
+            out.create_dataset(f"signals/{field}", data=links, dtype=h5py.ref_dtype)
+
+    path = version_7_3(tmp_path / "log.mat", simulink)
+    assert_holds(simid.read_log(path, MODEL))
+    assert_holds(simid.read_log(path, MODEL, **BY_NUMBER))
+    version_7_3(path, lambda file, put, _: put(file, "x", np.zeros(100_000)))
+    monkeypatch.setattr(limits, "LOG_BYTES", 100_000)
+    with pytest.raises(simid.InputError, match="bytes when unpacked"):
+        simid.read_log(path, MODEL)
+
+
 def test_matlab_refusals(tmp_path, monkeypatch):
     path = tmp_path / "log.mat"
 
@@ -53,7 +103,7 @@ def test_matlab_refusals(tmp_path, monkeypatch):
             simid.read_log(path, MODEL)
 
     path.write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(400))
-    refused("v7.3.*'-v7'")
+    refused("damaged|\\[matlab]")
     savemat(path, {"pilot": "Kim"})
     refused("no numeric vectors")
     savemat(path, COLUMNS)
@@ -64,8 +114,9 @@ def test_matlab_refusals(tmp_path, monkeypatch):
     refused("bytes when unpacked")
 
 
-def ulog(topics):
-    """A ULog file. Each topic is (its float fields, stamps in microseconds, rows)."""
+def ulog(topics, first_code="f"):
+    """A ULog file. Each topic is (its fields, stamps in microseconds, rows). Fields are floats,
+    but the first in each row has the struct code `first_code`."""
 
     def message(kind, body):
         return struct.pack("<HB", len(body), ord(kind)) + body
@@ -76,7 +127,9 @@ def ulog(topics):
     for key, (name, (_, stamps, rows)) in enumerate(topics.items()):
         parts.append(message("A", struct.pack("<BH", 0, key) + name.encode()))
         for stamp, row in zip(stamps, rows, strict=True):
-            parts.append(message("D", struct.pack(f"<HQ{len(row)}f", key, stamp, *row)))
+            parts.append(
+                message("D", struct.pack(f"<HQ{first_code}{len(row) - 1}f", key, stamp, *row))
+            )
     return b"".join(parts)
 
 
@@ -101,6 +154,23 @@ def test_px4_topics_are_aligned(tmp_path, log):
     assert (got.start, got.dt) == (7.0, 0.004)
     np.testing.assert_allclose(signals(got), np.outer(FAST / 1e6, [-1, 0.1, 1]), rtol=1e-6)
     assert noted(result, "de, alpha: sampled at 50 Hz")
+
+
+@pytest.mark.parametrize("lag", [500, 20_000])
+def test_a_px4_topic_that_was_sampled_well_before_its_stamps_is_warned_of(tmp_path, lag):
+    pytest.importorskip("pyulog")
+    fields = "uint64_t timestamp_sample;float {}"
+    topics = {
+        "gyro": (fields.format("q"), FAST + lag, [(t, t / 1e6) for t in FAST]),
+        "air": ("uint64_t count;float alpha;float de", FAST, [(0, t / 1e6, 1) for t in FAST]),
+    }
+    (tmp_path / "log.ulg").write_bytes(ulog(topics, "Q"))
+    warnings = simid.read_log(tmp_path / "log.ulg", MODEL).warnings
+    assert ["q was sampled 20 ms before" in each for each in warnings] == [True] * (lag > 500)
+    for remedy in ({"time": "timestamp_sample"}, {"q": {"time": "timestamp_sample"}}):
+        log = simid.read_log(tmp_path / "log.ulg", MODEL, **remedy)
+        assert not log.warnings
+        np.testing.assert_array_equal(*log.manoeuvres[0].y.T)
 
 
 def test_px4_without_the_extra_names_it(tmp_path, monkeypatch):

@@ -20,6 +20,7 @@ from tests.data.logs.samples import (
     signals,
     stamped,
 )
+from tests.data.logs.test_containers import FIELDS, PACKED, dataflash
 from tests.data.logs.test_formats import PX4, PX4_COLUMNS
 
 TEXTS = [
@@ -80,6 +81,12 @@ def test_damaged_binary_files(tmp_path, content, log, trials=100):
     for _ in range(trials):
         (tmp_path / "log").write_bytes(mutated(content, scraps, rng))
         check(tmp_path / "log", **log)
+
+
+@pytest.mark.parametrize("kind", ["gzip", "xz", "zip", "workbook", "parquet", "bin", "log"])
+def test_damaged_containers(tmp_path, kind, trials=40):
+    content, log = (PACKED[kind](), {}) if kind in PACKED else (dataflash(kind == "log"), FIELDS)
+    test_damaged_binary_files(tmp_path, content, log, trials)
 
 
 STAMPS = st.floats() | st.integers(0, 30).map(lambda k: k / 50)

@@ -125,6 +125,61 @@ def test_doubtful_stamps_are_refused(tmp_path, stamps, cause):
     assert cause in refusal(tmp_path, stamped(stamps))
 
 
+@pytest.mark.parametrize("rate", [1000, 2000, 4000, 8000])
+def test_microseconds_of_a_fast_recorder_are_found_or_asked_for(rate):
+    k = np.arange(6000)
+    data = frame(20_000_000 + k * 1e6 / rate, smooth(k / rate))
+    assert_holds(
+        simid.read_log(data, model(A=[["40 * Za", 0], [0, -30]])), smooth(k / rate), 1 / rate
+    )
+    with pytest.raises(simid.InputError, match=f'"us" for {rate} Hz'):
+        simid.read_log(data, MODEL)
+
+
+def test_milliseconds_of_a_slow_recorder_still_need_no_unit():
+    k = np.arange(1500)
+    assert_holds(simid.read_log(frame(200.0 * k, smooth(k)), MODEL), smooth(k), 0.2)
+
+
+def panel_log(seconds, values):
+    stamps = (datetime(2024, 1, 1, 10) + timedelta(seconds=int(each)) for each in seconds)
+    rows = (f"{t:%H:%M:%S}, {a}, {b}, {c}" for t, (a, b, c) in zip(stamps, values, strict=True))
+    return ["#hh:mm:ss, -, -, -", "Lcl Time, de, alpha, q", *rows]
+
+
+@pytest.mark.parametrize(
+    ("rate", "wobble"), [(1, (0, 1)), (1, (-1, 0, 0, 0)), (1, (1, *[0] * 40)), (4, (0, 0.3))]
+)
+def test_a_clock_of_whole_seconds_that_skips_and_repeats(tmp_path, rate, wobble):
+    k = np.arange(400)
+    late = np.random.default_rng(3).choice(wobble, 400) * (k > 100)
+    assert_holds(read(tmp_path, panel_log(k / rate + late, smooth(k / 9))), smooth(k / 9), 1 / rate)
+
+
+def test_a_skip_that_is_never_taken_back_is_a_lost_row(tmp_path):
+    k = np.delete(np.arange(300), [70, 180])
+    log = read(tmp_path, panel_log(k + (k % 7 == 3), smooth(k / 9)))
+    np.testing.assert_array_equal(signals(log.manoeuvres[0])[k], smooth(k / 9))
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        ["0.9,oops,1,2"],
+        ["0.9,1e999,1,2"],
+        ["0.9,1,2,3,4,5", "0.92,1,2,3"],
+        ["0.9,1,2,3", "soon,1,2,3"],
+        ["0.9,1,2,3", "t,alpha,de,q", "1,1,2,3"],
+        [f"{1 + k % 6 / 50},{k},2,3" for k in range(180)],
+        [f"{1 + k / 10},{i},2,3" for i, k in enumerate([0] * 9 + [1] * 3 + [2] * 24 + [3] * 2)],
+    ],
+)
+def test_a_fault_outside_the_range_does_not_refuse_the_log(tmp_path, fault):
+    lines = [HEADER, *ROWS, *fault]
+    assert_holds(read(tmp_path, lines, time_ranges=[0, 0.8]))
+    assert refusal(tmp_path, lines, time_ranges=[0, 5]) == refusal(tmp_path, lines)
+
+
 def test_a_sample_rate_replaces_stamps(tmp_path):
     assert_holds(read(tmp_path, stamped(K), time=False, sample_rate=50))
     assert_holds(read(tmp_path, stamped(K, "frame"), sample_rate=50))

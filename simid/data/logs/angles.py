@@ -1,0 +1,65 @@
+"""Angles that wrap, such as a heading that passes north."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from simid.base.arrays import Floats
+from simid.data.logs.units import ANGLE, is_plain, parse_unit
+
+_TURNS = (2 * math.pi, 360.0, 36_000.0)  # in radians, degrees and centidegrees
+
+
+def wrap_period(values: Floats, unit: str | None, given: float | bool | None) -> float | None:
+    """The full turn at which a signal wraps, if it does. `given` is the user's word on that.
+
+    A signal wraps if it stays within one turn, from zero or about zero, and jumps by nearly all of
+    it. With no `unit` to show that it is an angle, what is left of a jump must be an ordinary step.
+    """
+    if given is not None:
+        return given or None
+    known = None if unit is None or is_plain(unit) else parse_unit(unit)
+    if known and known.powers != ANGLE:
+        return None
+    low, high = np.nanmin(values), np.nanmax(values)
+    for turn in (2 * math.pi / known.size,) if known else _TURNS:
+        if high - low > 0.8 * turn and _wraps(values[~np.isnan(values)], turn, known is not None):
+            return turn
+    return None
+
+
+def _wraps(values: Floats, turn: float, is_angle: bool) -> bool:
+    steps = np.diff(values)
+    jumps = np.flatnonzero(np.abs(np.abs(steps) - turn) < turn / 4)
+    # A few wild values may lie outside.
+    inside = (np.mean(np.abs(values - middle) < 0.52 * turn) for middle in (0, turn / 2))
+    if not len(jumps) or max(inside) < 0.85:
+        return False
+    left = np.abs(steps - turn * np.rint(steps / turn))
+    if np.median(left) > turn / 9:
+        return False
+    around = np.clip(jumps[:, None] + np.array([-3, -2, -1, 1, 2, 3]), 0, len(steps) - 1)
+    ordinary = np.sort(left[around], axis=1)[:, -3]
+    smooth = (np.maximum(left[jumps], ordinary) < turn / 6) & (
+        is_angle or left[jumps] < 5 * ordinary
+    )
+    sides = jumps[(jumps >= 4) & (jumps < len(steps) - 4) & smooth, None] + np.arange(-4, 6)
+    before, after = np.median(values[sides].reshape(-1, 2, 5), axis=2).T
+    is_steady = np.count_nonzero(left[sides[:, :-1]] > turn / 6, axis=1) <= 2
+    lasts = (is_steady & (np.abs(after - before) > turn / 2)).any()
+    return bool(lasts or (smooth.all() and left.max() < turn / 4))
+
+
+def unwrapped(values: Floats, period: float | None, anchor: int = 0) -> Floats:
+    """The signal without its jumps of one `period`, and as logged at the sample `anchor`."""
+    if period is None or len(values) < 2:
+        return values
+    phase = 2 * np.pi / period * values
+    path = np.unwrap(phase)
+    if 0 < np.mean(np.abs(np.diff(path)) > np.pi / 2) < 0.25:
+        # Into a wild value and out of it may add up to a turn, so a running median leads the way.
+        sine, cosine = (ndimage.median_filter(f(phase), 7, mode="mirror") for f in (np.sin, np.cos))
+        path = np.unwrap(np.arctan2(sine, cosine))
+    turns = np.rint((phase - path) / (2 * np.pi))
+    return values - period * (turns - turns[min(anchor, len(turns) - 1)])
