@@ -44,8 +44,8 @@ def _wraps(values: Floats, turn: float, is_angle: bool) -> bool:
     smooth = (np.maximum(left[jumps], ordinary) < turn / 6) & (
         is_angle or left[jumps] < 5 * ordinary
     )
-    sides = jumps[(jumps >= 4) & (jumps < len(steps) - 4) & smooth, None] + np.arange(-4, 6)
-    before, after = np.median(values[sides].reshape(-1, 2, 5), axis=2).T
+    sides = jumps[(jumps >= 6) & (jumps < len(steps) - 6) & smooth, None] + np.arange(-6, 8)
+    before, after = np.median(values[sides].reshape(-1, 2, 7), axis=2).T
     is_steady = np.count_nonzero(left[sides[:, :-1]] > turn / 6, axis=1) <= 2
     lasts = (is_steady & (np.abs(after - before) > turn / 2)).any()
     return bool(lasts or (smooth.all() and left.max() < turn / 4))
