@@ -77,9 +77,9 @@ def clean_logs(rng):
     case = cases.short_period()
     time = case.dt * np.arange(len(case.u))
 
-    def flown(de, noise=1.0, resolution=None, colour=0.0):
+    def flown(de, noise=1.0, resolution=None, colour=0.0, unlogged=0.0):
         u = cases.TRIM_ELEVATOR + de[:, None]
-        y = cases.respond(case.model, u, case.dt, cases.TRIM_STATE)
+        y = cases.respond(case.model, u + np.reshape(unlogged, (-1, 1)), case.dt, cases.TRIM_STATE)
         u, y, dt = case._replace(u=u, y=y, noise=noise * case.noise).measured(rng, colour)
         return case.model, (
             u,
@@ -91,6 +91,8 @@ def clean_logs(rng):
     sweep, jitter = 0.05 * signal.chirp(time, 0.1, 25, 1.5), rng.normal(0, 0.002, len(time))
     pulses = np.zeros(len(time))
     pulses[[100, 400, 401, 800]] = 0.3, -0.2, -0.2, 0.25
+    stopped, gusts = sweep.clip(-0.04, 0.03), signal.lfilter([0.5], [1, -0.98], jitter)
+    lag = signal.lfilter([0.2], [1, -0.8], stopped) - stopped
     return {
         "white noise": flown(smooth),
         "coloured noise": flown(smooth, colour=0.95),
@@ -100,7 +102,9 @@ def clean_logs(rng):
         "pulses of one sample": flown(pulses),
         "held command": flown(np.where((time > 8) & (time < 12), 0.01, sweep + jitter)),
         "command at 10 Hz": flown(sweep[::5].repeat(5)),
-        "surface on its stop": flown(np.clip(sweep, -0.04, 0.03)),
+        "surface on its stop": flown(stopped),
+        "the same, in gusts": flown(stopped, unlogged=gusts),
+        "the same, with a lag that the model lacks": flown(stopped, unlogged=lag),
         "noisy command on its stop": flown(np.clip(sweep + jitter, -0.04, 0.03)),
         "coarse sensors": flown(smooth, 1.0, 0.005),
         "coarse, quiet sensors": flown(smooth, 0.1, 0.005),

@@ -8,7 +8,7 @@ so an input that holds still is only ever suspected, unless it was noisy until t
 A sample's mark is its kind, or minus that for a suspicion that only a model can settle.
 """
 
-import math
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -44,7 +44,7 @@ def output_marks(signal: Floats, feedthrough: bool) -> Marks:
     runs = _Runs(signal[~wild]) if wild.any() else runs
     rest = np.zeros(np.count_nonzero(~wild), dtype=np.int8)
     released = runs.ends_in_jump & (runs.busy_before | (not feedthrough))
-    stopped = runs.improbable if runs.noise else runs.stops_dead
+    stopped = runs.improbable if runs.lengths.max() < _HOLD or runs.noise else runs.stops_dead
     rest[runs.samples(stopped)] = FROZEN
     for limit in runs.limits():
         at_limit = runs.values == limit
@@ -69,7 +69,7 @@ def input_marks(signal: Floats) -> Marks:
     others = signal[~wild]
     runs = _Runs(others) if wild.any() else runs
     rest = np.zeros(len(others), dtype=np.int8)
-    stuck = runs.improbable if runs.noise else np.zeros(len(runs.values), dtype=bool)
+    stuck = runs.improbable & (runs.improbable.any() and runs.noise > 0)
     rest[runs.samples(stuck | runs.ends_in_jump)] = -FROZEN
     rest[runs.samples(stuck & runs.ends_in_jump & (runs.values != 0))] = FROZEN
     for limit in runs.limits():
@@ -82,28 +82,18 @@ def input_marks(signal: Floats) -> Marks:
     return marks
 
 
-def resolution(signal: Floats) -> float:
-    """The smallest step that a signal takes."""
-    return _Runs(signal).resolution
-
-
 def is_noisy(signal: Floats) -> bool:
     """Whether a signal has more noise than resolution, so that it cannot hold still."""
     return _Runs(signal).noise > 0
 
 
 def outliers(
-    signal: Floats,
-    threshold: float = OUTLIER,
-    burst: int = _BURST,
-    *,
-    least: float = 0.0,
-    most: float = math.inf,
+    signal: Floats, threshold: float = OUTLIER, burst: int = _BURST, *, least: float = 0.0
 ) -> Bools:
     """Up to `burst` samples in a row that leave the running median, and both their neighbours.
 
     The limit is `threshold` standard deviations of the noise that would explain the steps on the
-    busier side, kept between `least` and `most`. Each round removes some, and so sees more.
+    busier side, and at `least` that given. Each round removes some, and so sees more.
     """
     found, limits = np.zeros(len(signal), dtype=bool), np.zeros(len(signal))
     for _ in range(4):
@@ -114,10 +104,12 @@ def outliers(
         away = np.abs(values - ndimage.median_filter(values, 2 * burst + 1, mode="nearest"))
         steps = np.abs(np.diff(values))
         for end, inward in ((0, steps[:4]), (-1, steps[:-5:-1])):
-            away[end] = inward[0] * (inward[0] > _JUMP * np.median(inward[1:]))
-        lowest = np.clip(threshold * np.median(steps) / _STEP, least, most)
+            away[end] = inward[0] * (inward[0] > _JUMP * sorted(inward[1:])[1])
+        lowest = max(threshold * middle(steps) / _STEP, least)
         suspects = np.flatnonzero(away > lowest)
-        limit = np.clip(threshold * _busier_side(steps, suspects) / _STEP, lowest, most)
+        if not len(suspects):
+            break
+        limit = np.maximum(threshold * _busier_side(steps, suspects) / _STEP, lowest)
         beyond = away[suspects] > limit
         if not beyond.any():
             break
@@ -137,6 +129,11 @@ def stretches(chosen: Bools) -> Ints:
     return np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
 
 
+def middle(values: Floats) -> float:
+    """The upper median, without the checks that are most of NumPy's time for a short signal."""
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
 def _busier_side(steps: Floats, at: Ints) -> Floats:
     """The median step before or after each sample, whichever is larger."""
     padded, reach = np.pad(steps, len(_NEIGHBOURS) + 1, mode="reflect"), len(_NEIGHBOURS) + 1
@@ -146,18 +143,18 @@ def _busier_side(steps: Floats, at: Ints) -> Floats:
 
 class _Runs:
     """A signal as runs of equal samples. `lengths` count the sensor's own samples, which a
-    logger may repeat. `noise` is its standard deviation, or zero if rounding explains it."""
+    logger may repeat."""
 
     def __init__(self, signal: Floats) -> None:
-        firsts = np.flatnonzero(np.diff(signal, prepend=np.nan))
-        self.values, self._counts = signal[firsts], np.diff(firsts, append=len(signal))
+        edges = np.flatnonzero(np.concatenate([[True], signal[1:] != signal[:-1], [True]]))
+        firsts = edges[:-1]
+        self.values, self._counts = signal[firsts], edges[1:] - firsts
         repeats = 1
         if len(firsts) >= _FEWEST:
             repeats = int(np.partition(self._counts, len(firsts) // 10)[len(firsts) // 10])
         self.lengths = np.maximum(np.rint(self._counts / repeats), 1).astype(np.int64)
         self._steps, self._range = np.abs(np.diff(self.values)), float(np.ptp(self.values))
         self.resolution = max(self._steps.min(initial=self._range), 1e-6 * self._range)
-        self.noise = self._noise()
         flags = np.zeros((4, len(firsts)), dtype=bool)
         if len(long := np.flatnonzero(self.lengths >= _HOLD)) and len(firsts) > 2:
             flags[:, long] = self._judge(long)
@@ -173,17 +170,19 @@ class _Runs:
         for sign in (1, -1):
             values = sign * self.values
             # A record without noise may start at rest on its extreme.
-            count = self.lengths[1:][values[1:] == values.max()].sum()
+            count = self.lengths[1:] @ (values[1:] == values.max())
             if count >= _HOLD and len(levels := np.unique(values)) > 4:
                 near = max(self.lengths[values == level].sum() for level in levels[-4:-1])
                 found += [sign * levels[-1]] if count > 3 * near else []
         return found
 
-    def _noise(self) -> float:
+    @cached_property
+    def noise(self) -> float:
+        """Its standard deviation, or zero if rounding explains it."""
         third = np.diff(np.repeat(self.values, np.minimum(self.lengths, 3)), 3)
         if len(third) < _FEWEST or len(self.values) < _FEWEST:
             return 0.0
-        size = float(np.median(np.abs(third)))
+        size = middle(np.abs(third))
         is_rough = np.mean(third[1:] * third[:-1] < 0) > 0.35
         # Rounding alone can give two steps of the resolution, but then it also gives long runs.
         resting = self.lengths[self.lengths >= _HOLD].sum() / self.lengths.sum()

@@ -86,6 +86,9 @@ class SignalSettings(Settings):
     delay: Annotated[NonNegative | Literal["estimate"], BeforeValidator(_delay)] = 0.0
 
 
+_DEFAULTS = SignalSettings()
+
+
 class LogSettings(Settings):
     """How a recording maps on to the model's signals. Any other key is a signal's name."""
 
@@ -106,7 +109,7 @@ class LogSettings(Settings):
 
     def signal(self, name: str) -> SignalSettings:
         """The entry of a signal, or the defaults if it has none."""
-        return self.__pydantic_extra__.get(name, SignalSettings())
+        return self.__pydantic_extra__.get(name, _DEFAULTS)
 
     def delay(self, signal: str) -> float | str:
         """The delay of a signal in seconds, or "estimate"."""

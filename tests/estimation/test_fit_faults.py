@@ -94,16 +94,24 @@ def test_the_response_shows_that_an_input_was_clipped_or_frozen(kind, noise):
     assert {fault[1:3] for fault in found.faults} == {("de", kind)}
 
 
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_a_clipped_multistep_input(estimator):
+    found = simid.fit(CASE.model, (LOG[0].clip(-0.055, -0.005), *LOG[1:]), estimator=estimator)
+    assert_near(found)
+    assert {fault[1:3] for fault in found.faults} == {("de", "clipped")}
+
+
 @pytest.mark.parametrize(("noise", "resolution"), [(0.0, 1e-12), (0.3, 0.004), (1.0, 0.003)])
 @pytest.mark.parametrize("kind", ["clipped", "frozen"])
-def test_faults_of_a_perfect_or_a_coarse_sensor(kind, noise, resolution):
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_faults_of_a_perfect_or_a_coarse_sensor(kind, noise, resolution, estimator):
     u, y, dt = CASE._replace(noise=noise * CASE.noise).measured(np.random.default_rng(3))
     y[:, 1] = resolution * np.rint(y[:, 1] / resolution)
     if kind == "clipped":
         y[:, 1] = y[:, 1].clip(-0.08, 0.08)
     else:
         y[130:220, 1] = y[130, 1]
-    found = simid.fit(CASE.model, (u, y, dt))
+    found = simid.fit(CASE.model, (u, y, dt), estimator=estimator)
     assert {fault[1:3] for fault in found.faults} == {("q", kind)}
     np.testing.assert_allclose(found.theta[3:6], CASE.model.start[3:6], rtol=0.03)
 
@@ -126,6 +134,16 @@ def test_faults_are_found_in_the_columns_behind_a_resampled_or_derived_signal():
     assert {fault[1:3] for fault in found.faults} == {("alpha", "wild"), ("q", "clipped")}
     assert found.faults[0][3:] == pytest.approx((9.92, 10.08, 9))
     assert_near(found)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_an_output_that_truly_stops_dead_is_kept(estimator):
+    model = simid.Model.from_function(lambda k: ([[0]], [[k[0]]]), {"k": 0.8})
+    rate = np.sin(TIME) * cases.pulses(TIME, 1, 1.3, (1, 0, -1, 0, 0, 1, 0, 1))
+    angle = CASE.dt * (rate.cumsum() - rate)
+    found = simid.fit(model, (rate, angle, CASE.dt), hold="zero", estimator=estimator)
+    assert not found.faults
+    assert found.theta[0] == pytest.approx(1)
 
 
 def test_a_held_out_manoeuvre_is_screened_too():

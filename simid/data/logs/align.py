@@ -108,15 +108,19 @@ class Aligner:
         count = math.floor(span / dt + (0.5 if clock.jitter else 1e-6)) + 1
         limits.check("values", count * len(channels), limits.ARRAY_ENTRIES, "give time_ranges")
         grid = np.arange(count) * dt
-        values, resampled = np.empty((count, len(channels)), order="F"), {}
+        values = np.empty((count, len(channels)), order="F")
+        resampled: dict[int, tuple[Floats, Floats]] = {}
+        is_even = not clock.jitter and dt == clock.step and count == len(stamps)
         for i, channel in enumerate(channels):
-            times = self._times(channel.t, stamps, clock, inside[i])
             around = slice(max(inside[i].start - 1, 0), inside[i].stop + 1)
             own = slice(inside[i].start - around.start, inside[i].stop - around.start)
             logged = unwrapped(channel.values[around], channel.period, own.start)
-            values[:, i] = _resampled(times, logged, grid, dt, channel.held)
-            if len(logged[own]) and not np.array_equal(values[:, i], logged[own]):
-                resampled[i] = times[own], logged[own]
+            if is_even and np.array_equal(channel.t[inside[i]], stamps):
+                values[:, i] = logged[own]
+            else:
+                times = self._times(channel.t, stamps, clock, inside[i])
+                values[:, i] = _resampled(times, logged, grid, dt, channel.held)
+                resampled |= {i: (times[own], logged[own])} if len(logged[own]) else {}
             self._record(channel, inside[i], stamps, clock, dt)
         return Piece(clock.start, dt, values, len(stamps), resampled) if count > 1 else None
 
@@ -163,7 +167,7 @@ class Aligner:
 
 def _repeats(values: Floats) -> int:
     """How many rows each value fills, if a logger seems to have repeated a slower signal."""
-    lengths = np.diff(np.flatnonzero(np.diff(values)))
+    lengths = np.diff(np.flatnonzero(values[1:] != values[:-1])[:100_000])
     if len(lengths) < 20:
         return 1
     usual = int(np.median(lengths))

@@ -31,14 +31,15 @@ def wrap_period(values: Floats, unit: str | None, given: float | bool | None) ->
 
 def _wraps(values: Floats, turn: float, is_angle: bool) -> bool:
     steps = np.diff(values)
+    some = steps[:: len(steps) // 10_000 + 1]
+    if np.mean(np.abs(some - turn * np.rint(some / turn)) > turn / 9) > 0.5:
+        return False
     jumps = np.flatnonzero(np.abs(np.abs(steps) - turn) < turn / 4)
     # A few wild values may lie outside.
     inside = (np.mean(np.abs(values - middle) < 0.52 * turn) for middle in (0, turn / 2))
     if not len(jumps) or max(inside) < 0.85:
         return False
     left = np.abs(steps - turn * np.rint(steps / turn))
-    if np.median(left) > turn / 9:
-        return False
     around = np.clip(jumps[:, None] + np.array([-3, -2, -1, 1, 2, 3]), 0, len(steps) - 1)
     ordinary = np.sort(left[around], axis=1)[:, -3]
     smooth = (np.maximum(left[jumps], ordinary) < turn / 6) & (

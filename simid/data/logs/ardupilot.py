@@ -28,7 +28,7 @@ _DAMAGED = "is damaged or is not an ArduPilot log; download it again"
 
 def open_text(lines: Iterator[str], separator: str, scratch: Scratch) -> Table:
     """pymavlink takes one spelling only, so the lines are first written again in that."""
-    between = re.compile(rf'"? *{separator} *"?')
+    between = re.compile(rf'"?[ \xa0]*{separator}[ \xa0]*"?')
     tidy = (between.sub(",", line.strip(' "\r')).rstrip(",") for line in lines)
     path = scratch.write(f"{line:17}\n".encode() for line in tidy if re.match(r"\w+,", line))
     return _open(path, "DFReader_text", scratch)

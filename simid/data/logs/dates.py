@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import date
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ def is_stamp(cell: str) -> bool:
 class StampReader:
     """Reads one column of stamps, a block of cells at a time.
 
-    The first stamp decides between numbers and clock times. Clock times come back as timedelta64,
+    The first stamps decide between numbers and clock times. Clock times come back as timedelta64,
     from 1970 if they have a date. pandas reads ISO dates and the user's `pattern`. It would guess
     the order of day and month in other dates, so those are read here: the order matters only when
     the date changes, and an order that makes it the next day is then the one meant.
@@ -50,7 +51,9 @@ class StampReader:
 
     def __call__(self, cells: Sequence[str], complain: Complain) -> NDArray[Any]:
         """The cells as floats or as timedelta64, with NaN or NaT for blanks."""
-        self._first = self._first or next((c for c in map(str.strip, cells) if not is_blank(c)), "")
+        if not self._first:  # a spreadsheet may show midnight as a date alone
+            firsts = list(islice((c for c in map(str.strip, cells) if not is_blank(c)), 2))
+            self._first = max(firsts, key=lambda cell: ":" in cell, default="")
         if not (self._pattern or ":" in self._first):
             return self._numbers(cells, complain)
         times = np.full(len(cells), np.timedelta64("NaT", "ns"))
@@ -68,7 +71,8 @@ class StampReader:
     def _nanoseconds(self, cell: str) -> int:
         if self._pattern:
             raise ValueError("does not fit log.time's format; correct one of them")
-        found = _STAMP.fullmatch(cell)
+        is_midnight = ":" not in cell and len(cell) < 30 and _days(cell).keys() - {"count"}
+        found = _STAMP.fullmatch(f"{cell} 0:00:00" if is_midnight else cell)
         if not found:
             raise ValueError(_UNREADABLE)
         day, hours, minutes, rest, half, zone = found.groups()

@@ -1,11 +1,14 @@
-"""Delimited text. It is read in blocks, and only the columns that are needed are kept."""
+"""Delimited text. It is read in blocks, and only the columns that are needed are kept.
+
+pandas is not used for the rows, because it pads a row that was cut off with blanks, so that what is
+left of its last number passes for a sample, and because it loses the numbers of the lines.
+"""
 
 import re
 from array import array
 from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from itertools import islice
-from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +27,8 @@ from simid.model.log_settings import LogSettings
 
 _HEAD_BYTES = 1_000_000
 _HEAD_RECORDS = 5_000
-_BLOCK = 20_000
+_BLOCK, _CELLS = 20_000, 200_000
+_NOT_A_VALUE = re.compile(r"\n(?! *+-?\d)")
 _CONTROL = re.compile(r"[\0-\x08\x0e-\x19]")
 _SUMMARY = re.compile(r'[\s"]*+(totals?|sum|mean|average|std)\b', re.IGNORECASE)
 
@@ -76,6 +80,7 @@ class _Body:
             found.columns, self.read, self.notes, place=lambda _, row: f"line {self.lines[row]}"
         )
         self._may_pass = settings.time_ranges is not None
+        self._ended = False
         self._remarks: list[int] = []
         self._short: list[int] = []
 
@@ -89,11 +94,10 @@ class _Body:
                 StampReader(reader, time.format if time else None) if i in stamps else reader
             )
         blocks: dict[int, list[NDArray[Any]]] = {i: [] for i in readers}
-        rows = self._rows(list(readers))
-        while block := list(islice(rows, _BLOCK)):
+        for block in self._blocks(list(readers)):
             limits.check("rows", len(self.lines), limits.SAMPLES, "cut the log")
-            for position, i in enumerate(readers):
-                blocks[i].append(self._converted(i, readers[i], [row[position] for row in block]))
+            for i, cells in zip(readers, block, strict=True):
+                blocks[i].append(self._converted(i, readers[i], cells))
         if not self.lines:
             raise InputError("has no rows under its header; check the file")
         columns = {i: np.concatenate(blocks.pop(i)) for i in readers}
@@ -111,32 +115,45 @@ class _Body:
 
         return reader(cells, complain)
 
-    def _rows(self, wanted: list[int]) -> Iterator[tuple[str, ...]]:
-        """The wanted cells of each row. Only a row that is out of the ordinary is examined."""
+    def _blocks(self, wanted: list[int]) -> Iterator[list[list[str]]]:
+        """The cells of each wanted column, for a block of rows at a time."""
         separator, width = self._layout.separator, len(self._layout.columns)
-        pick, probe = itemgetter(*wanted, 0), wanted[0]
-        keep = self.lines.append
-        for number, line in islice(self._records(), self._layout.start, None):
+        records = islice(self._records(), self._layout.start, None)
+        size = min(_BLOCK, _CELLS // width + 1)
+        while not self._ended and (block := list(islice(records, size))):
+            lines = [line for _, line in block]
+            if separator != " " and {line.count(separator) for line in lines} == {width - 1}:
+                text = separator.join(lines)
+                cells = text.split(separator)
+                starts = "\n".join(["", *cells[::width], *cells[wanted[0] :: width]])
+                if '"' not in text and not _NOT_A_VALUE.search(starts):
+                    self.lines.extend([number for number, _ in block])
+                    yield [cells[i::width] for i in wanted]
+                    continue
+            if rows := list(self._rows(block, wanted)):
+                yield [[row[i] for row in rows] for i in wanted]
+
+    def _rows(self, block: list[Record], wanted: list[int]) -> Iterator[list[str]]:
+        """The cells of each row. Only a row that is out of the ordinary is examined."""
+        separator, width = self._layout.separator, len(self._layout.columns)
+        for number, line in block:
             cells = split(line, separator)
             if len(cells) == width + 1 and not cells[-1]:
                 cells.pop()
             if (
                 len(cells) != width
-                or not cells[probe].strip()[:1].isdigit()
+                or not cells[wanted[0]].strip()[:1].isdigit()
                 or (not line[0].isdigit() and is_comment(line))
             ):
-                examined = self._examined(number, line, cells, wanted)
-                if examined is None:
-                    return
-                cells = examined
+                cells = self._examined(number, line, cells, wanted)
+            if self._ended:
+                return
             if cells:
-                keep(number)
-                yield pick(cells)
+                self.lines.append(number)
+                yield cells
 
-    def _examined(
-        self, number: int, line: str, cells: list[str], wanted: list[int]
-    ) -> list[str] | None:
-        """The row at its full width; empty if it holds no sample, and None if the table ends."""
+    def _examined(self, number: int, line: str, cells: list[str], wanted: list[int]) -> list[str]:
+        """The row at its full width, or nothing if it holds no sample."""
         found, width, row_number = self._layout, len(self._layout.columns), len(self.lines)
         if is_comment(line):
             return []
@@ -154,7 +171,8 @@ class _Body:
             if words > 1 and len(row) > found.numeric[-1] and not any(map(is_value, row)):
                 fault = "starts a table with other headings or units; put it in a file of its own"
                 self.table.complain(wanted[0], row_number, f"line {number} {fault}", self._may_pass)
-                return None
+                self._ended = True
+                return []
             if words or len(cells) < width:
                 self._remarks.append(number)
                 return []

@@ -70,8 +70,9 @@ class NumberReader:
         mark = self._mark or "."
         if "_" not in text and ("," if mark == "." else ".") not in text:
             quick = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
+            quick = [cell or "nan" for cell in quick] if "" in quick else quick
             with suppress(ValueError):
-                return np.array([cell or "nan" for cell in quick] if "" in quick else quick, float)
+                return np.fromiter(map(float, quick), float, len(quick))
         return np.array([_number(i, cell.strip(), mark, complain) for i, cell in enumerate(cells)])
 
     @staticmethod

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from simid.base.arrays import Bools, Floats
-from simid.data.screening import marks_of
 from simid.estimation.batch.descent import Minimum
 from simid.estimation.batch.fit_result import FittedParameter, Status
 from simid.estimation.batch.identifiability import feedback, groups
@@ -37,7 +36,7 @@ def assess(likelihood: Likelihood, minimum: Minimum, r2: dict[str, float]) -> As
     corrected[named[:, None], named] = found.corrected[: len(named), : len(named)]
 
     delays, manoeuvres = likelihood.delays(z)[: len(model.inputs)], likelihood.manoeuvres
-    sound = [~marks_of(each).any(axis=1) for each in manoeuvres]
+    sound = [slice(None) if m.marks is None else ~m.marks.any(axis=1) for m in manoeuvres]
     inputs = [delayed(m.u, m.dt, delays)[rows] for m, rows in zip(manoeuvres, sound, strict=True)]
     outputs = [each.y[rows] for each, rows in zip(manoeuvres, sound, strict=True)]
     loop = feedback(system, unknowns.free[:p], inputs, outputs)

@@ -24,8 +24,9 @@ from simid.estimation.batch.descent import descend
 from simid.estimation.batch.disturbances import with_disturbances
 from simid.estimation.batch.fit_result import Fit, Prediction, explained
 from simid.estimation.batch.likelihood import Likelihood, Point
-from simid.estimation.batch.review import Solution, reviewed
+from simid.estimation.batch.review import reviewed
 from simid.estimation.batch.search import search
+from simid.estimation.batch.solution import Solution
 from simid.estimation.predictor import kalman
 from simid.model.fit_settings import FitSettings
 from simid.model.model import Model, Theta, require_model

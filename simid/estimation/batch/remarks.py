@@ -109,8 +109,6 @@ def notes(
 def _drifting(likelihood: Likelihood, minimum: Minimum) -> list[str]:
     """The outputs whose residuals have far too much power at low frequency. The errors of output
     error allow for that, unless an input is known to answer it."""
-    if not (likelihood.filtered or any(map(integral_feedback, likelihood.manoeuvres))):
-        return []
     residuals = np.concatenate(minimum.point.residuals)
     size = len(residuals) // _BLOCKS
     if size < 2 * _DRIFTING:
@@ -118,7 +116,9 @@ def _drifting(likelihood: Likelihood, minimum: Minimum) -> list[str]:
     means = residuals[: _BLOCKS * size].reshape(_BLOCKS, size, -1).mean(axis=1)
     noise = minimum.point.variance + 1e-8 * likelihood.unknowns.output_variance
     ratios = zip(likelihood.model.outputs, size * (means**2).mean(axis=0) / noise, strict=True)
-    return [name for name, ratio in ratios if ratio > _DRIFTING]
+    names = [name for name, ratio in ratios if ratio > _DRIFTING]
+    answered = (integral_feedback(each) for each in likelihood.manoeuvres)
+    return names if names and (likelihood.filtered or any(answered)) else []
 
 
 def _overlap(one: Manoeuvre, other: Manoeuvre) -> bool:

@@ -61,6 +61,9 @@ STAMPS = {
     "german": dated("%d.%m.%Y %H:%M:%S,%f"),
     "american": dated("%m/%d/%y %I:%M:%S.%f %p"),
     "matlab": dated("%d-%b-%Y %H:%M:%S.%f"),
+    "midnight as a date": [
+        line.replace(" 00:00:00.000000", "") for line in dated("%d.%m.%Y %H:%M:%S.%f")
+    ],
     "irig": dated("%j:%H:%M:%S.%f"),
     "clock": dated("%H:%M:%S.%f"),
     "minutes and seconds": dated("%M:%S.%f"),
