@@ -86,6 +86,20 @@ def _add_row(c, i, factor, b, j):
     COUNTS[_regions[-1]] += 2 * c.shape[1]
 
 
+def _add_recurrence(x, a, steps):
+    n = len(a)
+    for top in range(0, steps * n, n):
+        x[top + n : top + 2 * n] += x[top : top + n] + a[:, :n] @ x[top : top + n]
+    COUNTS[_regions[-1]] += 2 * steps * n * (n + 1) * x.shape[1]
+
+
+def _add_tile(sums, signals, i, j=None):
+    """A tile of one sum, as on a machine without registers to fill."""
+    j = i if j is None else j
+    sums[i, j] += signals[i] @ signals[j]
+    COUNTS[_regions[-1]] += 2 * signals.shape[1]
+
+
 def _lapack(function, factor):
     def counted(a, *args, **kwargs):
         work = factor * a.size * min(a.shape[-2:])
@@ -102,6 +116,10 @@ def install() -> None:
     from simid.numerics import products
 
     products._multiply, products.add_row = _multiply, _add_row
+    products.add_recurrence = _add_recurrence
+    from simid.sensitivity import gram
+
+    gram.TILE, gram._add_tile, gram._add_squares = 1, _add_tile, _add_tile
     for name, factor in _LAPACK.items():
         setattr(np.linalg, name, _lapack(getattr(np.linalg, name), factor))
 

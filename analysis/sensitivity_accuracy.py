@@ -5,20 +5,16 @@
 The truth, the aircraft and the families of spectra are those of the tests.
 """
 
-import sys
 import warnings
 from collections import Counter, defaultdict
-from pathlib import Path
 
 import numpy as np
 from markdown_table import print_table
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # the tests are not installed
+from systems.aircraft import fleet
+from systems.reference import error, reference, sums_error
+from systems.spectra import FAMILIES, dense_system
 
 from simid.sensitivity.engine import Engine
-from tests.aircraft import fleet
-from tests.sensitivity.reference import error, reference, sums_error
-from tests.sensitivity.spectra import FAMILIES, dense_system
 
 DT, SAMPLES = 0.02, 200
 ORDERS = (2, 3, 4, 6, 8, 12, 16, 20, 30) * 4

@@ -186,17 +186,32 @@ def _subtract_row(a: Floats, i: int, factor: float, k: int, j: int) -> None:
 
 @kernel
 def exponential(a: Floats) -> Floats:
-    """e^a by scaling, a Taylor series and squaring. It squares e^a - I, to keep slow modes."""
-    size, squarings = norm(a), 0
+    """e^a by scaling, a Taylor series and squaring. It squares e^a - I, to keep slow modes.
+
+    The twelve terms are summed three at a time, which takes five products.
+    """
+    n, size, squarings = len(a), norm(a), 0
     while size > 0.25 and squarings < 1100:
         size, squarings = size / 2, squarings + 1
-    small = scaled(0.5**squarings, a)
-    excess = scaled(1.0 / 12, small)
-    for order in range(11, 0, -1):
-        excess = combine(1.0 / order, small, 1.0 / order, product(small, excess))
+    first = scaled(0.5**squarings, a)
+    second = product(first, first)
+    third = product(second, first)
+    excess = zeros(n, n)
+    for order in range(9, -1, -3):
+        if order < 9:
+            excess = product(third, excess)
+        c1 = 1.0 / (order + 1)
+        c2 = c1 / (order + 2)
+        c3 = c2 / (order + 3)
+        for i in range(n):
+            for j in range(n):
+                higher = c3 * (excess[i, j] + third[i, j]) + c2 * second[i, j]
+                excess[i, j] = higher + c1 * first[i, j]
     for _ in range(squarings):
         excess = combine(2.0, excess, 1.0, product(excess, excess))
-    return combine(1.0, excess, 1.0, identity(a.shape[0]))
+    for i in range(n):
+        excess[i, i] += 1.0
+    return excess
 
 
 @kernel

@@ -102,6 +102,16 @@ def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @intrinsic
+def absolute(_: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = ir.VectorType(ir.IntType(64), LANES)
+        unsigned = builder.and_(builder.bitcast(values[0], bits), bits([2**63 - 1] * LANES))
+        return builder.bitcast(unsigned, _REGISTER)
+
+    return _VECTOR(_VECTOR), generate
+
+
+@intrinsic
 def lane_sum(_: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         total, lane, half = values[0], ir.IntType(32), LANES // 2

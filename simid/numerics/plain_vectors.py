@@ -75,6 +75,12 @@ def multiply_add(a: float, b: float, c: float) -> float:
 
 
 @inner
+def absolute(a: float) -> float:
+    """|a|."""
+    return abs(a)
+
+
+@inner
 def lane_sum(vector: float) -> float:
     """The sum of the lanes."""
     return vector

@@ -14,6 +14,7 @@ from simid.base.arrays import Floats
 from simid.base.jit import kernel
 from simid.numerics.vectors import (
     LANES,
+    absolute,
     add,
     broadcast,
     inner,
@@ -29,11 +30,29 @@ _SET, _ADD, _ADD_UPPER = 0, 1, 2
 
 
 @kernel
-def aligned(rows: int, width: int) -> Floats:
-    """A zero matrix that starts on a cache line, so that none of its vectors straddles two."""
-    room = np.zeros(rows * width + 8)
+def unfilled(rows: int, width: int) -> Floats:
+    """An empty matrix that starts on a cache line, so that none of its vectors straddles two."""
+    room = np.empty(rows * width + 8)
     skip = -np.intp(room.ctypes.data) // 8 % 8
     return room[skip : skip + rows * width].reshape(rows, width)
+
+
+@kernel
+def clear(c: Floats) -> None:
+    """c = 0."""
+    whole = c.size - c.size % LANES
+    for at in range(0, whole, LANES):
+        store(c, at, repeat(0.0))
+    for at in range(whole, c.size):
+        c.flat[at] = 0.0
+
+
+@kernel
+def aligned(rows: int, width: int) -> Floats:
+    """The same as `unfilled`, of zeros."""
+    out = unfilled(rows, width)
+    clear(out)
+    return out
 
 
 @inner
@@ -74,7 +93,8 @@ def _multiply(c: Floats, a: Floats, b: Floats, down: int, along: int, mode: int)
                         t4 = multiply_add(broadcast(a, a_at + 4 * down), right, t4)
                         t5 = multiply_add(broadcast(a, a_at + 5 * down), right, t5)
                         a_at, b_at = a_at + along, b_at + width
-                for at in range(i * width + j, (i + height) * width, width):
+                for row in range(i, i + height):
+                    at = row * width + j
                     store(c, at, add(load(c, at), t0) if keep else t0)
                     t0, t1, t2, t3, t4 = t1, t2, t3, t4, t5
                 i += height
@@ -127,6 +147,23 @@ def add_row(c: Floats, i: int, factor: float, b: Floats, j: int) -> None:
 
 
 @kernel
+def set_row(c: Floats, i: int, b: Floats, j: int) -> None:
+    """c[i] = b[j], over the width of c."""
+    for k in range(0, c.shape[1], LANES):
+        store(c, i * c.shape[1] + k, load(b, j * b.shape[1] + k))
+
+
+@kernel
+def add_magnitudes(c: Floats, i: int, factor: float, b: Floats, j: int) -> None:
+    """c[i] += factor·|b[j]|, over the width of c."""
+    at, source, scale = i * c.shape[1], j * b.shape[1], repeat(factor)
+    end = at + c.shape[1]
+    while at < end:
+        store(c, at, multiply_add(scale, absolute(load(b, source)), load(c, at)))
+        at, source = at + LANES, source + LANES
+
+
+@kernel
 def add_recurrence(x: Floats, a: Floats, steps: int) -> None:
     """x[t+1] += x[t] + a·x[t] for each t in turn, where x[t] is a block of len(a) rows.
 
@@ -134,8 +171,8 @@ def add_recurrence(x: Floats, a: Floats, steps: int) -> None:
     """
     n, width, down = len(a), x.shape[1], a.shape[1]
     block = n * width
-    for origin in range(0, steps * block, block):
-        for j in range(origin, origin + width, LANES):
+    for t in range(steps):
+        for j in range(t * block, t * block + width, LANES):
             for i in range(0, n, 4):
                 # Rows past the last one repeat it, and are not stored.
                 last = min(3, n - 1 - i)
@@ -152,26 +189,6 @@ def add_recurrence(x: Floats, a: Floats, steps: int) -> None:
                     at = j + row * width
                     store(x, at + block, add(add(load(x, at + block), load(x, at)), t0))
                     t0, t1, t2 = t1, t2, t3
-
-
-@kernel
-def add_row_recurrence(z: Floats, b: Floats, n: int, steps: int) -> None:
-    """z[t+1, :n] = z[t, :n] + z[t]·b for each t in turn. `b` is zero beyond column n."""
-    width = z.shape[1]
-    for t in range(steps):
-        for i in range(n):
-            z[t + 1, i] = z[t, i]
-        for j in range(0, n, LANES):
-            total, at = repeat(0.0), (t + 1) * width + j
-            for k in range(len(b)):
-                total = multiply_add(broadcast(z, t * width + k), load(b, k * width + j), total)
-            store(z, at, add(load(z, at), total))
-
-
-@kernel
-def clear(c: Floats) -> None:
-    """c = 0."""
-    c.fill(0.0)
 
 
 @kernel

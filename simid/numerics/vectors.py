@@ -39,4 +39,4 @@ else:
 LANES, padded = _chosen.LANES, _chosen.padded
 load, store, broadcast, repeat = _chosen.load, _chosen.store, _chosen.broadcast, _chosen.repeat
 add, multiply, divide = _chosen.add, _chosen.multiply, _chosen.divide
-multiply_add, lane_sum = _chosen.multiply_add, _chosen.lane_sum
+multiply_add, absolute, lane_sum = _chosen.multiply_add, _chosen.absolute, _chosen.lane_sum

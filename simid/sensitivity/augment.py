@@ -8,22 +8,22 @@ derivative of S[i, j] by parameter k is at [j·(n + q) + i, k]. Lane p, after th
 
 from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
-from simid.numerics.dense import zeros
-from simid.numerics.products import add_product, add_row, clear, refold, set_transposed
-from simid.sensitivity.grouping import integers
+from simid.numerics.dense import integers, zeros
+from simid.numerics.products import add_product, add_row, aligned, clear, refold, set_transposed
+from simid.numerics.vectors import inner
 
 
 @kernel
-def used_channels(matrix: Floats, where: Ints, n: int) -> tuple[Ints, bool]:
+def used_channels(matrix: Floats, places: Ints, n: int) -> tuple[Ints, bool]:
     """The columns after A that are or may become non-zero, and whether D is among them."""
     used, direct = integers(matrix.shape[1]), False
     for i in range(len(matrix)):
         for j in range(n, matrix.shape[1]):
             if matrix[i, j] != 0.0:
                 used[j], direct = 1, direct or i >= n
-    for k in range(len(where)):
-        if where[k, 2] >= n:
-            used[where[k, 2]], direct = 1, direct or where[k, 1] >= n
+    for k in range(len(places)):
+        if places[k, 2] >= n:
+            used[places[k, 2]], direct = 1, direct or places[k, 1] >= n
     channels, count = integers(len(used)), 0
     for j in range(n, len(used)):
         if used[j]:
@@ -34,18 +34,19 @@ def used_channels(matrix: Floats, where: Ints, n: int) -> tuple[Ints, bool]:
 @kernel
 def augment(
     matrix: Floats,
-    where: Ints,
+    places: Ints,
     slopes: Floats,
     p: int,
     scale: Floats,
     channels: Ints,
     components: Floats,
 ) -> tuple[Floats, Floats]:
-    """S and its derivatives. D's part goes straight to the last rows of `components`, if any."""
+    """S and its derivatives, for a `System`'s first arrays, the balancing `scale` and the
+    `channels` in use. D's part goes straight to the last rows of `components`, if any."""
     n, rows, c = len(scale), len(matrix), len(channels)
     q = rows - n
     width = components.shape[1] // q
-    value, changes = zeros(rows, n + c), zeros((n + c) * rows, width)
+    value, changes = zeros(rows, n + c), aligned((n + c) * rows, width)
     columns = integers(matrix.shape[1])
     for j in range(n + c):
         source = j if j < n else n + channels[j - n]
@@ -54,17 +55,17 @@ def augment(
             value[i, j] = matrix[i, source] * _unit(scale, j) / _unit(scale, i)
             if j >= n:
                 changes[j * rows + i, p] = value[i, j]
-    for k in range(len(where)):
-        i, j = where[k, 1], columns[where[k, 2]]
-        changes[j * rows + i, where[k, 0]] = slopes[k] * _unit(scale, j) / _unit(scale, i)
-    lanes = refold(components, len(components) * q)
+    for k in range(len(places)):
+        i, j = places[k, 1], columns[places[k, 2]]
+        changes[j * rows + i, places[k, 0]] = slopes[k] * _unit(scale, j) / _unit(scale, i)
     for j in range(len(components) - 2 * n * c):
+        lanes = refold(components, len(components) * q)
         for o in range(q):
             add_row(lanes, (2 * n * c + j) * q + o, 1.0, changes, (n + j) * rows + n + o)
     return value, changes
 
 
-@kernel
+@inner
 def _unit(scale: Floats, i: int) -> float:
     return scale[i] if i < len(scale) else 1.0
 

@@ -4,68 +4,127 @@ Every parameter's sensitivity obeys the model's own recurrence, forced by the de
 times z. So a block of samples takes three matrix products, vectorised across the parameters: the
 forcing, the recurrence, and JᵀWJ. The residual rides along as column p of J, which makes the
 gradient column p of the last product.
+
+Like the component matrices, it leaves out the inputs and the bias that nothing uses.
 """
 
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
-from simid.numerics.dense import zeros
+from simid.model.system import System
+from simid.numerics.dense import integers, zeros
 from simid.numerics.products import (
     add_gram,
     add_recurrence,
-    add_row,
-    add_row_recurrence,
+    aligned,
     clear,
     padded,
     refold,
     set_product,
 )
+from simid.numerics.vectors import (
+    LANES,
+    add,
+    broadcast,
+    inner,
+    load,
+    multiply_add,
+    repeat,
+    store,
+)
+from simid.sensitivity.augment import used_channels
+from simid.sensitivity.discretise import HOLDS, LINEAR, UNBIASED_LINEAR, transition
 
 _BLOCK_ENTRIES = 16_384
+
+
+class Stepped(NamedTuple):
+    """A system without its unused columns, and its `discretise.transition`.
+
+    `channels` lists the inputs that are left, and r for the bias.
+    """
+
+    matrix: Floats
+    places: Ints
+    channels: Ints
+    step: Floats
+    changes: Floats
+    squarings: int
+
+
+def stepped(system: System, p: int, dt: float, hold: str) -> Stepped:
+    """The system ready to be stepped, with the derivatives by `p` parameters: all or none."""
+    matrix, places, channels, code = _compact(system.matrix, system.where, system.n, HOLDS[hold])
+    lanes = p - 1 if p > 1 else p  # `transition` adds one, for which there is no use here
+    found = transition(matrix, places, system.slopes, system.n, lanes, dt, code)
+    return Stepped(matrix, places, channels, *found)
+
+
+@kernel
+def _compact(matrix: Floats, places: Ints, n: int, hold: int) -> tuple[Floats, Ints, Ints, int]:
+    """The matrix and the derivatives' places without the unused channels; those kept; the hold."""
+    channels, r = used_channels(matrix, places, n)[0], matrix.shape[1] - n - 2
+    channels = channels[: len(channels) - (channels[-1] > r)]
+    columns = n + len(channels) + 1
+    kept, column_of = zeros(len(matrix), columns), integers(matrix.shape[1])
+    for j in range(columns):
+        source = j if j < n else n + channels[j - n] if j < columns - 1 else n + r + 1
+        column_of[source] = j
+        for i in range(len(matrix)):
+            kept[i, j] = matrix[i, source]
+    moved = np.empty((len(places), 3), dtype=np.int64)
+    for k in range(len(places)):
+        moved[k, 0], moved[k, 1], moved[k, 2] = places[k, 0], places[k, 1], column_of[places[k, 2]]
+    biased = len(channels) > 0 and channels[-1] == r
+    return kept, moved, channels, UNBIASED_LINEAR if hold == LINEAR and not biased else hold
 
 
 @kernel
 def coupled_equations(
     matrix: Floats,
-    where: Ints,
-    slopes: Floats,
-    p: int,
+    places: Ints,
+    channels: Ints,
     step: Floats,
     changes: Floats,
+    slopes: Floats,
     u: Floats,
     y: Floats,
     weights: Floats,
     dy: Floats,
-) -> tuple[Floats, Floats]:
-    """With `weights`, [J e]ᵀW[J e] (upper half) and each output's sum of e², for the measured `y`.
+) -> tuple[Floats, Floats, Floats, tuple[int, int, int]]:
+    """With `weights`, JᵀWJ, JᵀWe and each output's Σe², for the measured `y`; and `_nonzeros`.
 
-    With no weights, fill `y` and `dy`, which is (N·q, p).
+    With no weights, fill `y` and `dy`, which is (N·q, p). Either way `dy` has p columns. The first
+    five arguments are those of `Stepped`, and `slopes` are the derivatives at its `places`.
     """
-    n, q, width = len(step), len(matrix) - len(step), padded(p + 1)
-    size, summing = len(changes) // n, len(weights) > 0
+    n, q, p = len(step), len(matrix) - len(step), dy.shape[1]
+    size, summing, width = len(changes) // n, len(weights) > 0, padded(p + 1)
     block = max(6, min(48, _BLOCK_ENTRIES // (max(n, q) * width)))
     z, outputs = zeros(block + 1, padded(size)), zeros(block, q)
     by_rows = _transposed(step, size)
-    dx, jacobian = zeros((block + 1) * n, width), zeros(block * q, width)
+    dx, jacobian = aligned((block + 1) * n, changes.shape[1]), aligned(block * q, width)
     by_sample, forcing = refold(dx, block + 1), refold(changes, size)
-    sums, squares, roots = zeros(p + 1 if summing else 0, width), zeros(1, q)[0], zeros(1, q)[0]
+    sums, squares, roots = aligned(p + 1 if summing else 0, width), zeros(1, q)[0], zeros(1, q)[0]
     for o in range(q):
         roots[o] = math.sqrt(weights[o]) if summing else 1.0
     for i in range(n):
         z[0, i] = matrix[i, -1]
-    for k in range(len(where)):
-        if where[k, 2] == matrix.shape[1] - 1 and where[k, 1] < n:
-            dx[where[k, 1], where[k, 0]] = slopes[k]
+    for k in range(len(places)):
+        if places[k, 2] == matrix.shape[1] - 1 and places[k, 1] < n:
+            dx[places[k, 1], places[k, 0]] = slopes[k]
 
     for first in range(0, len(u), block):
         count = min(block, len(u) - first)
-        _simulate(matrix, by_rows, u, first, z, outputs[:count])
+        _simulate(matrix, channels, by_rows, u, first, z, outputs[:count])
         if p:
             set_product(by_sample[1 : count + 1], z, forcing)
             add_recurrence(dx, step, count)
         clear(jacobian)
-        _observe(matrix, where, slopes, roots, z[:count], dx, jacobian)
+        _observe(matrix, places, slopes, roots, z[:count], dx, jacobian)
         for t in range(count):
             for o in range(q):
                 if summing:
@@ -82,31 +141,56 @@ def coupled_equations(
             z[0, i] = z[count, i]
             for k in range(p):
                 dx[i, k] = dx[count * n + i, k]
-    return sums, squares
+    p = p if summing else 0
+    information, gradient = zeros(p, p), zeros(1, p)[0]
+    for i in range(p):
+        gradient[i] = sums[i, p]
+        for j in range(i, p):
+            information[i, j] = information[j, i] = sums[i, j]
+    return information, gradient, squares, _nonzeros(matrix, places, n)
 
 
-@kernel
+@inner
+def _nonzeros(matrix: Floats, places: Ints, n: int) -> tuple[int, int, int]:
+    """The non-zero entries of C; of the outputs' rows and their derivatives; and of the
+    derivatives of the states' equations."""
+    of_states = of_all = forcing = 0
+    for i in range(n, len(matrix)):
+        for j in range(matrix.shape[1]):
+            of_states += j < n and matrix[i, j] != 0.0
+            of_all += matrix[i, j] != 0.0
+    for k in range(len(places)):
+        of_all += places[k, 1] >= n
+        forcing += places[k, 1] < n and places[k, 2] < matrix.shape[1] - 1
+    return of_states, of_all, forcing
+
+
+@inner
 def _observe(
-    matrix: Floats, where: Ints, slopes: Floats, roots: Floats, z: Floats, dx: Floats, out: Floats
+    matrix: Floats, places: Ints, slopes: Floats, roots: Floats, z: Floats, dx: Floats, out: Floats
 ) -> None:
     """Add √w (C·∂x + ∂[C D output_bias]·z) to `out`. C is usually sparse."""
-    q = len(roots)
+    q, lanes, width = len(roots), dx.shape[1], out.shape[1]
     n = len(matrix) - q
     for o in range(q):
         for i in range(n):
             if matrix[n + o, i] != 0.0:
-                factor = roots[o] * matrix[n + o, i]
+                factor = repeat(roots[o] * matrix[n + o, i])
                 for t in range(len(z)):
-                    add_row(out, t * q + o, factor, dx, t * n + i)
-    for k in range(len(where)):
-        o = where[k, 1] - n
-        if o >= 0 and where[k, 2] < matrix.shape[1] - 1:
+                    at, source = (t * q + o) * width, (t * n + i) * lanes
+                    for k in range(0, min(lanes, width), LANES):
+                        total = multiply_add(factor, load(dx, source + k), load(out, at + k))
+                        store(out, at + k, total)
+    for k in range(len(places)):
+        o = places[k, 1] - n
+        if o >= 0 and places[k, 2] < matrix.shape[1] - 1:
+            slope = roots[o] * slopes[k]
             for t in range(len(z)):
-                out[t * q + o, where[k, 0]] += roots[o] * slopes[k] * z[t, where[k, 2]]
+                out[t * q + o, places[k, 0]] += slope * z[t, places[k, 2]]
 
 
 @kernel
-def response(matrix: Floats, step: Floats, size: int, u: Floats) -> Floats:
+def response(matrix: Floats, channels: Ints, step: Floats, size: int, u: Floats) -> Floats:
     """The outputs alone. `size` is the length of z."""
     n, block = len(step), 256
     y, z = zeros(len(u), len(matrix) - n), zeros(block + 1, padded(size))
@@ -116,35 +200,46 @@ def response(matrix: Floats, step: Floats, size: int, u: Floats) -> Floats:
     for first in range(0, len(u), block):
         for i in range(n):
             z[0, i] = z[block, i]
-        _simulate(matrix, by_rows, u, first, z, y[first : first + block])
+        _simulate(matrix, channels, by_rows, u, first, z, y[first : first + block])
     return y
 
 
-@kernel
+@inner
 def _transposed(step: Floats, size: int) -> Floats:
-    out = zeros(size, padded(size))
+    """Δᵀ, and below it a row with ones for the states."""
+    out = zeros(size + 1, padded(size))
     for i in range(len(step)):
+        out[size, i] = 1.0
         for j in range(size):
             out[j, i] = step[i, j]
     return out
 
 
-@kernel
-def _simulate(matrix: Floats, by_rows: Floats, u: Floats, first: int, z: Floats, y: Floats) -> None:
+@inner
+def _simulate(
+    matrix: Floats, channels: Ints, by_rows: Floats, u: Floats, first: int, z: Floats, y: Floats
+) -> None:
     """Fill `y` and as many rows of z, from sample `first` and the state in z[0]."""
-    n, r, size = len(matrix) - y.shape[1], u.shape[1], len(by_rows)
+    n, c, size, width = len(matrix) - y.shape[1], len(channels), len(by_rows) - 1, z.shape[1]
     for t in range(len(y)):
         now, after = first + t, min(first + t + 1, len(u) - 1)
-        for j in range(r):
-            z[t, n + j] = u[now, j]
-        z[t, n + r] = 1.0
-        for j in range(size - n - r - 1):
-            z[t, n + r + 1 + j] = u[after, j] - u[now, j]
-    add_row_recurrence(z, by_rows, n, len(y))
+        for j in range(n):
+            z[t + 1, j] = 0.0
+        for j in range(c):
+            z[t, n + j] = u[now, channels[j]] if channels[j] < u.shape[1] else 1.0
+        for j in range(size - n - c):
+            z[t, n + c + j] = u[after, channels[j]] - u[now, channels[j]]
+    for at in range(0, len(y) * width, width):
+        for j in range(0, n, LANES):
+            total = repeat(0.0)
+            for k in range(size - 1, -1, -1):  # the inputs first, as they need not be waited for
+                total = multiply_add(broadcast(z, at + k), load(by_rows, k * width + j), total)
+            states, inputs = load(by_rows, size * width + j), load(z, at + width + j)
+            store(z, at + width + j, add(multiply_add(states, load(z, at + j), inputs), total))
     for o in range(y.shape[1]):
         for t in range(len(y)):
             y[t, o] = 0.0
-        for j in range(n + r + 1):
+        for j in range(n + c):
             factor = matrix[n + o, j]
             if factor != 0.0:
                 for t in range(len(y)):
@@ -164,14 +259,3 @@ def rounding_error(matrix: Floats, n: int, duration: float) -> float:
             total += matrix[i, j] * matrix[j, i]
             size += abs(matrix[i, j] * matrix[j, i])
     return 2.0**-53 * duration * size / max(math.sqrt(abs(total)), 1.0 / duration)
-
-
-@kernel
-def unpack(sums: Floats, p: int) -> tuple[Floats, Floats]:
-    """The information matrix and the gradient, from the upper half of [J e]ᵀW[J e]."""
-    information, gradient = zeros(p, p), zeros(1, p)[0]
-    for i in range(p):
-        gradient[i] = sums[i, p]
-        for j in range(i, p):
-            information[i, j] = information[j, i] = sums[i, j]
-    return information, gradient

@@ -13,13 +13,16 @@ from simid.numerics.dense import zeros
 from simid.numerics.products import (
     add_product,
     add_row,
+    aligned,
     padded,
     refold,
     set_product,
     set_transposed,
 )
+from simid.numerics.vectors import LANES, inner, load, multiply, repeat, store
 
 ZERO, LINEAR, DELTA = 0, 1, 2
+UNBIASED_LINEAR = 3  # the linear hold for a matrix that has no column for the bias
 HOLDS = {"zero": ZERO, "linear": LINEAR, "delta": DELTA}
 TERMS = 12  # of the Taylor series, enough for a norm of 1/4
 
@@ -29,21 +32,23 @@ def discretise(system: System, dt: float, hold: str) -> System:
 
     For the linear hold it has 2r inputs, u[k] and u[k+1] - u[k].
     """
-    matrix, where, slopes, n, p = system
-    step, changes, _ = transition(matrix, where, slopes, n, p, dt, HOLDS[hold])
-    return System(*_delta_form(matrix, where, slopes, p, dt, step, changes), n, p)
+    matrix, places, slopes, n, p = system
+    step, changes, _ = transition(matrix, places, slopes, n, p, dt, HOLDS[hold])
+    return System(*_delta_form(matrix, places, slopes, p, dt, step, changes), n, p)
 
 
 @kernel
 def transition(
-    matrix: Floats, where: Ints, slopes: Floats, n: int, p: int, dt: float, hold: int
+    matrix: Floats, places: Ints, slopes: Floats, n: int, p: int, dt: float, hold: int
 ) -> tuple[Floats, Floats, int]:
     """Δ, its derivatives and the number of squarings that they took.
 
-    The derivative of Δ[i, j] by parameter k is at [j·n + i, k], in rows of padded(p + 1).
+    The first five arguments are a `System`'s, and `hold` is one of the codes above. The derivative
+    of Δ[i, j] by parameter k is at [j·n + i, k], in rows of padded(p + 1).
     """
     known = matrix.shape[1] - 1
-    size = known + (known - n - 1 if hold == LINEAR else 0)
+    rises = known - n - 1 if hold == LINEAR else known - n if hold == UNBIASED_LINEAR else 0
+    size = known + rises
     squarings = 0 if hold == DELTA else count_squarings(matrix, n, dt)
     h = dt * 0.5**squarings
     rate = zeros(size, padded(size))
@@ -55,18 +60,18 @@ def transition(
 
     width = padded(p + 1) if p else 0
     step, spare = zeros(size, padded(size)), zeros(size, padded(size))
-    changes, spares = zeros(size * n, width), zeros(size * n, width)
+    changes, spares = aligned(size * n, width), aligned(size * n, width)
     # Horner's rule, X ← (I + X)·M/order, and the same differentiated.
     for order in range(1 if hold == DELTA else TERMS, 0, -1):
         for i in range(size):
             step[i, i] += 1.0
         if p:
             set_transposed(refold(spares, size), rate, refold(changes, size))
-            for k in range(len(where)):
-                if where[k, 1] < n and where[k, 2] < known:
+            for k in range(len(places)):
+                if places[k, 1] < n and places[k, 2] < known:
                     for i in range(n):
-                        change = h * slopes[k] * step[i, where[k, 1]]
-                        spares[where[k, 2] * n + i, where[k, 0]] += change
+                        change = h * slopes[k] * step[i, places[k, 1]]
+                        spares[places[k, 2] * n + i, places[k, 0]] += change
             _divide(changes, spares, order)
         set_product(spare, step, rate)
         _divide(step, spare, order)
@@ -101,17 +106,16 @@ def count_squarings(matrix: Floats, n: int, dt: float) -> int:
     return squarings
 
 
-@kernel
+@inner
 def _divide(out: Floats, a: Floats, order: int) -> None:
-    factor = 1.0 / order
-    source, target = a.reshape(-1), out.reshape(-1)
-    for i in range(len(source)):
-        target[i] = factor * source[i]
+    factor = repeat(1.0 / order)
+    for at in range(0, a.size, LANES):
+        store(out, at, multiply(factor, load(a, at)))
 
 
 @kernel
 def _delta_form(
-    matrix: Floats, where: Ints, slopes: Floats, p: int, dt: float, step: Floats, changes: Floats
+    matrix: Floats, places: Ints, slopes: Floats, p: int, dt: float, step: Floats, changes: Floats
 ) -> tuple[Floats, Ints, Floats]:
     """Δ/dt in place of [A B bias]. The columns of u[k+1] - u[k] go before that of the bias."""
     n, bias = len(step), matrix.shape[1] - 2
@@ -121,8 +125,8 @@ def _delta_form(
     for i in range(len(matrix)):
         for j in range(bias + 2):
             out[i, j if j < bias else j + added] = matrix[i, j]
-    room = len(where) + p * n * size
-    places, values = np.empty((room, 3), dtype=np.int64), np.empty(room)
+    room = len(places) + p * n * size
+    found, values = np.empty((room, 3), dtype=np.int64), np.empty(room)
     count = k = 0
     for parameter in range(-1, p):
         for j in range(size):
@@ -131,14 +135,18 @@ def _delta_form(
                 if parameter < 0:
                     out[i, column] = step[i, j] / dt
                 elif changes[j * n + i, parameter] != 0.0:
-                    places[count, 0], places[count, 1], places[count, 2] = parameter, i, column
+                    found[count, 0], found[count, 1], found[count, 2] = (
+                        parameter,
+                        i,
+                        column,
+                    )
                     values[count] = changes[j * n + i, parameter] / dt
                     count += 1
-        while k < len(where) and where[k, 0] == parameter:
-            i, j = where[k, 1], where[k, 2]
+        while k < len(places) and places[k, 0] == parameter:
+            i, j = places[k, 1], places[k, 2]
             if i >= n or j > bias:
-                places[count, 0], places[count, 1] = parameter, i
-                places[count, 2], values[count] = j if j < bias else j + added, slopes[k]
+                found[count, 0], found[count, 1] = parameter, i
+                found[count, 2], values[count] = j if j < bias else j + added, slopes[k]
                 count += 1
             k += 1
-    return out, places[:count], values[:count]
+    return out, found[:count], values[:count]

@@ -4,28 +4,28 @@
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from simid.base import limits
-from simid.base.arrays import Floats, whole_number
+from simid.base.arrays import Floats, Ints, whole_number
 from simid.base.errors import AccuracyWarning, require_known
 from simid.model.system import System
-from simid.sensitivity import clde
-from simid.sensitivity.check import GRAM_TOLERANCE, TOLERANCE
-from simid.sensitivity.cycle import Cycle, Expansion
-from simid.sensitivity.discretise import HOLDS, transition
+from simid.sensitivity import clde, modal, stein, vandermonde
+from simid.sensitivity.check import GRAM_TOLERANCE, TOLERANCE, gram_rounding
+from simid.sensitivity.cycle import Cycle, Sums
 from simid.sensitivity.grouping import group
 from simid.sensitivity.results import NormalEquations, Sensitivities
-from simid.sensitivity.work import Attempt, Work
+from simid.sensitivity.work import GRAM, REFLECTIONS, STEIN, Attempt, Work
 
 METHODS = ("cm", "clde", "cm-1979")
-# Each rung is a route and the reach of its grouping. CLDE lies below the last.
-_LADDER = (("vandermonde", 1.0), ("schur", 1.0), ("schur", 8.0))
-_VANDERMONDE_ORDER = 6  # above this the powers of A fail the check too often to be worth a try
+# Each rung is a route and the reach of its grouping. CLDE lies below the last. Wider groups cost
+# the factored join little, and their terms cancel less.
+_LADDER = (("vandermonde", 1.0), ("factored", 2.5), ("schur", 1.0), ("schur", 8.0))
+_VANDERMONDE_ORDER = 6  # above this the powers of A cost more than the Schur route
 _LONGEST_REST = 15  # passes before a route that keeps failing is tried again
-_NO_WEIGHTS, _NO_ROWS = np.empty(0), np.empty((0, 0))
+_NO_WEIGHTS = np.empty(0)
 
 
 class Engine:
@@ -39,73 +39,111 @@ class Engine:
             require_known("the method", [str(method)], METHODS)
         self.method, self.threads = method, whole_number("threads", threads, 1, limits.WORKERS)
         # Where the last pass ended, and for how many more passes to start from there.
-        self._rung, self._orthogonal, self._rest, self._next_rest = 0, False, 0, 0
+        self._rung, self._summation, self._rest, self._next_rest = 0, STEIN, 0, 0
 
     def sensitivities(self, system: System, u: Floats, dt: float, hold: str) -> Sensitivities:
         """The outputs and their derivatives at every sample."""
         y, dy = np.empty((len(u), system.q)), np.empty((len(u) * system.q, system.p))
         tried: list[Attempt] = []
-        for route, cycle, expansion in self._routes(system, u, dt, hold):
-            error = cycle.samples(expansion, y, dy)
-            tried.append(_attempt(route, cycle, expansion))
+        for cycle, route, labels in self._routes(system, u, dt, hold):
+            if route == "factored" or not (expansion := cycle.expand(route, labels)):
+                continue
+            error, attempt = cycle.samples(expansion, y, dy)
+            tried.append(attempt)
             if self._accepts(error):
                 break
         else:
-            tried.append(_by_clde(system, u, dt, hold, y, _NO_WEIGHTS, dy)[2])
+            tried.append(_by_clde(system, u, dt, hold, y, _NO_WEIGHTS, dy)[1])
         work = self._finish(system, u, hold, False, tried)
         return Sensitivities(y, dy.reshape(len(u), system.q, system.p), work)
 
     def response(self, system: System, u: Floats, dt: float, hold: str) -> Floats:
         """The outputs alone."""
-        matrix, where, slopes, n, _ = system
-        step, changes, _ = transition(matrix, where, slopes, n, 0, dt, HOLDS[hold])
-        return clde.response(matrix, step, len(changes) // n, u)
+        matrix, _, channels, step, changes, _ = clde.stepped(system, 0, dt, hold)
+        return clde.response(matrix, channels, step, len(changes) // system.n, u)
 
     def normal_equations(
         self, system: System, u: Floats, y: Floats, dt: float, weights: Floats, hold: str
     ) -> NormalEquations:
         """The sums of weighted least squares, in memory that does not grow with the record."""
         tried: list[Attempt] = []
-        for route, cycle, expansion in self._routes(system, u, dt, hold):
-            result, rank, error, gram_error = cycle.sums(expansion, y, weights, self._orthogonal)
-            tried.append(_attempt(route, cycle, expansion, rank, self._orthogonal))
-            if gram_error > GRAM_TOLERANCE and error <= TOLERANCE:
-                self._orthogonal = True
-                result, rank, error, _ = cycle.sums(expansion, y, weights, True)
-                tried.append(_attempt(route, cycle, expansion, rank, True)._replace(repeat=True))
-            if self._accepts(error):
+        for cycle, route, labels in self._routes(system, u, dt, hold):
+            found = self._sums(cycle, route, labels, y, weights, tried)
+            if found and self._accepts(found.error):
+                result = found.result
                 break
         else:
-            sums, squares, attempt = _by_clde(system, u, dt, hold, y, weights, _NO_ROWS)
-            result = (*clde.unpack(sums, system.p), squares)
+            result, attempt = _by_clde(system, u, dt, hold, y, weights, np.empty((0, system.p)))
             tried.append(attempt)
-        return NormalEquations(*result, self._finish(system, u, hold, True, tried))
+        information, gradient, squares = result
+        work = self._finish(system, u, hold, True, tried)
+        return NormalEquations(information, gradient, squares, work)
+
+    def _sums(
+        self,
+        cycle: Cycle,
+        route: str,
+        labels: Ints,
+        y: Floats,
+        weights: Floats,
+        tried: list[Attempt],
+    ) -> Sums | None:
+        """One route's sums, if any, with F compressed in the quickest way that will do."""
+        summation, rounding = self._summation, gram_rounding(len(y))
+        if summation == STEIN and not stein.pays(len(y), 2 * cycle.system.n, cycle.c):
+            summation = GRAM
+        expansion = None
+        while route != "factored" or summation != REFLECTIONS:
+            found = None
+            if route == "factored":
+                found = cycle.factored_sums(labels, y, weights, summation)
+            elif route == "vandermonde" and summation == GRAM and self.threads == 1:
+                found = cycle.vandermonde_sums(labels, y, weights)
+            elif expansion:
+                found = cycle.sums(expansion, y, weights, summation)
+                found = found._replace(attempt=found.attempt._replace(repeat=True))
+            elif expansion := cycle.expand(route, labels):
+                found = cycle.sums(expansion, y, weights, summation)
+            if found is None:
+                break
+            _, error, gain, noise, attempt = found
+            tried.append(attempt)
+            if summation == REFLECTIONS or gain * (rounding + noise) <= GRAM_TOLERANCE:
+                return found
+            if not error <= TOLERANCE and noise <= GRAM_TOLERANCE:
+                return found  # the route is at fault, not FᵀF
+            gram_will_do = noise > GRAM_TOLERANCE or gain * rounding <= GRAM_TOLERANCE
+            summation = GRAM if summation == STEIN and gram_will_do else REFLECTIONS
+            self._summation = summation
+        return None
 
     def _routes(
         self, system: System, u: Floats, dt: float, hold: str
-    ) -> Iterator[tuple[str, Cycle, Expansion]]:
-        """The routes that are worth trying, in order."""
+    ) -> Iterator[tuple[Cycle, str, Ints]]:
+        """The routes that are worth trying, in order, each with its eigenvalues' branches."""
         if not self._rest:
-            self._rung, self._orthogonal = 0, False
+            self._rung, self._summation = 0, STEIN
         if self.method == "clde" or self._rung == len(_LADDER):
             return
         cycle = Cycle(system, u, dt, hold, self.threads)
-        entries = cycle.columns * max(cycle.columns, system.q * (system.p + 8))
+        entries = cycle.columns * max(cycle.columns, cycle.q * (system.p + 8))
         if cycle.sweeps < 0 or entries > limits.ARRAY_ENTRIES // 4:
             return
         if self.method == "cm-1979":
-            yield "vandermonde", cycle, cycle.by_vandermonde(None)
+            yield cycle, "printed", cycle.channels[:0]
         for route, reach in _LADDER[self._rung :]:
-            labels = group(cycle.values, cycle.duration, reach)
-            if route == "schur":
-                if expansion := cycle.by_schur(labels):
-                    yield route, cycle, expansion
-            elif system.n <= _VANDERMONDE_ORDER:
-                yield route, cycle, cycle.by_vandermonde(labels)
+            if route != "vandermonde" or system.n <= _VANDERMONDE_ORDER:
+                labels = group(cycle.values, cycle.duration, reach)
+                if route == "vandermonde":
+                    worth = vandermonde.promises(cycle.values, labels)
+                else:
+                    worth = route == "schur" or modal.pays(labels, cycle.c, cycle.q, system.p)
+                if worth:
+                    yield cycle, route, labels
             self._rung += 1
 
     def _accepts(self, error: float) -> bool:
-        if error > TOLERANCE and self.method == "cm-1979":
+        if not error <= TOLERANCE and self.method == "cm-1979":
             warnings.warn(
                 "cm-1979 failed its self-check, so its result may have few right digits or none; "
                 "use method='cm'",
@@ -126,23 +164,15 @@ class Engine:
             self._next_rest = min(2 * self._rest + 1, _LONGEST_REST)
         else:
             self._next_rest = 0
-        sizes = system.n, system.r, system.q, system.p, len(system.where), len(u)
+        matrix, places, _, n, p = system
+        sizes = n, u.shape[1], len(matrix) - n, p, len(places), len(u)
         return Work(*sizes, hold, summed, tuple(tried))
-
-
-def _attempt(
-    route: str, cycle: Cycle, expansion: Expansion, rank: int = 0, orthogonal: bool = False
-) -> Attempt:
-    starts, sizes = tuple(expansion.starts.tolist()), (len(cycle.channels), cycle.columns, rank)
-    return Attempt(route, cycle.sweeps, starts, *sizes, expansion.refined, orthogonal)
 
 
 def _by_clde(
     system: System, u: Floats, dt: float, hold: str, y: Floats, weights: Floats, dy: Floats
-) -> tuple[Floats, Floats, Attempt]:
-    matrix, where, slopes, n, p = system
-    step, changes, squarings = transition(matrix, where, slopes, n, p, dt, HOLDS[hold])
-    sums, squares = clde.coupled_equations(
-        matrix, where, slopes, p, step, changes, u, y, weights, dy
-    )
-    return sums, squares, Attempt("clde", squarings)
+) -> tuple[Sequence[Floats], Attempt]:
+    ready = clde.stepped(system, system.p, dt, hold)
+    *result, nonzeros = clde.coupled_equations(*ready[:5], system.slopes, u, y, weights, dy)
+    sizes = len(ready.channels), len(ready.changes) // system.n
+    return result, Attempt("clde", 0, (), (ready.squarings,), *sizes, nonzeros=nonzeros)

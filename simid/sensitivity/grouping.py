@@ -17,6 +17,7 @@ from simid.base.arrays import Complexes, Floats, Ints
 from simid.base.jit import kernel
 from simid.numerics.dense import complex_zeros, zeros
 from simid.numerics.dense import integers as integers
+from simid.numerics.vectors import inner
 
 
 @kernel
@@ -72,7 +73,7 @@ def modes(values: Complexes, labels: Ints, duration: float) -> tuple[Ints, Compl
     return starts[: branch + 1], nodes, generator
 
 
-@kernel
+@inner
 def _arrange(values: Complexes, labels: Ints, branch: int, nodes: Complexes, start: int) -> int:
     """Write a branch's eigenvalues to `nodes` from `start`, and return where they end.
 

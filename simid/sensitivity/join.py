@@ -1,45 +1,54 @@
 """The join of the branches: ŷ = F·Y and ∂ŷ/∂θ = F·G, or the sums of least squares.
 
-For the sums, F is first compressed to a small R with RᵀR = FᵀF, at a cost that does not depend
-on p; then JᵀWJ = Σ w (RG)ᵀ(RG) over the outputs. R comes from the Gram matrix FᵀF, which is quick
-but squares the conditioning, or else from reflections, which do not. The residuals are formed
-sample by sample, so nothing cancels when they are small.
+For the sums, F has been compressed to FᵀF or to a triangular R with RᵀR = FᵀF, at a cost that does
+not depend on p. Then JᵀWJ = Σ w (RG)ᵀ(RG) over the outputs.
+
+`components` holds G: its row is F's column, and it has a block of lanes for each output. Lane p
+holds Y.
 """
 
 import math
 
 from simid.base.arrays import Floats, Ints
-from simid.base.jit import kernel, vector_kernel
-from simid.numerics.dense import zeros
+from simid.base.jit import kernel
+from simid.numerics.dense import integers, zeros
 from simid.numerics.eigenvalues import EPSILON
-from simid.numerics.products import (
-    add_gram,
-    add_row,
-    add_transposed,
-    clear,
-    refold,
-    set_product,
-)
-from simid.sensitivity.grouping import integers
-from simid.sensitivity.quadrature import BLOCK
+from simid.numerics.products import add_gram, add_row, aligned, clear, padded, refold, set_product
+from simid.numerics.vectors import LANES, inner
 
 BAND = 12  # rows of the triangular R in one product
 
 
 @kernel
+def output_rows(components: Floats, q: int, p: int) -> Floats:
+    """-Yᵀ."""
+    outputs = zeros(q, len(components))
+    for k in range(len(components)):
+        for o in range(q):
+            outputs[o, k] = -components[k, o * (components.shape[1] // q) + p]
+    return outputs
+
+
+@kernel
 def join_samples(
-    f: Floats, components: Floats, y: Floats, dy: Floats, energies: Floats, sizes: Floats
+    signals: Floats, components: Floats, y: Floats, dy: Floats, energies: Floats, sizes: Floats
 ) -> None:
-    """Fill `y` and `dy` (rows·q, p). Add the squares of F's columns, and of each lane's result."""
-    q, p = y.shape[1], dy.shape[1]
-    both = zeros(24, components.shape[1])
+    """Fill `y` and `dy` (rows·q, p) from a chunk of F.
+
+    Adds the squares of F's columns to `energies`, and those of each lane's result to `sizes`.
+    """
+    q, p, length = y.shape[1], dy.shape[1], signals.shape[1] // LANES
+    f, both = zeros(24, len(energies)), zeros(24, components.shape[1])
     lanes = refold(both, len(both) * q)
-    for top in range(0, len(f), len(both)):
-        count = min(len(both), len(f) - top)
-        set_product(both[:count], f[top:], components)
+    for top in range(0, len(y), len(both)):
+        count = min(len(both), len(y) - top)
         for t in range(count):
+            at = (top + t) % length * LANES + (top + t) // length
             for k in range(len(energies)):
-                energies[k] += f[top + t, k] * f[top + t, k]
+                f[t, k] = signals[k, at]
+                energies[k] += f[t, k] * f[t, k]
+        set_product(both[:count], f, components)
+        for t in range(count):
             for o in range(q):
                 y[top + t, o] = lanes[t * q + o, p]
                 for k in range(p):
@@ -49,69 +58,46 @@ def join_samples(
 
 
 @kernel
-def compress(
-    f: Floats, components: Floats, p: int, y: Floats, orthogonal: bool, square: Floats, pull: Floats
-) -> None:
-    """Fold a chunk of F into `square`: FᵀF or, if `orthogonal`, R itself. This may spoil `f`.
+def join_sums(
+    sums: Floats, top: int, r: Floats, components: Floats, p: int, weights: Floats
+) -> tuple[Floats, int]:
+    """[J ŷ]ᵀW[J ŷ], as its upper half with [J ŷ]ᵀWe in one more row; and the rank of R.
 
-    `pull` gathers Fᵀe for the residuals e, and their sums of squares in its last row.
+    The residuals e start at column `top` of the `sums`. If `r` is empty, it is found from FᵀF.
     """
-    columns, q = len(components), y.shape[1]
-    outputs, residuals = zeros(columns, pull.shape[1]), zeros(BLOCK, pull.shape[1])
+    columns, q, order = len(components), len(weights), integers(len(components))
     for k in range(columns):
-        for o in range(q):
-            outputs[k, o] = components[k, o * (components.shape[1] // q) + p]
-    for top in range(0, len(f), BLOCK):
-        block = f[top : top + BLOCK]
-        e = residuals[: len(block)]
-        set_product(e, block, outputs)
-        for o in range(q):
-            pull[columns, o] += _subtract(y[top:], e, o)
-        add_transposed(pull[:columns], block, e)
-        if orthogonal:
-            _absorb(square, block)
-        else:
-            add_gram(square, block)
+        order[k] = k
+    if not len(r):
+        r = _factor(sums, order)
+    # Each band of rows is moved left, over the zeros below the triangle.
+    bands = zeros(len(r), columns)
+    for i in range(len(r)):
+        for k in range(i, columns):
+            bands[i, k - i // BAND * BAND] = r[i, order[k]]
+
+    width, lanes = padded(p + 1), refold(components, columns * q)
+    g, reduced, joined = aligned(columns, width), aligned(len(r), width), aligned(p + 2, width)
+    for o in range(q):
+        root = math.sqrt(weights[o])
+        clear(g)
+        for k in range(columns):
+            add_row(g, k, root, lanes, order[k] * q + o)
+            add_row(joined, p + 1, root * sums[order[k], top + o], g, k)
+        for row in range(0, len(r), BAND):
+            set_product(reduced[row : row + BAND], bands[row:], g[row:])
+        add_gram(joined[: p + 1], reduced)
+    return joined, len(r)
 
 
-@vector_kernel
-def _subtract(y: Floats, e: Floats, o: int) -> float:
-    """Turn column o of `e` from fitted values into residuals, and sum their squares."""
-    total = 0.0
-    for t in range(len(e)):
-        e[t, o] = y[t, o] - e[t, o]
-        total += e[t, o] * e[t, o]
-    return total
-
-
-@kernel
-def _absorb(r: Floats, block: Floats) -> None:
-    """Reflect the rows of `block` into the triangular `r`."""
-    column, shares = zeros(1, len(block)), zeros(1, r.shape[1])
-    for k in range(len(r)):
-        for t in range(len(block)):
-            column[0, t] = block[t, k]
-        set_product(shares, column, block)
-        if shares[0, k] < 1e-280:
-            continue
-        length = math.copysign(math.sqrt(r[k, k] * r[k, k] + shares[0, k]), r[k, k])
-        head = r[k, k] + length
-        for j in range(r.shape[1]):
-            shares[0, j] = (head * r[k, j] + shares[0, j]) / (length * head) if j > k else 0.0
-        add_row(r, k, -head, shares, 0)
-        r[k, k] = -length
-        for t in range(len(block)):
-            add_row(block, t, -column[0, t], shares, 0)
-
-
-@kernel
+@inner
 def _factor(gram: Floats, order: Ints) -> Floats:
     """R from the upper half of FᵀF, by Cholesky with pivoting; it stops at the numerical rank.
 
     `order` is rearranged to list the columns in an order that makes R triangular.
     """
-    columns = len(gram)
-    r, left = zeros(columns, gram.shape[1]), zeros(1, columns)[0]
+    columns = len(order)
+    r, left = zeros(columns, padded(columns)), zeros(1, columns)[0]
     for k in range(columns):
         left[k] = gram[k, k]
     for rank in range(columns):
@@ -141,37 +127,14 @@ def _factor(gram: Floats, order: Ints) -> Floats:
 
 
 @kernel
-def join_sums(
-    square: Floats, orthogonal: bool, pull: Floats, components: Floats, p: int, weights: Floats
-) -> tuple[Floats, Floats, Floats, Floats, int]:
-    """JᵀWJ, JᵀWe, the squares of F's columns and of each lane's result, and the rank of R."""
-    columns, q = len(components), len(weights)
-    order, energies, sizes = integers(columns), zeros(1, columns)[0], zeros(1, p + 1)[0]
-    for k in range(columns):
-        order[k], energies[k] = k, 0.0 if orthogonal else square[k, k]
-        for i in range(k + 1 if orthogonal else 0):
-            energies[k] += square[i, k] * square[i, k]
-    r = square if orthogonal else _factor(square, order)
-    # Each band of rows is moved left, over the zeros below the triangle.
-    bands = zeros(len(r), columns)
-    for i in range(len(r)):
-        for k in range(i, columns):
-            bands[i, k - i // BAND * BAND] = r[i, order[k]]
-
-    width, lanes = components.shape[1] // q, refold(components, columns * q)
-    g, reduced, sums = zeros(columns, width), zeros(len(r), width), zeros(p + 1, width)
-    gradient, information = zeros(1, width), zeros(p, p)
-    for o in range(q):
-        root = math.sqrt(weights[o])
-        clear(g)
-        for k in range(columns):
-            add_row(g, k, root, lanes, order[k] * q + o)
-            add_row(gradient, 0, root * pull[order[k], o], g, k)
-        for top in range(0, len(r), BAND):
-            set_product(reduced[top : top + BAND], bands[top:], g[top:])
-        add_gram(sums, reduced)
-    for i in range(p + 1):
-        sizes[i] = sums[i, i]
+def unpack(joined: Floats, sums: Floats, top: int, q: int) -> tuple[Floats, Floats, Floats]:
+    """JᵀWJ and JᵀWe from the result of a join, and each output's Σe² from the `sums`."""
+    p = len(joined) - 2
+    information, gradient, squares = zeros(p, p), zeros(1, p)[0], zeros(1, q)[0]
+    for i in range(p):
+        gradient[i] = joined[p + 1, i]
         for j in range(i, p):
-            information[i, j] = information[j, i] = sums[i, j]
-    return information, gradient[0][:p], energies, sizes, len(r)
+            information[i, j] = information[j, i] = joined[i, j]
+    for o in range(q):
+        squares[o] = sums[top + o, top + o]
+    return information, gradient, squares

@@ -22,12 +22,12 @@ def printed_branches(values: Complexes) -> tuple[Ints, Floats, Floats]:
             block = by_partial_fractions(distinct, 2 * counts, int(index))
         count = len(block)
         if value.imag:
-            turn = np.array([[value.real, -value.imag], [value.imag, value.real]])
+            pole = np.array([[value.real, -value.imag], [value.imag, value.real]])
             rows += [part for row in block for part in (2 * row.real, -2 * row.imag)]
         else:
-            turn = np.array([[value.real]])
+            pole = np.array([[value.real]])
             rows += list(block.real)
         own = slice(starts[-1], len(rows))
-        generator[own, own] = np.kron(np.eye(count), turn) + np.eye(count * len(turn), k=-len(turn))
+        generator[own, own] = np.kron(np.eye(count), pole) + np.eye(count * len(pole), k=-len(pole))
         starts.append(len(rows))
     return np.array(starts, dtype=np.int64), generator, np.array(rows)

@@ -1,8 +1,14 @@
 """The quadrature integrals F: each branch's modes, convolved with each channel.
 
-They obey f' = Jf + (u, 0, ...), which is stepped exactly for the input hold. The initial state's
-channel has no input and starts from (1, 0, ...), so its integrals are the free modes. Mode k of
-channel j is column k·c + j of F; any columns after those hold the channels themselves.
+They obey f' = Jf + (u, 0, ...), which is stepped exactly for the input hold: f ← f + Δf + Γu. The
+initial state's channel has no input and starts from (1, 0, ...), so its integrals are the free
+modes.
+
+The record is taken a chunk at a time, as a matrix `signals` with one signal in each row. With c
+channels, mode k of channel j is row k·c + j. The channels themselves follow, then their rises over
+each sample if the hold is linear, and last the residuals. A chunk is cut into as many segments as
+a vector has lanes, which are stepped side by side: sample t of segment s is in column t·LANES + s.
+Where each segment starts is found first, by leaps of a whole segment.
 """
 
 import numpy as np
@@ -10,35 +16,119 @@ import numpy as np
 from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
 from simid.numerics.dense import zeros
-from simid.sensitivity.discretise import LINEAR, transition
+from simid.numerics.products import add_recurrence, padded
+from simid.numerics.vectors import (
+    LANES,
+    add,
+    broadcast,
+    inner,
+    load,
+    multiply,
+    multiply_add,
+    repeat,
+    store,
+)
+from simid.sensitivity.discretise import LINEAR, UNBIASED_LINEAR, transition
 
-BLOCK = 128  # samples; a chunk of any multiple of this gives the same bits
 _NEGLIGIBLE = 1e-290  # below this a dying mode is cut off, as subnormal numbers are slow
+
+
+def segment_length(samples: int, rows: int, lanes: int = LANES) -> int:
+    """Segments that fill equal chunks, of which so many `rows` stay in cache.
+
+    The length is odd, as rows whose width is a power of two would collide there.
+    """
+    chunks = -(-samples // (lanes * (63 if rows <= 64 else 43)))
+    return -(-samples // (lanes * chunks)) | 1
 
 
 @kernel
 def recurrences(
-    first: int, stride: int, starts: Ints, generator: Floats, dt: float, hold: int, steps: Floats
+    first: int,
+    stride: int,
+    starts: Ints,
+    generator: Floats,
+    dt: float,
+    hold: int,
+    length: int,
+    steps: Floats,
+    squarings: Ints,
 ) -> None:
-    """The increments of the branches first, first + stride, ...
+    """Fill `steps` and the exponential's `squarings` for the branches first, first + stride, ...
 
-    A mode's row of `steps` has the weights of its branch's modes, and ends with those of u[k]
-    and u[k+1] - u[k].
+    `steps` is four matrices, one above the other, with a row for each mode: [Δ Γ Γ'], where Γ'
+    weights the rise; the Δ of a whole segment of `length` samples; the weights of a segment's
+    samples in its leap; and those of their rises.
     """
-    nowhere, no_slopes = np.empty((0, 3), dtype=np.int64), np.empty(0)
+    modes, drives = len(generator), 2 if hold == LINEAR else 1
+    nowhere, no_slopes = np.empty((0, 3), dtype=np.int64), zeros(1, drives)[0][:0]
+    hold = UNBIASED_LINEAR if hold == LINEAR else hold
     for each in range(first, len(starts) - 1, stride):
         start, size = starts[each], starts[each + 1] - starts[each]
-        matrix = zeros(size, size + 3)
+        matrix = zeros(size, size + 2)
         matrix[0, size] = 1.0
         for i in range(size):
             for j in range(size):
                 matrix[i, j] = generator[start + i, start + j]
-        step = transition(matrix, nowhere, no_slopes, size, len(no_slopes), dt, hold)[0]
+        step, _, squarings[each] = transition(
+            matrix, nowhere, no_slopes, size, len(no_slopes), dt, hold
+        )
+        # Block t of `powers` becomes [Φ^t - I, Φ^t Γ, Φ^t Γ'], for Φ = I + Δ.
+        powers = zeros((length + 1) * size, padded(size + drives))
         for i in range(size):
             for j in range(size):
-                steps[start + i, j] = step[i, j]
-            steps[start + i, -2] = step[i, size]
-            steps[start + i, -1] = step[i, size + 2] if hold == LINEAR else 0.0
+                steps[start + i, start + j] = powers[size + i, j] = step[i, j]
+            for d in range(drives):
+                steps[start + i, modes + d] = powers[i, size + d] = step[i, size + d]
+        for at in range(size * powers.shape[1], powers.size - size * powers.shape[1], LANES):
+            store(powers, at + size * powers.shape[1], load(powers, at))
+        add_recurrence(powers, step, length)
+        for i in range(size):
+            for j in range(size):
+                steps[modes + start + i, start + j] = powers[length * size + i, j]
+            for d in range(drives):
+                for t in range(length):
+                    weight = powers[(length - 1 - t) * size + i, size + d]
+                    steps[(2 + d) * modes + start + i, t] = weight
+
+
+@kernel
+def initial_state(starts: Ints, channels: Ints, r: int) -> Floats:
+    """f(0), as [channel, mode]. The initial state's channel comes after r inputs and the bias."""
+    state = zeros(len(channels), starts[-1])
+    for each in range(len(starts) - 1 if channels[-1] > r else 0):
+        state[-1, starts[each]] = 1.0
+    return state
+
+
+@kernel
+def gather(
+    u: Floats, y: Floats, channels: Ints, rises: bool, sample: int, top: int, signals: Floats
+) -> None:
+    """Put the chunk from `sample` on into `signals`, from row `top`: the channels, their `rises`
+    if wanted, and the columns of `y`. After the record's end they are zero."""
+    c, r, length = len(channels), u.shape[1], signals.shape[1] // LANES
+    drives = 2 * c if rises else c
+    for row in range(drives + y.shape[1]):
+        source, column = (u, channels[row % c]) if row < drives else (y, row - drives)
+        constant = 1.0 if row < c and column == r else 0.0
+        for s in range(LANES):
+            begin = sample + s * length
+            count = max(0, min(length, len(u) - begin))
+            # Unsigned, so that numba does not test each index for wrapping round.
+            i, j = np.uintp(top + row), np.uintp(column)
+            if row < drives and column >= r:
+                for t in range(count):
+                    signals[i, np.uintp(t * LANES + s)] = constant
+            elif c <= row < drives:
+                for t in range(count):
+                    rise = u[min(begin + t + 1, len(u) - 1), j] - u[begin + t, j]
+                    signals[i, np.uintp(t * LANES + s)] = rise
+            else:
+                for t in range(count):
+                    signals[i, np.uintp(t * LANES + s)] = source[np.uintp(begin + t), j]
+            for t in range(count, length):
+                signals[i, t * LANES + s] = 0.0
 
 
 @kernel
@@ -47,86 +137,94 @@ def quadrature(
     stride: int,
     starts: Ints,
     steps: Floats,
-    channels: Ints,
-    u: Floats,
-    sample: int,
+    rises: bool,
+    count: int,
     state: Floats,
-    f: Floats,
+    signals: Floats,
 ) -> None:
-    """Fill the branches' columns of `f` from `sample` on. `state` is carried between calls."""
-    c, r, modes = len(channels), u.shape[1], len(steps)
-    drives = zeros(c, BLOCK + 1)
-    for top in range(0, len(f), BLOCK):
-        block = f[top : top + BLOCK]
+    """Fill the branches' rows of `signals` from its channels, for a chunk of `count` samples.
+
+    state[channel, mode] goes from the chunk's first sample to the one after its last.
+    """
+    c, length = len(state), signals.shape[1] // LANES
+    for each in range(first, len(starts) - 1, stride):
+        start, stop = starts[each], starts[each + 1]
+        _leap(steps, start, stop, rises, state, signals)
+        _step(steps, start, stop, rises, c, signals)
+        if count < length * LANES:
+            whole, rest = count // length, count % length
+            for i in range(start, stop):
+                for j in range(c):
+                    state[j, i] = signals[i * c + j, rest * LANES + whole]
+                    for s in range(whole, LANES):
+                        for t in range(rest if s == whole else 0, length):
+                            signals[i * c + j, t * LANES + s] = 0.0
+
+
+@inner
+def _leap(steps: Floats, start: int, stop: int, rises: bool, state: Floats, f: Floats) -> None:
+    """Find the first sample of every segment for the modes from `start` to `stop`."""
+    (c, modes), width, down = state.shape, f.shape[1], steps.shape[1]
+    # What the channels add to a leap is put where that segment's first sample will go.
+    for i in range(start, stop, 2):
         for j in range(c):
-            channel = channels[j]
-            for t in range(len(block) + 1):
-                now = min(sample + top + t, len(u) - 1)
-                drives[j, t] = u[now, channel] if channel < r else 1.0 if channel == r else 0.0
-            if first == 0 and state.shape[1] > modes:
-                for t in range(len(block)):
-                    block[t, modes * c + j] = drives[j, t]
-        for each in range(first, len(starts) - 1, stride):
-            start, stop = starts[each], starts[each + 1]
-            step = steps[start:stop]
-            for j in range(c):
-                x = state[j][start:stop]
-                if sample + top == 0:
-                    x[0] = 1.0 if channels[j] > r else 0.0
-                for k in range(len(x)):
-                    if abs(x[k]) < _NEGLIGIBLE:
-                        x[k] = 0.0
-                if len(x) <= 4:
-                    _short(step, drives[j], x, block, start * c + j, c)
-                else:
-                    _long(step, drives[j], x, block, start * c + j, c)
+            one = two = repeat(0.0)
+            for d in range(2 if rises else 1):
+                weights, drives = ((2 + d) * modes + i) * down, ((modes + d) * c + j) * width
+                for t in range(width // LANES):
+                    drive = load(f, drives + t * LANES)
+                    one = multiply_add(broadcast(steps, weights + t), drive, one)
+                    two = multiply_add(broadcast(steps, weights + down + t), drive, two)
+            store(f, (i * c + j) * width, one)
+            store(f, ((i + 1) * c + j) * width, two)
+    for s in range(LANES):
+        for j in range(c):
+            after = 0.0  # the next mode, before this leap changed it
+            for i in range(stop - 1, start - 1, -1):
+                # Unsigned, so that numba does not test each index for wrapping round.
+                row, own, channel = np.uintp(modes + i), np.uintp(i), np.uintp(j)
+                total = f[np.uintp(i * c + j), s] + steps[row, np.uintp(i + 1)] * after
+                for k in range(start, i + 1):
+                    total += steps[row, np.uintp(k)] * state[channel, np.uintp(k)]
+                after = f[np.uintp(i * c + j), s] = state[channel, own]
+                total += after
+                state[channel, own] = 0.0 if abs(total) < _NEGLIGIBLE else total
 
 
-@kernel
-def _short(step: Floats, drive: Floats, x: Floats, f: Floats, column: int, c: int) -> None:
-    """The usual branch, of one real eigenvalue or one pair, kept in registers."""
-    last = len(x) - 1
-    x0, x1, x2, x3 = x[0], x[1], x[last - 1], x[last]
-    row0, row1, row2, row3 = _row(step, 0), _row(step, 1), _row(step, last - 1), _row(step, last)
-    # Unsigned, so that numba does not test each index for wrapping round.
-    at0, at1 = np.uintp(column), np.uintp(column + c)
-    at2, at3 = np.uintp(column + 2 * c), np.uintp(column + 3 * c)
-    for t in range(len(f)):
-        now, rise = drive[t], drive[t + 1] - drive[t]
-        f[t, at0], f[t, at1] = x0, x1
-        if last > 1:
-            f[t, at2], f[t, at3] = x2, x3
-            rest2 = row2[4] * now + row2[5] * rise + (row2[0] * x0 + row2[1] * x1)
-            rest3 = row3[4] * now + row3[5] * rise + (row3[0] * x0 + row3[1] * x1)
-            x2, x3 = (
-                (x2 + rest2) + (row2[2] * x2 + row2[3] * x3),
-                (x3 + rest3) + (row3[2] * x2 + row3[3] * x3),
-            )
-        x0, x1 = (
-            (x0 + (row0[4] * now + row0[5] * rise)) + (row0[0] * x0 + row0[1] * x1),
-            (x1 + (row1[4] * now + row1[5] * rise)) + (row1[0] * x0 + row1[1] * x1),
-        )
-    x[last - 1], x[last] = x2, x3
-    x[0], x[1] = x0, x1
+@inner
+def _step(steps: Floats, start: int, stop: int, rises: bool, c: int, f: Floats) -> None:
+    """Step those modes through the segments, two at a time, which stay in registers.
 
-
-@kernel
-def _row(step: Floats, i: int) -> tuple[float, float, float, float, float, float]:
-    return step[i, 0], step[i, 1], step[i, 2], step[i, 3], step[i, -2], step[i, -1]
-
-
-@kernel
-def _long(step: Floats, drive: Floats, x: Floats, f: Floats, column: int, c: int) -> None:
-    """Any branch. A mode depends on those before it and, in a pair, on the next."""
-    size = len(x)
-    for t in range(len(f)):
-        now, rise = drive[t], drive[t + 1] - drive[t]
-        for i in range(size):
-            f[t, column + i * c] = x[i]
-        after = 0.0  # the next mode, before this step changed it
-        for i in range(size - 1, -1, -1):
-            total = step[i, -2] * now + step[i, -1] * rise + step[i, i + 1] * after
-            for j in range(i + 1):
-                total += step[i, j] * x[j]
-            after = x[i]
-            x[i] += total
+    A mode depends on those before it in its branch and, in a pair, on the next.
+    """
+    modes, width, down = len(steps) // 4, f.shape[1], steps.shape[1]
+    apart, i = c * width, start
+    while i < stop:
+        # If the next mode begins a pair, this one goes alone, as both of the two.
+        alone = i + 1 == stop or (i + 2 < stop and steps[i + 1, i + 2] != 0.0)
+        other = i if alone else i + 1
+        upper, lower = i * down, other * down
+        d00, d01 = repeat(steps[i, i]), repeat(0.0 if alone else steps[i, other])
+        d10, d11 = repeat(0.0 if alone else steps[other, i]), repeat(steps[other, other])
+        for j in range(c):
+            x0, x1 = load(f, i * apart + j * width), load(f, other * apart + j * width)
+            for at in range(j * width, (j + 1) * width - LANES, LANES):
+                drive = load(f, at + modes * apart)
+                one = multiply(broadcast(steps, upper + modes), drive)
+                two = multiply(broadcast(steps, lower + modes), drive)
+                if rises:
+                    drive = load(f, at + (modes + 1) * apart)
+                    one = multiply_add(broadcast(steps, upper + modes + 1), drive, one)
+                    two = multiply_add(broadcast(steps, lower + modes + 1), drive, two)
+                k = start
+                while k < i:
+                    mode = load(f, at + k * apart)
+                    one = multiply_add(broadcast(steps, upper + k), mode, one)
+                    two = multiply_add(broadcast(steps, lower + k), mode, two)
+                    k += 1
+                one = multiply_add(d01, x1, multiply_add(d00, x0, one))
+                two = multiply_add(d11, x1, multiply_add(d10, x0, two))
+                x0, x1 = add(x0, one), add(x1, two)
+                store(f, i * apart + at + LANES, x0)
+                store(f, other * apart + at + LANES, x1)
+        i = other + 1

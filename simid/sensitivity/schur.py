@@ -1,6 +1,6 @@
 """The route to the same component matrices that takes no powers of A.
 
-In coordinates where A has no entry between two branches (see `blocks`), one more Sylvester
+In coordinates where A has no entry between two branches (see `numerics.blocks`), one more Sylvester
 equation for each parameter does the same for the derivative: it moves the coupling that ∂A makes
 between branches into ∂B and ∂C. Each branch is then a small system of its own, whose components
 are its Newton polynomials.
@@ -8,23 +8,30 @@ are its Newton polynomials.
 
 from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
+from simid.numerics.blocks import between
 from simid.numerics.dense import identity, product
 from simid.numerics.products import (
     add_product,
     add_row,
-    clear,
-    refold,
     set_product,
+    set_row,
     set_transposed,
+    unfilled,
 )
+from simid.numerics.sylvester import sylvester
+from simid.numerics.vectors import inner
 from simid.sensitivity.augment import moments
 
 
 @kernel
-def change_coordinates(
-    value: Floats, changes: Floats, d: Floats, v: Floats, v_inverse: Floats
+def decouple(
+    value: Floats, changes: Floats, d: Floats, v: Floats, v_inverse: Floats, labels: Ints
 ) -> Floats:
-    """S in the coordinates of D = V⁻¹AV. Its derivatives follow in place."""
+    """S in the coordinates of the `Blocks` D = V⁻¹AV. Its derivatives follow in place.
+
+    X takes up the change of D between branches: C·X is added to ∂C, and X·B taken from ∂B. What
+    is left of ∂D between branches is not to be read.
+    """
     n, rows, columns = len(d), len(value), value.shape[1]
     before, after = identity(rows), identity(columns)
     for i in range(n):
@@ -34,25 +41,34 @@ def change_coordinates(
     for i in range(n):
         for j in range(n):
             modal[i, j] = d[i, j]
-    spare = changes.copy()
-    set_transposed(refold(spare, columns)[:n], v, refold(changes, columns)[:n])
-    clear(changes)
-    for j in range(columns):
-        set_product(changes[j * rows : j * rows + n], v_inverse, spare[j * rows : j * rows + n])
-        for i in range(j * rows + n, j * rows + rows):
-            add_row(changes, i, 1.0, spare, i)
+    _change_coordinates(changes, v, v_inverse, columns)
+    x = sylvester(d, d, between(labels), changes, rows)
+    for j in range(n):
+        add_product(changes[j * rows + n : j * rows + rows], modal[n:], x[j * n : j * n + n])
+        for channel in range(n, columns):
+            for i in range(n):
+                add_row(changes, channel * rows + i, -modal[j, channel], x, j * n + i)
     return modal
 
 
-@kernel
-def decouple(modal: Floats, changes: Floats, n: int, x: Floats) -> None:
-    """Add C·X to ∂C and take X·B from ∂B, for the X of `blocks.turn`."""
-    rows = len(modal)
-    for j in range(n):
-        add_product(changes[j * rows + n : j * rows + rows], modal[n:], x[j * n : j * n + n])
-        for channel in range(n, modal.shape[1]):
-            for i in range(n):
-                add_row(changes, channel * rows + i, -modal[j, channel], x, j * n + i)
+@inner
+def _change_coordinates(changes: Floats, v: Floats, v_inverse: Floats, columns: int) -> None:
+    """Multiply the derivatives' first n columns by V, and their first n rows by V⁻¹.
+
+    It goes a row and then a column at a time, so that the copy stays in cache.
+    """
+    n, rows, width = len(v), len(changes) // columns, changes.shape[1]
+    given, found = unfilled(n, width), unfilled(n, width)
+    for i in range(rows):
+        for j in range(n):
+            set_row(given, j, changes, j * rows + i)
+        set_transposed(found, v, given)
+        for j in range(n):
+            set_row(changes, j * rows + i, found, j)
+    for j in range(columns):
+        for i in range(n):
+            set_row(given, i, changes, j * rows + i)
+        set_product(changes[j * rows : j * rows + n], v_inverse, given)
 
 
 @kernel

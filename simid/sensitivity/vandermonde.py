@@ -4,6 +4,8 @@ The kernels that take `first` and `stride` do the branches first, first + stride
 only to those branches' rows, so that threads can share them out.
 """
 
+import math
+
 import numpy as np
 
 from simid.algebra import branch
@@ -12,6 +14,26 @@ from simid.base.jit import kernel
 from simid.numerics.dense import zeros
 from simid.numerics.products import refold, set_product
 from simid.sensitivity.augment import moments
+
+
+@kernel
+def promises(values: Complexes, labels: Ints) -> bool:
+    """Whether this route is likely to pass the self-check, from the eigenvalues and their branches.
+
+    A branch's row of W is the product of (s - z)/(λ - z) over the other branches' nodes z, and the
+    powers of Ā grow like those of the largest eigenvalue. That says roughly by how much the terms
+    W[k, l]·Ā^l outweigh their sum. The limit is where random models begin to fail.
+    """
+    largest = worst = 0.0
+    for i in range(len(values)):
+        largest = max(largest, abs(values[i]))
+    for i in range(len(values)):
+        total = 1.0
+        for j in range(len(values)):
+            if labels[j] != labels[i]:
+                total *= (largest + abs(values[j])) / abs(values[i] - values[j])
+        worst = max(worst, total * total)
+    return worst * math.pow(3.0, len(values)) <= 5e5
 
 
 @kernel
@@ -47,11 +69,11 @@ def inverse_rows(
 
 @kernel
 def components(
-    first: int, stride: int, starts: Ints, inverse: Floats, markov: Floats, out: Floats
+    first: int, stride: int, starts: Ints, inverse: Floats, powers: Floats, out: Floats
 ) -> None:
-    """The branches' component matrices, from their rows of W and the `markov` powers."""
-    by_power = refold(markov, len(inverse))
-    by_mode = refold(out[: len(markov)], len(inverse))
+    """The branches' component matrices, from their rows of W and the `powers`."""
+    by_power = refold(powers, len(inverse))
+    by_mode = refold(out[: len(powers)], len(inverse))
     for each in range(first, len(starts) - 1, stride):
         start, stop = starts[each], starts[each + 1]
         set_product(by_mode[start:stop], inverse[start:stop], by_power)

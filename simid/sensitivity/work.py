@@ -1,8 +1,8 @@
 """The record of a pass, and its operation counts for the simulated flight computer.
 
 The counts follow the kernels loop by loop, for a machine that pads nothing; a multiplication or
-an addition is one operation. analysis/operation_counts.py checks them against the code. Both
-methods get the same freedom: work on the parameters is split by parameter, and a sum by its terms.
+an addition is one operation. analysis/pass_counts.py checks them against the code. Both methods
+get the same freedom: work on the parameters is split by parameter, and a sum by its terms.
 """
 
 from itertools import pairwise
@@ -12,26 +12,36 @@ from simid.base.work import Chain, Phase, Step, serial
 from simid.sensitivity.check import PROBES
 from simid.sensitivity.discretise import TERMS
 from simid.sensitivity.join import BAND
+from simid.sensitivity.quadrature import segment_length
+
+STEIN, GRAM, REFLECTIONS = range(3)  # ways to compress F, from the quickest to the most accurate
 
 
 class Attempt(NamedTuple):
     """One try of one route.
 
-    `iterations` is the QR sweeps or, for CLDE, the squarings. Branch i has the modes from
-    starts[i] to starts[i + 1]. F has `columns` columns, compressed to `rank` rows: by reflections
-    if `orthogonal`. `refined` blocks took a Newton step. A `repeat` goes over the record again
-    with the components of the try before.
+    Branch i has the modes from starts[i] to starts[i + 1], and its exponential took squarings[i].
+    F has `columns` columns for so many `channels`. It was compressed to `rank` rows in the way
+    that `summation` names, and Stein's equation served so many `pairs` of modes. `refined` blocks
+    took a Newton step. A `factored` G was never formed. A `repeat` goes over the record again with
+    the components of the try before.
+
+    For CLDE, `columns` is the length of z, and `nonzeros` are those of `clde._nonzeros`.
     """
 
     route: str
-    iterations: int
-    starts: tuple[int, ...] = ()
-    channels: int = 0
-    columns: int = 0
+    sweeps: int
+    starts: tuple[int, ...]
+    squarings: tuple[int, ...]
+    channels: int
+    columns: int
     rank: int = 0
+    pairs: int = 0
+    summation: int = GRAM
     refined: bool = False
-    orthogonal: bool = False
+    factored: bool = False
     repeat: bool = False
+    nonzeros: tuple[int, int, int] = (0, 0, 0)
 
 
 class Work(NamedTuple):
@@ -61,9 +71,12 @@ def phases(work: Work, workers: int) -> tuple[Phase, ...]:
     n, first = work.n, work.attempts[0]
     found: list[Phase] = []
     if first.route != "clde":
-        found.append(serial(Step("eigenvalues", n * n * (5 * n + 25 * first.iterations + 24))))
+        found.append(serial(Step("eigenvalues", n * n * (5 * n + 25 * first.sweeps + 24))))
     for attempt in work.attempts:
-        found += (_clde if attempt.route == "clde" else _components)(work, attempt, workers)
+        if attempt.route == "clde":
+            found += _clde(work, attempt, workers)
+        else:
+            found += _Counts(work, attempt, workers).phases()
     return tuple(found)
 
 
@@ -71,60 +84,117 @@ def _split(stage: str, scalar: float, vector: float, parts: int) -> Phase:
     return ((Step(stage, scalar / parts, vector / parts),),) * parts
 
 
-def _components(work: Work, attempt: Attempt, workers: int) -> list[Phase]:
-    n, q, c = work.n, work.q, attempt.channels
-    lanes = work.p + 1 + (PROBES + attempt.refined if attempt.route == "schur" else 0)
-    sizes = [stop - start for start, stop in pairwise(attempt.starts)]
-    branches = tuple(_branch(work, attempt, size, lanes) for size in sizes)
-    found = []
-    if attempt.repeat:
-        branches = tuple(chain[-1:] for chain in branches)
-    elif attempt.route == "schur":
-        rows, columns = n + q, n + c
+class _Counts:
+    """The counts of one try of the component matrices."""
+
+    def __init__(self, work: Work, attempt: Attempt, workers: int) -> None:
+        self.work, self.attempt, self.workers = work, attempt, workers
+        self.n, self.q, self.p, self.c = work.n, work.q, work.p, attempt.channels
+        self.schur, self.drives = attempt.route == "schur", 1 + (work.hold == "linear")
+        self.lanes = work.p + 1 + (PROBES + attempt.refined if self.schur else 0)
+        self.sizes = [stop - start for start, stop in pairwise(attempt.starts)]
+        self.top = (2 * work.n + self.drives) * self.c
+        self.length = segment_length(work.samples, self.top + work.q, 1)
+        self.chunks = -(-work.samples // self.length)
+
+    def phases(self) -> list[Phase]:
+        branches = tuple(map(self._branch, self.sizes, self.attempt.squarings))
+        if self.attempt.repeat:
+            return [tuple(chain[-1:] for chain in branches), *self._join(), self._check()]
+        return [*self._before_branches(), branches, *self._join(), self._check()]
+
+    def _before_branches(self) -> list[Phase]:
+        n, q, c, lanes = self.n, self.q, self.c, self.lanes
+        parts, rows, columns = min(self.workers, lanes), n + q, n + c
+        scaling = 2 * (self.work.entries + rows * columns)
+        if not self.schur:
+            scalar, vector = self._moments(n)
+            return [_split("powers", scalar + scaling, vector, parts)]
+        blocks = n * n * ((34 * n + 140) if self.attempt.refined else (5 * n + 45))
         moving = 2 * rows * columns * (rows + columns)
-        each_lane = 2 * (c + 2) * rows * columns + 4 * n * n * (n + q + c + 1.5)
-        blocks = n * n * ((30 * n + 100) if attempt.refined else (5 * n + 25))
-        found.append(serial(Step("block form", blocks + moving)))
-        found.append(_split("decouple", 50 * n * n, each_lane * lanes, min(workers, lanes)))
-    else:
-        scalar, vector = _moments(n, q, c, lanes)
-        found.append(_split("powers", scalar + 2 * work.entries, vector, min(workers, lanes)))
-    terms = 2 * attempt.columns * q * lanes * (1 if attempt.route == "schur" else 2)
-    check = Step("self-check", c * (8 * n * n + 3 * q * lanes + 8 * n * q) + 12 * lanes, terms)
-    return [*found, branches, *_join(work, attempt, lanes, workers), serial(check)]
+        each_lane = 2 * n * n * (rows + columns + q + c + 5) + 2 * rows * columns
+        if not self.attempt.factored:
+            each_lane += c * q * rows  # the paths
+        return [
+            serial(Step("block form", blocks + moving + scaling)),
+            _split("decouple", 50 * n * n, each_lane * lanes, parts),
+        ]
 
+    def _branch(self, size: int, squarings: int) -> Chain:
+        """A branch with `size` modes."""
+        nodes, q, c, drives, length = 2 * self.n, self.q, self.c, self.drives, self.length
+        leap = size * (2 * length * drives + size + 4)
+        step = size * (size + 2 * drives + 2)
+        vector: float = c * self.chunks * (leap + (length - 1) * step)
+        if not self.attempt.repeat:
+            vector += _transition(size + drives, size, 0, self.work.hold, squarings)
+            vector += 2 * length * (size + drives) * size * (size + 1)
+        quadrature, m = Step("quadrature", 0, vector), size // 2
+        if self.attempt.factored:
+            responses = m * m * (m * (4 * c + 2 * q + 4 * m + 28 + 4 * c) + 4 * q * c)
+            return Step("components", responses), quadrature
+        if self.schur:
+            return Step("components", *self._moments(m)), quadrature
+        rows = nodes * (8 * nodes + size * (4 * size + 6)) + (nodes - size) * size * (4 * size + 13)
+        components = 2 * size * nodes * c * q * self.lanes
+        return Step("inverse rows", rows), Step("components", 0, components), quadrature
 
-def _branch(work: Work, attempt: Attempt, size: int, lanes: int) -> Chain:
-    """A branch with `size` modes. Its exponential is taken to need one squaring."""
-    nodes, c = 2 * work.n, attempt.channels
-    each_sample = {2: 17, 4: 41}.get(size, 1 + size * (size + 7))
-    steps = _transition(size + 2 + (work.hold == "linear"), size, 0, work.hold, 1)
-    quadrature = Step("quadrature", work.samples * c * each_sample, 0 if attempt.repeat else steps)
-    if attempt.route == "schur":
-        return Step("components", *_moments(size // 2, work.q, c, lanes)), quadrature
-    rows = nodes * (8 * nodes + size * (4 * size + 6)) + (nodes - size) * size * (4 * size + 13)
-    components = 2 * size * nodes * c * work.q * lanes
-    return Step("inverse rows", rows), Step("components", 0, components), quadrature
+    def _moments(self, m: int) -> tuple[float, float]:
+        """The scalar and the vector operations of 2m polynomials in m states."""
+        q, c = self.q, self.c
+        each_step = 2 * c * (2 * m * (m + q) + q + 2 * m)
+        return 4 * m * m * c * (m + 1), self.lanes * (2 * m * each_step + 2 * m * (m + q + c))
 
+    def _join(self) -> list[Phase]:
+        q, p, samples, attempt = self.q, self.p, self.work.samples, self.attempt
+        k, rank, parts = attempt.columns, attempt.rank, min(self.workers, samples)
+        if not self.work.summed:
+            vector = 2 * samples * (k + q * (k * self.lanes + p + 1))
+            return [_split("join", 0, vector, parts)]
+        found = [_split("join", 0, self.chunks * self.length * self._each_sample(), parts)]
+        if attempt.summation == STEIN:
+            found.append(serial(self._stein()))
+        if attempt.factored:
+            return [*found, _split("join", *self._factors(), min(self.workers, p + 1))]
+        if attempt.summation != REFLECTIONS:
+            found.append(serial(Step("join", 7 * rank * k, rank * rank * k)))
+        triangle = sum(min(BAND, rank - top) * (k - top) for top in range(0, rank, BAND))
+        each_output = (p + 1) * (4 * k + 2 * triangle + rank * (p + 2))
+        return [*found, _split("join", 0, q * each_output, min(self.workers, q))]
 
-def _moments(m: int, q: int, c: int, lanes: int) -> tuple[float, float]:
-    """The scalar and the vector operations of 2m polynomials in m states."""
-    each_step = 2 * c * (2 * m * (m + q) + q + 2 * m)
-    return 4 * m * m * c * (m + 1), lanes * (2 * m * each_step + 2 * m * (m + q + c))
+    def _each_sample(self) -> float:
+        """The residuals, and the sums of products."""
+        q, c, k, pairs = self.q, self.c, self.attempt.columns, self.attempt.pairs
+        live = self.top if self.attempt.summation == STEIN else k
+        unsummed = pairs * c * c - min(pairs, 2 * self.n) * c * (c + 1) / 2
+        reflections = 2 * k * k if self.attempt.summation == REFLECTIONS else 0
+        return 2 * q * (k + live + 1) + live * (live + 1) - 2 * unsummed + reflections
 
+    def _stein(self) -> Step:
+        modes, c, drives, pairs = 2 * self.n, self.c, self.drives, self.attempt.pairs
+        transform = modes * modes * (14 / 3 * modes + 2 * (2 + 2 * c + c * c * drives))
+        return Step("join", 50 * pairs, transform + pairs * c * (c + 1) * (22 + 4 * drives))
 
-def _join(work: Work, attempt: Attempt, lanes: int, workers: int) -> list[Phase]:
-    q, p, samples, k, rank = work.q, work.p, work.samples, attempt.columns, attempt.rank
-    parts = min(workers, samples)
-    if not work.summed:
-        return [_split("join", 0, 2 * samples * (k + q * (k + 1) * lanes), parts)]
-    compress = 4 * k * k if attempt.orthogonal else k * (k + 1)
-    found = [_split("join", 3 * q * samples, samples * (4 * k * q + compress), parts)]
-    if not attempt.orthogonal:
-        found.append(serial(Step("join", 7 * rank * k, rank * rank * k)))
-    triangle = sum(min(BAND, rank - top) * (k - top) for top in range(0, rank, BAND))
-    each_output = lanes * (4 * k + 2 * triangle) + rank * (p + 1) * (2 * lanes - p)
-    return [*found, _split("join", 0, q * each_output, min(workers, q))]
+    def _factors(self) -> tuple[float, float]:
+        """The scalar and the vector operations of the join that never forms G."""
+        q, c, k, lanes = self.q, self.c, self.attempt.columns, self.p + 1
+        z = self.n + k - 2 * self.n * c
+        states = [size // 2 for size in self.sizes]
+        inner, views = (sum(m * (m + extra) for m in states) for extra in (c, 0))
+        terms = sum(m * m * (m + c) for m in states)
+        sparse = self.n * c + sum(m * m * c * (2 + 3 * m / 2) for m in states)
+        signals = 2 * sparse * (k + inner + z + 2 * q)
+        information = 2 * terms * q * (z + 1) + q * views * views
+        products = 2 * inner * (inner + 2 * q * z) + 2 * q * z * z + (inner + q * z) * (lanes + 3)
+        return terms * terms, signals + information + lanes * products
+
+    def _check(self) -> Phase:
+        n, q, c, k, lanes = self.n, self.q, self.c, self.attempt.columns, self.lanes
+        if self.attempt.factored:
+            terms = 2 * c * lanes * (q * (n + 2) + n * (c + 2))
+        else:
+            terms = (2 * k + 3 * c) * q * lanes * (1 if self.schur else 2)
+        return serial(Step("self-check", 8 * c * n * (n + q) + 12 * lanes, terms))
 
 
 def _transition(size: int, n: int, lanes: float, hold: str, squarings: int) -> float:
@@ -137,16 +207,15 @@ def _transition(size: int, n: int, lanes: float, hold: str, squarings: int) -> f
 
 def _clde(work: Work, attempt: Attempt, workers: int) -> list[Phase]:
     """Each worker takes a share of the parameters, and repeats the model's own equations."""
-    n, r, q, p, entries, samples, hold, summed, _ = work
-    size = n + r + 1 + (r if hold == "linear" else 0)
+    n, _, q, p, _, samples, hold, summed, _ = work
+    size, (of_states, of_all, entries) = attempt.columns, attempt.nonzeros
     parts = max(1, min(workers, p))
-    share = (p + 1) / parts
+    share = (2 if p == 1 else p) / parts  # `transition` gives two lanes at least
     sparse = (1 if hold == "delta" else TERMS) * 3 * n * entries / parts
-    # C is taken to have one entry for each output, as when the outputs are states.
-    each_sample = 2 * n * size + share * 2 * (n * (size + n + 1) + q)
+    each_sample = n * (2 * size + 3) + 2 * of_all + share * 2 * (n * (size + n + 1) + of_states)
     chain = (
-        Step("discretise", sparse, _transition(size, n, share, hold, attempt.iterations)),
-        Step("propagate", samples * 6 * q, samples * each_sample),
+        Step("discretise", sparse, _transition(size, n, share, hold, attempt.squarings[0])),
+        Step("propagate", samples * 4 * q * summed, samples * each_sample),
     )
     join = _split("join", 0, samples * q * (p + 1) * (p + 2), parts)
     return [(chain,) * parts, join] if summed else [(chain,) * parts]

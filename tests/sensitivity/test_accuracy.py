@@ -6,10 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from simid.sensitivity.discretise import discretise
-from simid.sensitivity.engine import Engine
-from tests import aircraft
-from tests.sensitivity.reference import (
+from analysis.systems import aircraft
+from analysis.systems.reference import (
     error,
     from_dense,
     general_system,
@@ -17,7 +15,9 @@ from tests.sensitivity.reference import (
     sums_error,
     system_of,
 )
-from tests.sensitivity.spectra import FAMILIES, dense_system
+from analysis.systems.spectra import FAMILIES, dense_system
+from simid.sensitivity.discretise import discretise
+from simid.sensitivity.engine import Engine
 
 DT = 0.02
 FLEET = aircraft.fleet()

@@ -1,12 +1,17 @@
 """The choice of route, threads, and the record of the work."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
+from analysis.systems import aircraft
+from analysis.systems.reference import reference, sums_error, system_of
 from simid.sensitivity.engine import Engine
-from simid.sensitivity.work import phases
-from tests import aircraft
-from tests.sensitivity.reference import reference, sums_error, system_of
+from simid.sensitivity.work import GRAM, REFLECTIONS, phases
 
 
 def sums(engine, system, samples=200, seed=0):
@@ -23,11 +28,22 @@ def operations(graph):
     return sum(step.scalar + step.vector for phase in graph for chain in phase for step in chain)
 
 
+def added_work(work):
+    """The operations of 2,709 more samples, which are whole chunks of any size."""
+    longer, long = (operations(phases(work._replace(samples=k * 2709), 1)) for k in (2, 1))
+    return longer - long
+
+
+def test_a_route_that_is_bound_to_fail_is_not_tried():
+    work = sums(Engine(), at_start(aircraft.b747(5, actuators=True))).work
+    assert [each.route for each in work.attempts] == ["schur"]
+
+
 def test_a_route_that_keeps_failing_is_tried_ever_more_rarely_and_comes_back():
-    engine, hard = Engine(), at_start(aircraft.b747(5, actuators=True))
+    engine, hard = Engine(), system_of([[400.0]], [[1.0]], free=[(0, 0)])
     tried = [[each.route for each in sums(engine, hard).work.attempts] for _ in range(16)]
     assert [k for k, routes in enumerate(tried) if "vandermonde" in routes] == [0, 1, 3, 7, 15]
-    assert all(routes[-1] == "schur" for routes in tried)
+    assert all(routes[-1] == "clde" for routes in tried)
     easy = at_start(aircraft.f4e(2))
     assert [sums(engine, easy).route for _ in range(16)][-1] == "vandermonde"
 
@@ -39,7 +55,7 @@ def test_reflections_replace_the_gram_matrix_where_it_would_lose_the_digits():
     u = np.full((200, 1), -2.6)
     y, dy = reference(system, u, 0.02)
     result = Engine().normal_equations(system, u, y + 1, 0.02, np.ones(1), "zero")
-    assert [each.orthogonal for each in result.work.attempts] == [False, True]
+    assert [each.summation for each in result.work.attempts] == [GRAM, REFLECTIONS]
     assert sums_error(result, y + 1, np.ones(1), y, dy) < 1e-10
 
 
@@ -64,7 +80,7 @@ def test_a_wild_matrix_ends_the_pass(value):
 def test_threads_change_no_bit(axes, threads):
     system = at_start(aircraft.b747(5, axes)).starting_at(np.ones(4 + 4 * (axes == "both")), True)
     one, many = (sums(Engine("cm", count), system, 3000) for count in (1, threads))
-    assert one.work == many.work
+    assert one.work == many.work  # one thread takes the lateral axis through `whole`
     for field in ("information", "gradient", "squares"):
         assert np.array_equal(getattr(one, field), getattr(many, field))
     u = np.random.default_rng(1).normal(size=(1500, system.r))
@@ -87,8 +103,7 @@ def test_only_clde_costs_more_for_each_sample_as_parameters_multiply():
     def each_sample(method, p):
         system = at_start(aircraft.b747(5, "lateral"))
         system = system._replace(where=system.where[:p], slopes=system.slopes[:p], p=p)
-        work = sums(Engine(method), system).work
-        return operations(phases(work._replace(samples=201), 1)) - operations(phases(work, 1))
+        return added_work(sums(Engine(method), system).work)
 
     assert each_sample("cm", 12) == pytest.approx(each_sample("cm", 3))
     assert each_sample("clde", 12) > 3 * each_sample("clde", 3)
@@ -97,3 +112,31 @@ def test_only_clde_costs_more_for_each_sample_as_parameters_multiply():
 def test_clde_is_split_by_parameter():
     work = sums(Engine("clde"), at_start(aircraft.f4e(2))).work
     assert [len(phases(work, workers)[0]) for workers in (1, 3, 100)] == [1, 3, 7]
+
+
+def test_the_work_on_a_sample_is_linear_in_the_order():
+    def each_sample(n):
+        modes = [[[-1.0, w], [-w, -1.0]] for w in 3.0 * np.arange(1, n // 2 + 1)]
+        system = system_of(block_diag(*modes), np.ones((n, 3)), np.ones((2, n)), free=[(0, 0)])
+        return added_work(sums(Engine(), system, 3000).work)
+
+    assert each_sample(32) < 4.1 * each_sample(8)
+
+
+@pytest.mark.parametrize("method", ["cm", "clde"])
+def test_neither_method_pays_for_a_bias_or_an_input_that_is_not_used(method):
+    def cost(b, bias):
+        system = system_of([[-1.0, 2.0], [-3.0, -1.0]], b, free=[(0, 0), (1, 0)], bias=bias)
+        return operations(phases(sums(Engine(method), system).work, 1))
+
+    plain = cost([[0.0], [1.0]], 0.0)
+    assert cost([[0.0, 0.0], [1.0, 0.0]], 0.0) == plain
+    assert cost([[0.0], [1.0]], 0.5) == cost([[0.0, 0.5], [1.0, 0.5]], 0.0) > 1.1 * plain
+
+
+def test_the_operation_counts_match_the_operations_executed():
+    script = Path(__file__).parents[2] / "analysis" / "pass_counts.py"
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    for kind in ("schur with Stein", "factored with Stein", "with reflections", "clde"):
+        assert kind in done.stdout

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from tests.sensitivity.reference import WIDE, from_dense, system_of
+from .reference import WIDE, from_dense, system_of
 
 
 def _pair(real, imag):

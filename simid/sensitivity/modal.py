@@ -1,0 +1,274 @@
+"""The join of a large model, which uses the structure of G and never forms it.
+
+Once the branches are decoupled (see `schur`), θ acts only through their own small matrices. For a
+branch x' = Dx + Bu, y = Cx of m states, with the modes φ_k and polynomials π_k of `grouping`,
+
+    ∂y = ∂C·x + Σ_(k<m) C π_k(D) [∂D ∂B]·(φ_k * [x; u]).
+
+The signals z = (x, u) and h = φ_k * [x; u] are a few combinations T of F's columns. So the
+information about the entries of [∂D ∂B], the inner ones, and those of ∂C and the feedthrough, the
+outer ones, comes from the Gram matrix of h and z, and has no sum over the outputs left in it. With
+Ψ the derivatives of those entries by θ, JᵀWJ = Ψᵀ·(that information)·Ψ.
+
+An inner entry is numbered by its branch, its column of [D B] and its row, and a signal h likewise
+by its branch, that column and k.
+"""
+
+import math
+
+import numpy as np
+
+from simid.base.arrays import Floats, Ints
+from simid.base.jit import kernel
+from simid.numerics.dense import integers, zeros
+from simid.numerics.products import (
+    add_magnitudes,
+    add_product,
+    add_row,
+    add_symmetric,
+    aligned,
+    clear,
+    padded,
+    set_product,
+    set_row,
+    set_transposed,
+    unfilled,
+)
+from simid.numerics.vectors import LANES, inner, load, multiply, multiply_add, repeat, store
+
+
+@kernel
+def pays(labels: Ints, c: int, q: int, p: int) -> bool:
+    """Whether this join takes clearly fewer operations than forming G and joining that."""
+    n = len(labels)
+    columns, inside, outside = 2 * n * c, n * c, q * n
+    for i in range(n):
+        for j in range(n):
+            inside += labels[i] == labels[j]
+    structured = 2 * inside * (inside + 2 * outside) + (inside + outside) * p
+    return 2 * p * q * columns * (columns + p) > 3 * (p + 16) * structured + 400_000
+
+
+@kernel
+def responses(
+    starts: Ints, generator: Floats, modal: Floats, columns: int
+) -> tuple[Floats, Floats, Floats]:
+    """T, with a row for each signal h and then for z; the views; and -Yᵀ.
+
+    `modal` is [A B; C D] in the branches' coordinates. If there is a feedthrough, z and F's
+    `columns` end with the channels. The views are the columns of each C π_k(D), as rows.
+    """
+    n = len(generator) // 2
+    q, c = len(modal) - n, modal.shape[1] - n
+    count, fed = n * c, columns - 2 * n * c
+    for each in range(len(starts) - 1):
+        count += (starts[each + 1] - starts[each]) ** 2 // 4
+    t, views, outputs = zeros(count + n + fed, columns), zeros(count - n * c, q), zeros(q, columns)
+    signal = view = 0
+    for each in range(len(starts) - 1):
+        start, size = starts[each], starts[each + 1] - starts[each]
+        first, m, sigma = start // 2, size // 2, generator[start + 1, start]
+        now, before = zeros(m, m), zeros(m, m)
+        for a in range(m):
+            now[a, a] = 1.0
+        for k in range(start, start + size):
+            for a in range(m):
+                for b in range(m):
+                    for j in range(c):
+                        t[count + first + a, k * c + j] += now[a, b] * modal[first + b, n + j]
+                    for o in range(q if k < start + m else 0):
+                        views[view + (k - start) * m + b, o] += modal[n + o, first + a] * now[a, b]
+                    total = -generator[k, k] * now[a, b]
+                    total -= generator[k - 1, k] * before[a, b] if k > start else 0.0
+                    for e in range(m):
+                        total += modal[first + a, first + e] * now[e, b]
+                    before[a, b] = total / sigma
+            now, before = before, now
+        for a in range(first, first + m):
+            for o in range(q):
+                for k in range(start * c, (start + size) * c):
+                    outputs[o, k] -= modal[n + o, a] * t[count + a, k]
+        for k in range(m):
+            shares = _convolutions(generator, start, m, k)
+            for a in range(m):
+                for e in range(m):
+                    for i in range(size):
+                        for j in range(c if shares[e, i] != 0.0 else 0):
+                            state = t[count + first + a, (start + e) * c + j]
+                            t[signal + a * m + k, (start + i) * c + j] += shares[e, i] * state
+            for j in range(c):
+                t[signal + (m + j) * m + k, (start + k) * c + j] = 1.0
+        signal, view = signal + m * (m + c), view + m * m
+    for j in range(fed):
+        t[count + n + j, 2 * n * c + j] = 1.0
+        for o in range(q):
+            outputs[o, 2 * n * c + j] = -modal[n + o, n + j]
+    return t, views, outputs
+
+
+@inner
+def _convolutions(generator: Floats, start: int, m: int, k: int) -> Floats:
+    """Row e gives φ_k * φ_e in a branch's 2m modes.
+
+    The last is φ_(m+k)/σ, and the modes' own equation φ' = Jφ leads from each to the one before.
+    """
+    shares, sigma = zeros(m + 1, 2 * m), generator[start + 1, start]
+    shares[m - 1, m + k] = 1.0 / sigma
+    for e in range(m - 1, 0, -1):
+        for i in range(2 * m):
+            total = -generator[start + e, start + e] * shares[e, i]
+            total -= generator[start + e, start + e + 1] * shares[e + 1, i]
+            for h in range(max(i - 1, 0), min(i + 2, 2 * m)):
+                total += shares[e, h] * generator[start + h, start + i]
+            shares[e - 1, i] = total / sigma
+    return shares
+
+
+@kernel
+def signal_sums(t: Floats, sums: Floats, top: int, q: int) -> Floats:
+    """The sums of the signals T·f with each other and, in q more columns, with the residuals."""
+    count, columns = t.shape
+    full, half = zeros(columns, padded(columns + q)), zeros(count, padded(columns + q))
+    for k in range(columns):
+        for j in range(k, columns):
+            full[k, j] = full[j, k] = sums[k, j]
+        for o in range(q):
+            full[k, columns + o] = sums[k, top + o]
+    _add_sparse(half, t, full)
+    width = padded(count + max(q, LANES))
+    turned, out = zeros(columns, width), zeros(count, width)
+    for i in range(count):
+        for k in range(columns):
+            turned[k, i] = half[i, k]
+        for o in range(q):
+            out[i, count + o] = half[i, columns + o]
+    _add_sparse(out, t, turned)
+    return out
+
+
+@inner
+def _add_sparse(c: Floats, a: Floats, b: Floats) -> None:
+    """c += a·b, for an `a` that is mostly zero."""
+    for i in range(len(c)):
+        for k in range(len(b)):
+            if a[i, k] != 0.0:
+                add_row(c, i, a[i, k], b, k)
+
+
+@kernel
+def entries(starts: Ints, q: int, c: int, count: int) -> Ints:
+    """Four rows that give, for each inner entry: its branch's m, its signal h and its view for
+    k = 0, and its row among the derivatives (see `augment`)."""
+    n, table = starts[-1] // 2, integers(4 * count).reshape(4, count)
+    i = view = 0
+    for each in range(len(starts) - 1):
+        first, m = starts[each] // 2, (starts[each + 1] - starts[each]) // 2
+        for d in range(m + c):
+            column = first + d if d < m else n + d - m
+            for a in range(m):
+                table[0, i], table[1, i], table[2, i] = m, i - a, view + a
+                table[3, i] = column * (n + q) + first + a
+                i += 1
+        view += m * m
+    return table
+
+
+@kernel
+def join_factors(
+    table: Ints, views: Floats, gram: Floats, changes: Floats, n: int, p: int, weights: Floats
+) -> Floats:
+    """What `join.join_sums` gives, from the table of `entries`, the `signal_sums` and Ψ."""
+    count, q, width = table.shape[1], len(weights), padded(p + 1)
+    z = len(gram) - count
+    outer = q * z
+    psi, informed = unfilled(outer + count, width), unfilled(outer + count, width)
+    joined, weighted = aligned(p + 2, width), zeros(len(views), q)
+    overlaps = zeros(len(views), len(views))
+    for i in range(len(views)):
+        for o in range(q):
+            weighted[i, o] = weights[o] * views[i, o]
+        for j in range(i + 1):
+            for o in range(q):
+                overlaps[i, j] += weighted[i, o] * views[j, o]
+            overlaps[j, i] = overlaps[i, j]
+
+    # The inner entries' rows of the information. Vectors may run over into what is filled later.
+    rows = zeros(count, outer + count + LANES)
+    for i in range(count):
+        m, signal, view, slope = table[0, i], table[1, i], table[2, i], 0.0
+        for o in range(q):
+            for d in range(0, z, LANES):
+                total = repeat(0.0)
+                for k in range(m):
+                    sums = load(gram, (signal + k) * gram.shape[1] + count + d)
+                    total = multiply_add(repeat(weighted[view + k * m, o]), sums, total)
+                store(rows, i * rows.shape[1] + o * z + d, total)
+            for k in range(m):
+                slope += weighted[view + k * m, o] * gram[signal + k, count + z + o]
+        for j in range(i):
+            rows[i, outer + j] = rows[j, outer + i]
+        for j in range(i, count):
+            rows[i, outer + j] = 0.0
+        for k in range(m):
+            a, b = (signal + k) * gram.shape[1], (view + k * m) * len(views)
+            for j in range(i, count):
+                size, entry, e = table[0, j], rows[i, np.uintp(outer + j)], 0
+                while e < size:
+                    theirs, seen = a + table[1, j] + e, b + table[2, j] + e * size
+                    entry += gram.flat[theirs] * overlaps.flat[seen]
+                    e += 1
+                rows[i, np.uintp(outer + j)] = entry
+        set_row(psi, outer + i, changes, table[3, i])
+        add_row(joined, p + 1, slope, psi, outer + i)
+    for o in range(q):
+        for d in range(z):
+            set_row(psi, o * z + d, changes, d * (n + q) + n + o)
+            add_row(joined, p + 1, weights[o] * gram[count + d, count + z + o], psi, o * z + d)
+
+    set_transposed(informed[:outer], rows, psi[outer:])
+    set_product(informed[outer:], rows, psi)
+    own = zeros(z, z)
+    for o in range(q):
+        for d in range(z):
+            for e in range(z):
+                own[d, e] = weights[o] * gram[count + d, count + e]
+        add_product(informed[o * z : o * z + z], own, psi[o * z : o * z + z])
+    add_symmetric(joined[: p + 1], psi, informed)
+    return joined
+
+
+@kernel
+def term_sizes(
+    table: Ints, t: Floats, views: Floats, changes: Floats, norms: Floats, c: int, weights: Floats
+) -> Floats:
+    """What `check.term_sizes` gives, for G in its factors. `norms` are those of F's columns."""
+    count, q, width = table.shape[1], len(weights), changes.shape[1]
+    n = (t.shape[1] // c) // 2
+    reach, lengths = zeros(len(t), c), zeros(1, len(views))[0]
+    for k in range(len(norms)):
+        j = k % c
+        for i in range(len(t)):
+            if t[i, k] != 0.0:
+                reach[i, j] += abs(t[i, k]) * norms[k]
+    for i in range(len(views)):
+        for o in range(q):
+            lengths[i] += weights[o] * views[i, o] * views[i, o]
+        lengths[i] = math.sqrt(lengths[i])
+    terms, totals = zeros(c, width), zeros(1, width)
+    for j in range(c):
+        for o in range(q):
+            for d in range(len(t) - count):
+                add_magnitudes(totals, 0, reach[count + d, j], changes, d * (n + q) + n + o)
+            for k in range(0, width, LANES):
+                total, before = load(totals, k), load(terms, j * width + k)
+                square = multiply(total, total)
+                store(terms, j * width + k, multiply_add(repeat(weights[o]), square, before))
+            clear(totals)
+        for k in range(width):
+            terms[j, k] = math.sqrt(terms[j, k])
+        for i in range(count):
+            m, size = table[0, i], 0.0
+            for k in range(m):
+                size += reach[table[1, i] + k, j] * lengths[table[2, i] + k * m]
+            add_magnitudes(terms, j, size, changes, table[3, i])
+    return terms

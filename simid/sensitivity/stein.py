@@ -1,0 +1,140 @@
+"""The Gram matrix of the modes from their sums with the channels, so that a sample costs O(n).
+
+With f ← Φf + Γu, the sum S = Σffᵀ over a record from f(0) to f(N) obeys Stein's equation
+
+    ΦSΦᵀ - S = f(N)f(N)ᵀ - f(0)f(0)ᵀ - ZΓᵀ - ΓZᵀ,    Z = Φ·Σfuᵀ + Γ·Σuuᵀ/2.
+
+Multiplied on both sides by K = (Φ + I)⁻¹, it is Sylvester's equation ÃS + SÃᵀ = 2K(...)Kᵀ with
+Ã = K(Φ - I). It is singular between two branches whose poles sum to zero, such as an integrator or
+an undamped mode and itself. The sums between those are taken sample by sample.
+"""
+
+import math
+
+from simid.base.arrays import Floats, Ints
+from simid.base.jit import kernel
+from simid.numerics.dense import identity, product, scatter, solve, transpose, zeros
+from simid.numerics.eigenvalues import EPSILON
+from simid.numerics.products import padded
+from simid.numerics.sylvester import sylvester
+from simid.numerics.vectors import LANES, load, multiply, multiply_add, repeat, store
+
+_LEAST_GAP = 1e-3  # of |1 - μμ'| for two discrete poles; rounding errors grow as its inverse
+_LONGEST = 16  # modes of a branch; the errors grow along its chain too
+
+
+def pays(samples: int, modes: int, c: int) -> bool:
+    """Whether the equation costs less than the sums, as measured, and fits in memory."""
+    return modes >= 8 and 24 <= modes * c <= 2000 and samples >= 400 + 1200 / c**2
+
+
+@kernel
+def solvable(starts: Ints, steps: Floats, samples: int) -> tuple[Floats, int]:
+    """One at [mode, mode], on and above the diagonal blocks, where the equation is well posed;
+    and how many of those lie on or above the diagonal."""
+    modes = starts[-1]
+    real, imag = zeros(1, modes)[0], zeros(1, modes)[0]  # of the eigenvalues of Δ
+    for i in range(modes):
+        real[i] = steps[i, i]
+    for i in range(modes - 1):
+        if steps[i, i + 1] != 0.0:
+            imag[i] = imag[i + 1] = math.sqrt(abs(steps[i, i + 1] * steps[i + 1, i]))
+    solved, least = zeros(modes, modes), max(_LEAST_GAP, 4.0 / samples) ** 2
+    count = 0
+    for a in range(len(starts) - 1):
+        for b in range(a, len(starts) - 1):
+            longest = max(starts[a + 1] - starts[a], starts[b + 1] - starts[b])
+            apart = 1.0 if longest <= _LONGEST else 0.0
+            for i in range(starts[a], (starts[a] + starts[a + 1]) // 2):
+                for k in range(starts[b], (starts[b] + starts[b + 1]) // 2):
+                    along = real[i] + real[k] + real[i] * real[k]
+                    mine, theirs = imag[i] * (1.0 + real[k]), imag[k] * (1.0 + real[i])
+                    cross = imag[i] * imag[k]
+                    if not (along + cross) ** 2 + (mine - theirs) ** 2 > least:
+                        apart = 0.0
+                    if not (along - cross) ** 2 + (mine + theirs) ** 2 > least:
+                        apart = 0.0
+            for i in range(starts[a], starts[a + 1]):
+                for k in range(starts[b], starts[b + 1]):
+                    solved[i, k] = apart
+                    count += apart > 0.0 and k >= i
+    return solved, count
+
+
+@kernel
+def complete(
+    steps: Floats, solved: Floats, begun: Floats, ended: Floats, top: int, sums: Floats
+) -> float:
+    """Fill in FᵀF where it is `solved`, and return the error of that, on a unit diagonal.
+
+    `begun` and `ended` are f(0) and f(N), as [channel, mode]. The channels and their rises end
+    before row `top` of `sums`. Each pair of channels has a lane of the equation. One more for each
+    channel carries noise of the size of the rounding errors, to measure what becomes of them.
+    """
+    c, modes = begun.shape
+    drives = top - modes * c
+    kinds = drives // c  # of drive: the channel and, for the linear hold, its rise
+    shifted, increment = zeros(modes, modes), zeros(modes, modes)
+    # The columns are Γ, f(0), f(N), and Z - M for each channel and drive.
+    factors = zeros(modes, 2 + 2 * c + c * drives)
+    for i in range(modes):
+        for k in range(modes):
+            increment[k, i], shifted[k, i] = steps[i, k], steps[i, k] + (2.0 if i == k else 0.0)
+        factors[i, 0], factors[i, 1] = steps[i, modes], steps[i, modes + 1]
+        for j in range(c):
+            factors[i, 2 + j], factors[i, 2 + c + j] = begun[j, i], ended[j, i]
+            for d in range(drives):
+                total = -sums[i * c + j, modes * c + d]
+                for kind in range(kinds):
+                    own, other = (modes + kind) * c + j, modes * c + d
+                    total += 0.5 * factors[i, kind] * sums[min(own, other), max(own, other)]
+                factors[i, 2 + 2 * c + j * drives + d] = total
+    inverse = solve(shifted, identity(modes))
+    cayley, factors = product(increment, inverse), product(transpose(inverse), factors)
+    # The right-hand side is a sum of terms mine[i]·theirs[k], lane by lane. The first is the noise.
+    terms, width = 3 + 2 * kinds, padded(c * c + c)
+    mine, theirs = zeros(modes * terms, width), zeros(modes * terms, width)
+    norms = zeros(c, modes)
+    for i in range(modes):
+        for j in range(c):
+            norms[j, i] = math.sqrt(sums[i * c + j, i * c + j])
+            row, size = i * terms, 0.25 * norms[j, i] + abs(factors[i, 2 + c + j])
+            for kind in range(kinds):
+                own, z = (modes + kind) * c + j, 2 + 2 * c + j * drives + kind * c
+                size += abs(factors[i, kind]) * math.sqrt(sums[own, own])
+                for h in range(c):
+                    entry = -2.0 * (factors[i, z + h] + sums[i * c + j, (modes + kind) * c + h])
+                    first, second = row + 3 + 2 * kind, row + 4 + 2 * kind
+                    mine[first, j * c + h] = theirs[second, h * c + j] = entry
+                    theirs[first, j * c + h] = mine[second, j * c + h] = factors[i, kind]
+            mine[row, c * c + j] = theirs[row, c * c + j] = size
+            for h in range(c):
+                start, end = factors[i, 2 + j], factors[i, 2 + c + j]
+                mine[row + 1, j * c + h], theirs[row + 1, h * c + j] = -2.0 * start, start
+                mine[row + 2, j * c + h], theirs[row + 2, h * c + j] = 2.0 * end, end
+
+    # The solver wants upper triangles on both sides, so the left-hand modes are reversed.
+    left, wanted = zeros(modes, modes), zeros(modes, modes)
+    sources, last = zeros(modes * modes, width), modes - 1
+    for i in range(modes):
+        for k in range(modes):
+            left[last - i, last - k], wanted[last - i, k] = -cayley[k, i], solved[i, k]
+            row = k * modes + last - i
+            for at in range(0, width if solved[i, k] else 0, LANES):
+                a, b = i * terms * width + at, k * terms * width + at
+                total = multiply(multiply(load(mine, a), load(theirs, b)), repeat(scatter(row)))
+                for term in range(1, terms):
+                    step = term * width
+                    total = multiply_add(load(mine, a + step), load(theirs, b + step), total)
+                store(sources, row * width + at, total)
+    x, worst = sylvester(left, cayley, wanted, sources, modes), 0.0
+    for i in range(modes):
+        for k in range(i, modes):
+            row = k * modes + last - i
+            for j in range(c if solved[i, k] else 0):
+                for h in range(j + 1 if i == k else 0, c):
+                    sums[i * c + j, k * c + h] = x[row, j * c + h]
+                noise, size = abs(x[row, c * c + j]), norms[j, i] * norms[j, k]
+                if not noise <= worst * size:
+                    worst = noise / size if noise < math.inf else math.inf
+    return 2 * EPSILON * worst

@@ -1,0 +1,135 @@
+"""The two usual passes to the normal equations, each as one kernel.
+
+Called one by one from Python, their steps would take three times as long at n = 2, and a third
+longer at n = 8. Both take a `System`'s three arrays; what is known of its eigenvalues; the channels
+in use; the record; and `sizes`, which are p, the hold's code, F's columns, the first residual's row
+of the signals and the length of a segment.
+
+Both return JᵀWJ, JᵀWe and Σe²; the self-check's error and ratio; and a `record` of the work: where
+the branches start, their squarings, and one more count.
+"""
+
+from simid.base.arrays import Complexes, Floats, Ints
+from simid.base.jit import kernel
+from simid.numerics.dense import integers, zeros
+from simid.numerics.products import aligned, padded
+from simid.numerics.vectors import LANES
+from simid.sensitivity import check, gram, modal, schur, stein, vandermonde
+from simid.sensitivity.augment import augment
+from simid.sensitivity.discretise import LINEAR
+from simid.sensitivity.grouping import modes
+from simid.sensitivity.join import join_sums, output_rows, unpack
+from simid.sensitivity.quadrature import gather, initial_state, quadrature, recurrences
+
+Sizes = tuple[int, int, int, int, int]
+
+
+@kernel
+def vandermonde_pass(
+    matrix: Floats,
+    places: Ints,
+    slopes: Floats,
+    values: Complexes,
+    scale: Floats,
+    labels: Ints,
+    channels: Ints,
+    u: Floats,
+    y: Floats,
+    weights: Floats,
+    dt: float,
+    sizes: Sizes,
+) -> tuple[Floats, Floats, Floats, float, float, Ints]:
+    """A small model's pass, with the same steps and bits as in `cycle`. It counts F's rank."""
+    p, hold, columns, top, length = sizes
+    n, q, c, rises = len(values), len(weights), len(channels), hold == LINEAR
+    every = n - n, n // n  # the first branch and the stride; as constants they compile twice
+
+    starts, nodes, generator = modes(values, labels, max(len(u) - 1, 1) * dt)
+    components, inverse = zeros(columns, q * padded(p + 1)), zeros(2 * n, 2 * n)
+    value, changes = augment(matrix, places, slopes, p, scale, channels, components)
+    powers = vandermonde.powers(value, changes, n)
+    vandermonde.inverse_rows(*every, starts, nodes, generator, inverse)
+    vandermonde.components(*every, starts, inverse, powers, components)
+    steps, record = zeros(8 * n, max(2 * n + 2, length)), integers(2 * len(starts))
+    recurrences(*every, starts, generator, dt, hold, length, steps, record[len(starts) :])
+
+    rows, chunk = gram.whole_tiles(top + q), length * LANES
+    signals, sums, nothing = aligned(rows, chunk), zeros(rows, rows), steps[:0]
+    state, outputs = initial_state(starts, channels, u.shape[1]), output_rows(components, q, p)
+    for first in range(0, len(u), chunk):
+        gather(u, y, channels, rises, first, state.size, signals)
+        quadrature(*every, starts, steps, rises, min(chunk, len(u) - first), state, signals)
+        gram.accumulate(signals, outputs, top, nothing, c, sums)
+    joined, record[-1] = join_sums(sums, top, nothing, components, p, weights)
+
+    norms, results = check.diagonal_roots(sums, columns), check.diagonal_roots(joined, p + 1)
+    terms = check.term_sizes(components, norms, c, weights)
+    deeper = check.power_sizes(inverse, powers, norms, weights)
+    error, ratio = check.self_check(terms, deeper, results, len(u))
+    error += check.pseudo_modes(starts, c, outputs, norms, weights, results)
+    for i in range(len(starts)):
+        record[i] = starts[i]
+    information, gradient, squares = unpack(joined, sums, top, q)
+    return information, gradient, squares, error, ratio, record
+
+
+@kernel
+def factored_pass(
+    matrix: Floats,
+    places: Ints,
+    slopes: Floats,
+    blocks: tuple[Floats, Complexes, Ints, Floats, Floats, Floats],
+    scale: Floats,
+    channels: Ints,
+    u: Floats,
+    y: Floats,
+    weights: Floats,
+    dt: float,
+    sizes: Sizes,
+    by_stein: bool,
+) -> tuple[Floats, Floats, Floats, float, float, float, Ints]:
+    """A large model's pass by the Schur route, with G left in its factors (see `modal`).
+
+    `blocks` are `Blocks`, with an empty doubt for none. It also returns the error that Stein's
+    equation adds to FᵀF, and counts the pairs of modes that this served.
+    """
+    d, values, labels, v, v_inverse, doubt = blocks
+    p, hold, columns, top, length = sizes
+    n, q, c, rises = len(values), len(weights), len(channels), hold == LINEAR
+    every, doubted = (n - n, n // n), len(doubt) > 0
+
+    starts, _, generator = modes(values, labels, max(len(u) - 1, 1) * dt)
+    unformed = zeros(n - n, q * padded(p + 1 + check.PROBES + doubted))
+    value, changes = augment(matrix, places, slopes, p, scale, channels, unformed)
+    strengths = check.add_probes(changes, n, q, p)
+    system = schur.decouple(value, changes, d, v, v_inverse, labels)
+    check.add_doubt(changes, doubt, q, p)
+    t, views, outputs = modal.responses(starts, generator, system, columns)
+    steps, record = zeros(8 * n, max(2 * n + 2, length)), integers(2 * len(starts))
+    recurrences(*every, starts, generator, dt, hold, length, steps, record[len(starts) :])
+
+    rows, chunk, solved, noise = gram.whole_tiles(top + q), length * LANES, steps[:0], 0.0
+    if by_stein:
+        solved, record[-1] = stein.solvable(starts, steps, len(u))
+    signals, sums = aligned(rows, chunk), zeros(rows, rows)
+    state = initial_state(starts, channels, u.shape[1])
+    for first in range(0, len(u), chunk):
+        gather(u, y, channels, rises, first, state.size, signals)
+        quadrature(*every, starts, steps, rises, min(chunk, len(u) - first), state, signals)
+        gram.accumulate(signals, outputs, top, solved, c, sums)
+    if by_stein:
+        begun = initial_state(starts, channels, u.shape[1])
+        noise = stein.complete(steps, solved, begun, state, top, sums)
+    table = modal.entries(starts, q, c, len(views) + n * c)
+    products = modal.signal_sums(t, sums, top, q)
+    joined = modal.join_factors(table, views, products, changes, n, p, weights)
+
+    norms, results = check.diagonal_roots(sums, columns), check.diagonal_roots(joined, p + 1)
+    terms = modal.term_sizes(table, t, views, changes, norms, c, weights)
+    deeper, shared = check.probe_sizes(strengths, terms, doubted)
+    error, ratio = check.self_check(terms, deeper, results, len(u))
+    error += shared + check.pseudo_modes(starts, c, outputs, norms, weights, results)
+    for i in range(len(starts)):
+        record[i] = starts[i]
+    information, gradient, squares = unpack(joined, sums, top, q)
+    return information, gradient, squares, error, ratio, noise, record

@@ -1,0 +1,79 @@
+"""Long records, whose Gram matrix comes from Stein's equation, and models too large to form G."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from analysis.systems import aircraft
+from analysis.systems.reference import from_dense, general_system, reference, sums_error
+from analysis.systems.spectra import FAMILIES, dense_system
+from simid.sensitivity.engine import Engine
+from simid.sensitivity.work import GRAM, STEIN
+
+DT, SAMPLES = 0.02, 560
+TIME = DT * np.arange(SAMPLES)
+INPUTS = {
+    "noise": lambda rng: rng.normal(size=SAMPLES),
+    "step": lambda _: np.ones(SAMPLES),
+    "late and large": lambda rng: 1e5 * (TIME > 9) * rng.normal(size=SAMPLES),
+    "sine": lambda rng: np.sin(rng.uniform(0.2, 60) * TIME),
+    "smooth pulse": lambda _: np.sin(np.pi * TIME / TIME[-1]) ** 6,
+}
+
+
+def checked(system, u, hold="zero", twin=None, tolerance=1e-9):
+    """The normal equations, once they have been found accurate."""
+    rng = np.random.default_rng(0)
+    y, dy = reference(twin or system, u, DT, hold)
+    measured = y + 0.1 * np.abs(y).max(axis=0) * rng.normal(size=y.shape)
+    weights = rng.uniform(0.5, 2, system.q)
+    result = Engine().normal_equations(system, u, measured, DT, weights, hold)
+    assert sums_error(result, measured, weights, y, dy) < tolerance
+    np.testing.assert_allclose(result.squares, ((measured - y) ** 2).sum(axis=0), rtol=1e-7)
+    return result
+
+
+@pytest.mark.parametrize("hold", ["zero", "linear", "delta"])
+@pytest.mark.parametrize(("p", "samples"), [(4, SAMPLES), (50, SAMPLES), (50, 100)])
+def test_every_matrix_may_depend_on_every_parameter(p, samples, hold):
+    rng = np.random.default_rng(p)
+    system = general_system(rng, 7, q=4, p=p)
+    (attempt,) = checked(system, rng.normal(size=(samples, 2)), hold, None, 1e-11).work.attempts
+    assert (attempt.factored, attempt.summation) == (p == 50, STEIN if samples > 100 else GRAM)
+    assert attempt.pairs > 0 or samples == 100
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@settings(max_examples=4)
+@given(
+    n=st.integers(4, 10),
+    p=st.sampled_from([4, 48]),
+    hold=st.sampled_from(["zero", "linear"]),
+    inputs=st.tuples(*[st.sampled_from(list(INPUTS))] * 2),
+    seed=st.integers(0, 2**32),
+)
+def test_any_spectrum_and_any_input(family, n, p, hold, inputs, seed):
+    rng = np.random.default_rng(seed)
+    system, twin = dense_system(family, n, rng, p)
+    checked(system, np.column_stack([INPUTS[name](rng) for name in inputs]), hold, twin)
+
+
+def test_an_axis_that_is_not_excited_gives_no_information_at_all():
+    model = aircraft.b747(7, "both")
+    u = np.random.default_rng(1).normal(size=(SAMPLES, 4))
+    u[:, 2:] = 0.0
+    information = checked(model.system(model.start), u).information
+    lateral = [name[0] in "YLN" for name in model.parameter_names]
+    assert not information[lateral].any()
+
+
+def test_parameters_that_act_alike_leave_a_null_direction():
+    rng = np.random.default_rng(2)
+    system = general_system(rng, 8, q=4, p=50)
+    derivatives = system.derivatives()
+    derivatives[-1] = 0.3 * derivatives[0] - 1.7 * derivatives[1]
+    result = checked(from_dense(system.matrix, derivatives, 8), rng.normal(size=(SAMPLES, 2)))
+    assert result.work.attempts[-1].factored
+    lengths = np.sqrt(np.diag(result.information))
+    assert abs(np.linalg.eigvalsh(result.information / np.outer(lengths, lengths))[0]) < 1e-12
