@@ -15,10 +15,10 @@ from simid.sensitivity.engine import Engine
 assert LANES == 1
 rng = np.random.default_rng(0)
 for method, n, p, samples in CASES:
-    system, u = general_system(rng, n, q=4, p=p), rng.normal(size=(samples, 2))
+    system, u = general_system(rng, n, q=10, p=p), rng.normal(size=(samples, 2))
     y, dy = reference(system, u, 0.02, "linear")
-    sums = Engine(method).normal_equations(system, u, y + 1, 0.02, np.ones(4), "linear")
-    assert sums_error(sums, y + 1, np.ones(4), y, dy) < 1e-10
+    sums = Engine(method).normal_equations(system, u, y + 1, 0.02, np.ones(10), "linear")
+    assert sums_error(sums, y + 1, np.ones(10), y, dy) < 1e-10
     if samples < 100:
         assert error(Engine(method).sensitivities(system, u, 0.02, "linear"), y, dy) < 1e-10
     attempt = sums.work.attempts[-1]
@@ -34,7 +34,7 @@ def run(code, **variables):
 
 
 def test_every_route_runs_on_plain_vectors_without_a_compiler():
-    cases = "CASES = ('cm', 2, 3, 30), ('cm', 7, 2, 30), ('cm', 7, 40, 480)"
+    cases = "CASES = ('cm', 2, 3, 30), ('cm', 7, 2, 30), ('cm', 7, 60, 480)"
     routes = run(cases + PASSES, NUMBA_DISABLE_JIT="1").stdout.splitlines()
     assert routes == ["vandermonde False False", "schur False False", "schur True True"]
 

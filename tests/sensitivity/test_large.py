@@ -1,5 +1,7 @@
 """Long records, whose Gram matrix comes from Stein's equation, and models too large to form G."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +10,7 @@ from hypothesis import strategies as st
 from analysis.systems import aircraft
 from analysis.systems.reference import from_dense, general_system, reference, sums_error
 from analysis.systems.spectra import FAMILIES, dense_system
+from simid.sensitivity import modal
 from simid.sensitivity.engine import Engine
 from simid.sensitivity.work import GRAM, STEIN
 
@@ -35,28 +38,29 @@ def checked(system, u, hold="zero", twin=None, tolerance=1e-9):
 
 
 @pytest.mark.parametrize("hold", ["zero", "linear", "delta"])
-@pytest.mark.parametrize(("p", "samples"), [(4, SAMPLES), (50, SAMPLES), (50, 100)])
+@pytest.mark.parametrize(("p", "samples"), [(4, SAMPLES), (60, SAMPLES), (60, 100)])
 def test_every_matrix_may_depend_on_every_parameter(p, samples, hold):
     rng = np.random.default_rng(p)
-    system = general_system(rng, 7, q=4, p=p)
+    system = general_system(rng, 7, q=10, p=p)
     (attempt,) = checked(system, rng.normal(size=(samples, 2)), hold, None, 1e-11).work.attempts
-    assert (attempt.factored, attempt.summation) == (p == 50, STEIN if samples > 100 else GRAM)
+    assert (attempt.factored, attempt.summation) == (p == 60, STEIN if samples > 100 else GRAM)
     assert attempt.pairs > 0 or samples == 100
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@settings(max_examples=4)
+@settings(max_examples=6)
 @given(
-    n=st.integers(4, 10),
-    p=st.sampled_from([4, 48]),
+    n=st.integers(7, 14),
+    factored=st.booleans(),
     hold=st.sampled_from(["zero", "linear"]),
     inputs=st.tuples(*[st.sampled_from(list(INPUTS))] * 2),
     seed=st.integers(0, 2**32),
 )
-def test_any_spectrum_and_any_input(family, n, p, hold, inputs, seed):
+def test_any_spectrum_and_any_input(family, n, factored, hold, inputs, seed):
     rng = np.random.default_rng(seed)
-    system, twin = dense_system(family, n, rng, p)
-    checked(system, np.column_stack([INPUTS[name](rng) for name in inputs]), hold, twin)
+    system, twin = dense_system(family, n, rng)
+    with mock.patch.object(modal, "pays", return_value=factored):
+        checked(system, np.column_stack([INPUTS[name](rng) for name in inputs]), hold, twin)
 
 
 def test_an_axis_that_is_not_excited_gives_no_information_at_all():
@@ -70,7 +74,7 @@ def test_an_axis_that_is_not_excited_gives_no_information_at_all():
 
 def test_parameters_that_act_alike_leave_a_null_direction():
     rng = np.random.default_rng(2)
-    system = general_system(rng, 8, q=4, p=50)
+    system = general_system(rng, 8, q=10, p=60)
     derivatives = system.derivatives()
     derivatives[-1] = 0.3 * derivatives[0] - 1.7 * derivatives[1]
     result = checked(from_dense(system.matrix, derivatives, 8), rng.normal(size=(SAMPLES, 2)))
