@@ -3,100 +3,50 @@
     python analysis/benchmark.py [--quick] [--out results/benchmark]
 
 Needs the `bench` extra, a C compiler for CasADi, and a Unix. It prints Markdown tables and draws
-two plots. Each contender has a process of its own, with its library's default threads, and must
-first agree with an independent reference. Every timed call has a new θ. The exit status is 1 if a
-contender disagrees or a required ratio is missed.
+two plots. Each size has 20 random models. Each contender has a process of its own, with its
+library's default threads, and must first agree with an independent reference. Every timed call has
+a new θ. The exit status is 1 if a contender disagrees or a required ratio is missed.
 """
 
 import argparse
-import multiprocessing
 import sys
 import tracemalloc
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack
+from collections import Counter
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-from benchmark_peers import CONTENDERS, ours
+from benchmark_contest import measure, ratios, timings
+from benchmark_peers import ours
 from benchmark_problems import DT, make_problem
 from markdown_table import print_table
-from measuring import in_turns, process_peak, time_calls
+from measuring import in_turns, time_calls
+from scipy.linalg import lapack
 from threadpoolctl import threadpool_limits
 
 import simid
 from simid.base.work import operations
+from simid.numerics.eigenvalues import eigenvalues
 from simid.sensitivity.work import phases
 
-# (n, r, p, N), and by how much `cm` must beat JAX and CLDE.
+# (n, r, p, N), and by how much `cm` must beat JAX and CLDE on the median model.
 SIZES = {
-    (2, 1, 6, 250): {"JAX": 3},
-    (4, 2, 20, 500): {"JAX": 10, "clde": 1},
-    (8, 3, 60, 1000): {"JAX": 10, "clde": 3},
-    (16, 4, 200, 2000): {"JAX": 10, "clde": 5},
+    (2, 1, 6, 250): {"JAX": 6, "clde": 0.8},
+    (4, 2, 20, 500): {"JAX": 15, "clde": 1.5},
+    (8, 3, 60, 1000): {"JAX": 25, "clde": 6},
+    (16, 4, 200, 2000): {"JAX": 50, "clde": 12},
 }
+KEPT = 0.7  # the share of the median ratio over CLDE that the slowest tenth must keep
 METHODS = ("cm", "clde")
-_RESIDENT = []  # in a contender's process, its function and θ
-CASADI_ORDER = 4  # at n = 8 its generated C takes over a minute to compile
 BLAS_ORDER = 768  # about where its matrix product is quickest
 
 
-class Figures(NamedTuple):
-    median: float
-    tail: float
-    megabytes: float
-    error: float
-
-
-def timings(call, theta, seconds):
-    """The times of calls for about so many seconds, and of one at least."""
-    rng = np.random.default_rng()
-    return time_calls(call, seconds, lambda: [theta * (1 + 1e-3 * rng.normal(size=len(theta)))])
-
-
 def medians(runs, seconds):
-    """The median time of each of our own runs, given as (problem, method[, threads])."""
+    """The median time of each of our own runs, given as (problem, method)."""
     timers = [partial(timings, ours(*run), run[0].theta) for run in runs]
     for timer in timers:
         timer(0.0)
     return np.array([np.median(times) for times in in_turns(timers, seconds)])
-
-
-def prepare(name, size, expected):
-    """Make this process one contender's, so that its peak memory is too. Returns the error."""
-    problem = make_problem(*size)
-    call = CONTENDERS[name](problem)
-    _RESIDENT[:] = call, problem.theta
-    information, gradient = call(problem.theta)
-    scale = np.sqrt(np.diag(expected[0]))
-    return max(
-        np.abs((information - expected[0]) / np.outer(scale, scale)).max(),
-        np.abs((gradient - expected[1]) / scale).max() / np.abs(expected[1] / scale).max(),
-    )
-
-
-def resident_timings(seconds):
-    return timings(*_RESIDENT, seconds)
-
-
-def measure(size, seconds):
-    """Every contender's figures at one size. Only one of the processes runs at a time."""
-    problem, context = make_problem(*size), multiprocessing.get_context("spawn")
-    medians([(problem, method) for method in METHODS], 0.0)  # compile here, not in a contender
-    names = [name for name in CONTENDERS if name != "CasADi" or size[0] <= CASADI_ORDER]
-    with ExitStack() as stack:
-        pools = [stack.enter_context(ProcessPoolExecutor(1, context)) for _ in names]
-        calls = [lambda *task, pool=pool: pool.submit(*task).result() for pool in pools]
-        expected = problem.reference()
-        errors = [
-            call(prepare, name, size, expected) for call, name in zip(calls, names, strict=True)
-        ]
-        times = in_turns([partial(call, resident_timings) for call in calls], seconds)
-        return {
-            name: Figures(*np.percentile(each, [50, 99]), call(process_peak), error)
-            for name, each, call, error in zip(names, times, calls, errors, strict=True)
-        }
 
 
 def label(size):
@@ -107,29 +57,37 @@ def milliseconds(seconds):
     return np.format_float_positional(1e3 * seconds, precision=3, fractional=False, trim="-")
 
 
-def contest(sizes, seconds):
+def routes(size, models):
+    """How many of the models take each route. This also compiles the kernels for the contest."""
+    found = Counter()
+    for seed in range(models):
+        problem = make_problem(*size, seed)
+        run = partial(simid.normal_equations, problem.model(), None, problem.u, problem.y, DT)
+        run(method="clde")
+        work = run().work
+        found[work.route + (" at a later try" if len(work.attempts) > 1 else "")] += 1
+    return ", ".join(f"{count} {route}" for route, count in found.most_common())
+
+
+def contest(sizes, models, seconds):
     """Every contender's figures by size, and whether all is as required."""
-    found = {size: measure(size, seconds) for size in sizes}
+    taken = [[label(size), routes(size, models)] for size in sizes]
+    found = {size: measure(size, models, seconds) for size in sizes}
     rows, good = [], True
     for size, figures in found.items():
         for name, each in figures.items():
-            ratio, needed = each.median / figures["cm"].median, SIZES[size].get(name)
-            verdict = (
-                "" if needed is None else f"{needed}×" + ("" if ratio >= needed else ", missed")
-            )
-            good &= ratio >= (needed or 0) and each.error < (1e-4 if name == "SciPy" else 1e-8)
-            times = milliseconds(each.median), milliseconds(each.tail)
-            rest = f"{each.megabytes:.0f}", f"{each.error:.0e}"
-            rows.append([label(size), name, *times, f"{ratio:,.1f}×", verdict, *rest])
-    heads = [
-        "n, r, p, N",
-        "Contender",
-        "Median, ms",
-        "99th percentile, ms",
-        "Over `cm`",
-        "Required",
-    ]
-    print_table([*heads, "Process peak, MB", "Error"], rows, "One call of the normal equations")
+            (median, tenth), needed = ratios(figures, name), SIZES[size].get(name, 0)
+            met = median >= needed and (name != "clde" or tenth >= KEPT * median)
+            good &= met and each.errors.max() < (1e-4 if name == "SciPy" else 1e-8)
+            row = [label(size), name, milliseconds(np.median(each.times))]
+            row.append("" if name == "cm" else f"{median:,.3g}×")
+            row.append(f"{tenth:,.3g}×" if needed else "")
+            row.append((f"{needed}×" + ("" if met else ", missed")) if needed else "")
+            rows.append([*row, f"{each.megabytes:.0f}", f"{each.errors.max():.0e}"])
+    heads = ["n, r, p, N", "Contender", "Median, ms", "Over `cm`", "Slowest tenth", "Required"]
+    title = f"One call of the normal equations, over {models} models"
+    print_table([*heads, "Process peak, MB", "Worst error"], rows, title)
+    print_table(["n, r, p, N", "Routes of `cm`"], taken)
     return found, good
 
 
@@ -159,14 +117,6 @@ def lengths(sizes, seconds):
     )
 
 
-def threaded(sizes, seconds):
-    rows = []
-    for size in sizes:
-        times = medians([(make_problem(*size), "cm", threads) for threads in (1, 2)], seconds)
-        rows.append([label(size), *map(milliseconds, times)])
-    print_table(["n, r, p, N", "One thread, ms", "Two"], rows, "`cm` with its branches on threads")
-
-
 def shares(sizes, seconds):
     """Each method's operations a second, over those of BLAS on one thread.
 
@@ -192,6 +142,27 @@ def shares(sizes, seconds):
     print_table(heads, rows, "Share of one core's matrix-multiply rate, over the whole call")
 
 
+def orders(seconds):
+    """The cost of one more sample against n, with three inputs and four outputs."""
+    counts = (4, 8, 16, 32)
+    problems = [make_problem(n, 3, 20, k, outputs=4) for n in counts for k in (2000, 22_000)]
+    times = medians([(each, "cm") for each in problems], seconds)
+    costs = 1e6 * (times[1::2] - times[::2]) / 20_000
+    rows = [["cm", *(f"{cost:.3f}" for cost in costs)]]
+    print_table(["n", *counts], rows, "µs for one more sample, at r = 3, q = 4 and p = 20")
+
+
+def schur_forms(seconds):
+    """Our own QR iteration, balancing included, beside LAPACK's. Both are called from Python."""
+    counts, found = (2, 4, 8, 16, 32, 64, 100), []
+    for n in counts:
+        a = np.random.default_rng(0).normal(size=(n, n))
+        calls = partial(eigenvalues, a, n, 1.0), partial(lapack.dgees, min, a, lwork=64 * n)
+        found.append(map(np.median, in_turns([partial(time_calls, c) for c in calls], seconds)))
+    rows = [[f"{1e6 * time:,.0f}" for time in times] for times in zip(*found, strict=True)]
+    print_table(["n", *counts], [["simid", *rows[0]], ["dgees", *rows[1]]], "µs for a Schur form")
+
+
 def parameters(seconds):
     """The cost of one more sample against p, at n = 8 and r = 3."""
     counts, costs = (1, 4, 8, 16, 32, 48, 64, 88), {}
@@ -208,15 +179,17 @@ def main():
     from benchmark_plots import draw  # here, to keep matplotlib out of the contenders' memory
 
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--quick", action="store_true", help="short timings, two sizes")
+    parser.add_argument("--quick", action="store_true", help="two sizes, three models of each")
     parser.add_argument("--out", type=Path, default=Path("results/benchmark"))
     options = parser.parse_args()
-    sizes, seconds = (list(SIZES)[:2], 0.2) if options.quick else (list(SIZES), 3.0)
+    sizes, models, seconds = (list(SIZES)[:2], 3, 0.2) if options.quick else (list(SIZES), 20, 2.0)
     options.out.mkdir(parents=True, exist_ok=True)
-    found, good = contest(sizes, seconds)
+    found, good = contest(sizes, models, seconds / 8)
     shares(sizes, seconds / 2)
     lengths(sizes, seconds / 6)
-    threaded(sizes, seconds / 6)
+    orders(seconds / 10)
+    with threadpool_limits(1):
+        schur_forms(seconds / 10)
     draw(found, *parameters(seconds / 10), options.out)
     print(f"The plots are in {options.out}.")
     return int(not good)

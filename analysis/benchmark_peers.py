@@ -14,14 +14,12 @@ from benchmark_problems import DT
 import simid
 
 
-def ours(problem, method, threads=1):
+def ours(problem, method):
     """A whole public call, with its checks of the input."""
     model = problem.model()
 
     def call(theta):
-        result = simid.normal_equations(
-            model, theta, problem.u, problem.y, DT, method=method, threads=threads
-        )
+        result = simid.normal_equations(model, theta, problem.u, problem.y, DT, method=method)
         return result.information, result.gradient
 
     return call

@@ -1,5 +1,6 @@
 """The plots of the sensitivity benchmark."""
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from simid.report.style import METHOD_COLOURS
@@ -11,7 +12,9 @@ def draw(found, counts, costs, folder):
     """Write contenders.png and parameters.png."""
     figure, axes = _figure("Problem", "Median time of a call (ms)")
     for name in next(iter(found.values())):
-        times = [1e3 * figures[name].median for figures in found.values() if name in figures]
+        times = [
+            1e3 * np.median(figures[name].times) for figures in found.values() if name in figures
+        ]
         colour, marker = PEERS.get(name) or (METHOD_COLOURS[name], "o")
         axes.semilogy(times, color=colour, marker=marker, label=name)
     axes.set_xticks(range(len(found)), [f"n = {n}, p = {p}\nN = {k}" for n, _, p, k in found])

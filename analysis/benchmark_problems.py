@@ -12,7 +12,10 @@ DT = 0.02
 
 @dataclass(frozen=True)
 class Problem:
-    """The entries of `matrix` = [A B] at `rows`, `columns` are the parameters."""
+    """The entries of `matrix` = [A B] at `rows`, `columns` are the parameters.
+
+    Only simid's own methods can meet a `y` that has fewer columns than there are states.
+    """
 
     matrix: np.ndarray
     rows: np.ndarray
@@ -52,6 +55,7 @@ class Problem:
         table = {
             "states": [f"x{i}" for i in range(n)],
             "inputs": [f"u{i}" for i in range(self.u.shape[1])],
+            "outputs": [f"x{i}" for i in range(self.y.shape[1])],
             "A": entries[:, :n].tolist(),
             "B": entries[:, n:].tolist(),
         }
@@ -60,7 +64,7 @@ class Problem:
         )
 
 
-def make_problem(n, r, p, samples, seed=0):
+def make_problem(n, r, p, samples, seed=0, outputs=None):
     """A Gaussian A, shifted until its slowest pole is at -0.5, and a noisy record of it."""
     rng = np.random.default_rng(seed)
     matrix = rng.normal(size=(n, n + r))
@@ -69,4 +73,5 @@ def make_problem(n, r, p, samples, seed=0):
     u = rng.normal(size=(samples, r))
     plant = matrix[:, :n], matrix[:, n:], np.eye(n), np.zeros((n, r))
     y = signal.lsim(plant, u, DT * np.arange(samples), interp=False)[1].reshape(samples, n)
-    return Problem(matrix, rows, columns, u, y + 0.05 * y.std() * rng.normal(size=y.shape))
+    y += 0.05 * y.std() * rng.normal(size=y.shape)
+    return Problem(matrix, rows, columns, u, np.ascontiguousarray(y[:, :outputs]))
