@@ -9,8 +9,9 @@ behind each parameter's sensitivities, and sets ε times that against the size o
   parameter's effect. Three extra lanes measure it: they perturb every entry of A, of B and of C.
   After a Newton step on the blocks, a fourth carries the error that may be left in them.
 
-The Gram matrix squares the first of these ratios. To them is added Seyler's own check, which
-catches inexact eigenvalues: the pseudo modes that doubling brings in must not show in the output.
+To these is added Seyler's own check, which catches inexact eigenvalues: the pseudo modes that
+doubling brings in must not show in the output. An error of the Gram matrix, from its sums or from
+Stein's equation, is multiplied by the square of the first ratio.
 """
 
 import math
@@ -136,23 +137,35 @@ def pseudo_modes(
 
 
 @kernel
-def self_check(terms: Floats, deeper: Floats, sizes: Floats, samples: int) -> tuple[float, float]:
-    """The worst estimated error of a sensitivity, and the most by which its terms outweigh one.
+def self_check(terms: Floats, deeper: Floats, sizes: Floats, samples: int) -> float:
+    """The worst estimated error of a sensitivity.
 
     `terms` are those of the join and `deeper` those behind the components, both as [channel,
     lane]. `sizes` are the norms of the lanes' results.
     """
-    drift, worst, ratio = 2.0 + 0.25 * math.sqrt(samples), 0.0, 0.0
+    drift, worst = 2.0 + 0.25 * math.sqrt(samples), 0.0
     for k in range(len(sizes)):
-        joined = formed = 0.0
+        total = 0.0
         for channel in range(len(terms)):
-            joined, formed = joined + terms[channel, k], formed + deeper[channel, k]
-        if joined + formed != 0.0:
-            error = EPSILON * (drift * joined + formed) / sizes[k]
-            if not (error < math.inf and sizes[k] < math.inf):
-                return math.inf, math.inf
-            worst, ratio = max(worst, error), max(ratio, joined / sizes[k])
-    return worst, ratio
+            total += drift * terms[channel, k] + deeper[channel, k]
+        if total != 0.0:
+            if not (total / sizes[k] < math.inf and sizes[k] < math.inf):
+                return math.inf
+            worst = max(worst, EPSILON * total / sizes[k])
+    return worst
+
+
+@kernel
+def gram_gain(terms: Floats, sizes: Floats) -> float:
+    """The most by which an error of FᵀF is multiplied: a lane's terms over its result, squared."""
+    worst = 0.0
+    for k in range(len(sizes)):
+        total = 0.0
+        for channel in range(len(terms)):
+            total += terms[channel, k]
+        if total != 0.0:
+            worst = max(worst, total / sizes[k]) if total / sizes[k] < math.inf else math.inf
+    return worst * worst
 
 
 def gram_rounding(samples: int) -> float:

@@ -65,13 +65,13 @@ class Expansion(NamedTuple):
 class Sums(NamedTuple):
     """JᵀWJ, JᵀWe and Σe², with their estimated `error` apart from that of FᵀF.
 
-    FᵀF's own error is multiplied by `gain`. Stein's equation has added `noise` to it.
+    FᵀF's own error is multiplied by `gain`. Stein's equation has `added` a further error.
     """
 
     result: Sequence[Floats]
     error: float
     gain: float
-    noise: float
+    added: float
     attempt: Attempt
 
 
@@ -157,24 +157,26 @@ class Cycle:
             if summation == REFLECTIONS:
                 gram.reflect(signals, r)
         if summation == STEIN:
-            noise = stein.complete(steps, solved, self._start(expansion), state, top, sums)
+            # The worst row counts for all, as the join's Cholesky factor spreads its error.
+            noise = stein.complete(steps, solved, self._start(expansion), state, top, sums).max()
         joined, rank = join_sums(sums, top, r, components, p, weights)
         norms, sizes = check.diagonal_roots(sums, self.columns), check.diagonal_roots(joined, p + 1)
-        error, ratio = self._check(expansion, outputs, norms, sizes, weights)
+        error, gain = self._check(expansion, outputs, norms, sizes, weights)
         attempt = self._attempt(expansion, summation, rank, pairs)
-        return Sums(unpack(joined, sums, top, q), error, ratio * ratio, noise, attempt)
+        added = gain * float(noise) if noise else 0.0
+        return Sums(unpack(joined, sums, top, q), error, gain, added, attempt)
 
     def vandermonde_sums(self, labels: Ints, y: Floats, weights: Floats) -> Sums:
         """`sums` of `by_vandermonde` with the Gram matrix, in one kernel and on one thread."""
         matrix, places, slopes, _, p = self.system
         found = self.values, self.scale, labels, self.channels
         sizes = p, self.hold, self.columns, self.top, self.length
-        *result, error, ratio, record = vandermonde_pass(
+        *result, error, gain, record = vandermonde_pass(
             matrix, places, slopes, *found, self.u, y, weights, self.dt, sizes
         )
         starts, squarings, rank = _read(record)
         attempt = Attempt("vandermonde", self.sweeps, starts, squarings, self.c, self.columns, rank)
-        return Sums(result, error, ratio * ratio, 0.0, attempt)
+        return Sums(result, error, gain, 0.0, attempt)
 
     def factored_sums(
         self, labels: Ints, y: Floats, weights: Floats, summation: int
@@ -188,7 +190,7 @@ class Cycle:
         doubt = _NOTHING if blocks.doubt is None else blocks.doubt
         found = (*blocks[:5], doubt), self.scale, self.channels
         sizes = p, self.hold, self.columns, self.top, self.length
-        *result, error, ratio, noise, record = factored_pass(
+        *result, error, gain, added, record = factored_pass(
             matrix, places, slopes, *found, self.u, y, weights, self.dt, sizes, summation == STEIN
         )
         starts, squarings, pairs = _read(record)
@@ -196,7 +198,7 @@ class Cycle:
         attempt = Attempt(
             "schur", self.sweeps, starts, squarings, *counts, summation, refined, True
         )
-        return Sums(result, error, ratio * ratio, noise, attempt)
+        return Sums(result, error, gain, added, attempt)
 
     def _augment(self, probes: int) -> tuple[Floats, Floats, Floats]:
         matrix, places, slopes, _, p = self.system
@@ -242,8 +244,8 @@ class Cycle:
             deeper = check.power_sizes(expansion.inverse, expansion.evidence, norms, weights)
             doubt = 0.0
         stray = check.pseudo_modes(expansion.starts, self.c, outputs, norms, weights, sizes)
-        error, ratio = check.self_check(terms, deeper, sizes, len(self.u))
-        return error + doubt + stray, ratio
+        error = check.self_check(terms, deeper, sizes, len(self.u)) + doubt + stray
+        return error, check.gram_gain(terms, sizes)
 
     def _attempt(
         self, expansion: Expansion, summation: int = GRAM, rank: int = 0, pairs: int = 0

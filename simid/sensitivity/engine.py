@@ -20,9 +20,8 @@ from simid.sensitivity.results import NormalEquations, Sensitivities
 from simid.sensitivity.work import GRAM, REFLECTIONS, STEIN, Attempt, Work
 
 METHODS = ("cm", "clde", "cm-1979")
-# Each rung is a route and the reach of its grouping. CLDE lies below the last. Wider groups cost
-# the factored join little, and their terms cancel less.
-_LADDER = (("vandermonde", 1.0), ("factored", 2.5), ("schur", 1.0), ("schur", 8.0))
+_LADDER = ("vandermonde", "factored", "schur", "wide schur")  # CLDE lies below the last
+_WIDE = 8.0  # the reach of the last rung's groups
 _VANDERMONDE_ORDER = 6  # above this the powers of A cost more than the Schur route
 _LONGEST_REST = 15  # passes before a route that keeps failing is tried again
 _NO_WEIGHTS = np.empty(0)
@@ -106,14 +105,14 @@ class Engine:
                 found = cycle.sums(expansion, y, weights, summation)
             if found is None:
                 break
-            _, error, gain, noise, attempt = found
+            _, error, gain, added, attempt = found
             tried.append(attempt)
-            if summation == REFLECTIONS or gain * (rounding + noise) <= GRAM_TOLERANCE:
+            if summation == REFLECTIONS or gain * rounding + added <= GRAM_TOLERANCE:
                 return found
-            if not error <= TOLERANCE and noise <= GRAM_TOLERANCE:
+            if not error <= TOLERANCE and added < 1.0:
                 return found  # the route is at fault, not FᵀF
-            gram_will_do = noise > GRAM_TOLERANCE or gain * rounding <= GRAM_TOLERANCE
-            summation = GRAM if summation == STEIN and gram_will_do else REFLECTIONS
+            gram_may_do = gain * rounding <= GRAM_TOLERANCE or not added < 1.0
+            summation = GRAM if summation == STEIN and gram_may_do else REFLECTIONS
             self._summation = summation
         return None
 
@@ -131,15 +130,17 @@ class Engine:
             return
         if self.method == "cm-1979":
             yield cycle, "printed", cycle.channels[:0]
-        for route, reach in _LADDER[self._rung :]:
-            if route != "vandermonde" or system.n <= _VANDERMONDE_ORDER:
-                labels = group(cycle.values, cycle.duration, reach)
-                if route == "vandermonde":
-                    worth = vandermonde.promises(cycle.values, labels)
-                else:
-                    worth = route == "schur" or modal.pays(labels, cycle.c, cycle.q, system.p)
-                if worth:
+        values, duration = cycle.values, cycle.duration
+        for route in _LADDER[self._rung :]:
+            if route == "vandermonde" and system.n <= _VANDERMONDE_ORDER:
+                if vandermonde.promises(values, labels := group(values, duration, 1.0)):
                     yield cycle, route, labels
+            elif route == "factored":
+                labels, pays = modal.plan(values, duration, cycle.c, cycle.q, system.p)
+                if pays:
+                    yield cycle, route, labels
+            elif route != "vandermonde":
+                yield cycle, "schur", group(values, duration, 1.0 if route == "schur" else _WIDE)
             self._rung += 1
 
     def _accepts(self, error: float) -> bool:

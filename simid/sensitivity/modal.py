@@ -18,7 +18,7 @@ import math
 
 import numpy as np
 
-from simid.base.arrays import Floats, Ints
+from simid.base.arrays import Complexes, Floats, Ints
 from simid.base.jit import kernel
 from simid.numerics.dense import integers, zeros
 from simid.numerics.products import (
@@ -35,18 +35,27 @@ from simid.numerics.products import (
     unfilled,
 )
 from simid.numerics.vectors import LANES, inner, load, multiply, multiply_add, repeat, store
+from simid.sensitivity.grouping import group
 
 
 @kernel
-def pays(labels: Ints, c: int, q: int, p: int) -> bool:
-    """Whether this join takes clearly fewer operations than forming G and joining that."""
-    n = len(labels)
-    columns, inside, outside = 2 * n * c, n * c, q * n
-    for i in range(n):
-        for j in range(n):
-            inside += labels[i] == labels[j]
+def plan(values: Complexes, duration: float, c: int, q: int, p: int) -> tuple[Ints, bool]:
+    """The eigenvalues' branches for this join, and whether it takes clearly fewer operations than
+    forming G and joining that.
+
+    The terms of wider groups cancel less, so those are taken unless they form long chains.
+    """
+    n, squares = len(values), 0
+    for reach in (2.5, 1.0):
+        labels, squares = group(values, duration, reach), 0
+        for i in range(n):
+            for j in range(n):
+                squares += labels[i] == labels[j]
+        if squares <= 4 * n:
+            break
+    columns, inside, outside = 2 * n * c, n * c + squares, q * n
     structured = 2 * inside * (inside + 2 * outside) + (inside + outside) * p
-    return 2 * p * q * columns * (columns + p) > 3 * (p + 16) * structured + 400_000
+    return labels, 2 * p * q * columns * (columns + p) > 3 * (p + 16) * structured + 400_000
 
 
 @kernel

@@ -64,12 +64,13 @@ def solvable(starts: Ints, steps: Floats, samples: int) -> tuple[Floats, int]:
 @kernel
 def complete(
     steps: Floats, solved: Floats, begun: Floats, ended: Floats, top: int, sums: Floats
-) -> float:
-    """Fill in FᵀF where it is `solved`, and return the error of that, on a unit diagonal.
+) -> Floats:
+    """Fill in FᵀF where it is `solved`. Returns each row's largest error, on a unit diagonal.
 
     `begun` and `ended` are f(0) and f(N), as [channel, mode]. The channels and their rises end
-    before row `top` of `sums`. Each pair of channels has a lane of the equation. One more for each
-    channel carries noise of the size of the rounding errors, to measure what becomes of them.
+    before row `top` of `sums`. Each pair of channels has a lane of the equation, and another
+    that carries noise of the size of the rounding errors, to measure what becomes of them. The
+    diagonal, which has been summed as well, is a second measure.
     """
     c, modes = begun.shape
     drives = top - modes * c
@@ -92,13 +93,14 @@ def complete(
     inverse = solve(shifted, identity(modes))
     cayley, factors = product(increment, inverse), product(transpose(inverse), factors)
     # The right-hand side is a sum of terms mine[i]·theirs[k], lane by lane. The first is the noise.
-    terms, width = 3 + 2 * kinds, padded(c * c + c)
+    terms, width = 3 + 2 * kinds, padded(2 * c * c)
     mine, theirs = zeros(modes * terms, width), zeros(modes * terms, width)
-    norms = zeros(c, modes)
+    reciprocals = zeros(1, top)[0]  # of the norms of F's columns
     for i in range(modes):
         for j in range(c):
-            norms[j, i] = math.sqrt(sums[i * c + j, i * c + j])
-            row, size = i * terms, 0.25 * norms[j, i] + abs(factors[i, 2 + c + j])
+            norm = math.sqrt(sums[i * c + j, i * c + j])
+            reciprocals[i * c + j] = 1.0 / norm
+            row, size = i * terms, 0.25 * norm + abs(factors[i, 2 + c + j])
             for kind in range(kinds):
                 own, z = (modes + kind) * c + j, 2 + 2 * c + j * drives + kind * c
                 size += abs(factors[i, kind]) * math.sqrt(sums[own, own])
@@ -107,8 +109,8 @@ def complete(
                     first, second = row + 3 + 2 * kind, row + 4 + 2 * kind
                     mine[first, j * c + h] = theirs[second, h * c + j] = entry
                     theirs[first, j * c + h] = mine[second, j * c + h] = factors[i, kind]
-            mine[row, c * c + j] = theirs[row, c * c + j] = size
             for h in range(c):
+                mine[row, (c + j) * c + h] = theirs[row, (c + h) * c + j] = size
                 start, end = factors[i, 2 + j], factors[i, 2 + c + j]
                 mine[row + 1, j * c + h], theirs[row + 1, h * c + j] = -2.0 * start, start
                 mine[row + 2, j * c + h], theirs[row + 2, h * c + j] = 2.0 * end, end
@@ -127,14 +129,20 @@ def complete(
                     step = term * width
                     total = multiply_add(load(mine, a + step), load(theirs, b + step), total)
                 store(sources, row * width + at, total)
-    x, worst = sylvester(left, cayley, wanted, sources, modes), 0.0
+    x, errors = sylvester(left, cayley, wanted, sources, modes), zeros(1, top)[0]
     for i in range(modes):
         for k in range(i, modes):
             row = k * modes + last - i
             for j in range(c if solved[i, k] else 0):
-                for h in range(j + 1 if i == k else 0, c):
-                    sums[i * c + j, k * c + h] = x[row, j * c + h]
-                noise, size = abs(x[row, c * c + j]), norms[j, i] * norms[j, k]
-                if not noise <= worst * size:
-                    worst = noise / size if noise < math.inf else math.inf
-    return 2 * EPSILON * worst
+                for h in range(j if i == k else 0, c):
+                    a, b, found = i * c + j, k * c + h, x[row, j * c + h]
+                    error = 2 * EPSILON * abs(x[row, (c + j) * c + h])
+                    if a == b:
+                        error += abs(found - sums[a, a])
+                    else:
+                        sums[a, b] = found
+                    if error != 0.0:
+                        error *= reciprocals[a] * reciprocals[b]
+                        error = error if error < math.inf else math.inf
+                        errors[a], errors[b] = max(errors[a], error), max(errors[b], error)
+    return errors

@@ -5,9 +5,11 @@ longer at n = 8. Both take a `System`'s three arrays; what is known of its eigen
 in use; the record; and `sizes`, which are p, the hold's code, F's columns, the first residual's row
 of the signals and the length of a segment.
 
-Both return JᵀWJ, JᵀWe and Σe²; the self-check's error and ratio; and a `record` of the work: where
-the branches start, their squarings, and one more count.
+Both return JᵀWJ, JᵀWe and Σe²; the self-check's error and `gram_gain`; and a `record` of the
+work: where the branches start, their squarings, and one more count.
 """
+
+import math
 
 from simid.base.arrays import Complexes, Floats, Ints
 from simid.base.jit import kernel
@@ -65,12 +67,12 @@ def vandermonde_pass(
     norms, results = check.diagonal_roots(sums, columns), check.diagonal_roots(joined, p + 1)
     terms = check.term_sizes(components, norms, c, weights)
     deeper = check.power_sizes(inverse, powers, norms, weights)
-    error, ratio = check.self_check(terms, deeper, results, len(u))
+    error, gain = check.self_check(terms, deeper, results, len(u)), check.gram_gain(terms, results)
     error += check.pseudo_modes(starts, c, outputs, norms, weights, results)
     for i in range(len(starts)):
         record[i] = starts[i]
     information, gradient, squares = unpack(joined, sums, top, q)
-    return information, gradient, squares, error, ratio, record
+    return information, gradient, squares, error, gain, record
 
 
 @kernel
@@ -91,7 +93,7 @@ def factored_pass(
     """A large model's pass by the Schur route, with G left in its factors (see `modal`).
 
     `blocks` are `Blocks`, with an empty doubt for none. It also returns the error that Stein's
-    equation adds to FᵀF, and counts the pairs of modes that this served.
+    equation adds to the result, and counts the pairs of modes that this served.
     """
     d, values, labels, v, v_inverse, doubt = blocks
     p, hold, columns, top, length = sizes
@@ -108,7 +110,7 @@ def factored_pass(
     steps, record = zeros(8 * n, max(2 * n + 2, length)), integers(2 * len(starts))
     recurrences(*every, starts, generator, dt, hold, length, steps, record[len(starts) :])
 
-    rows, chunk, solved, noise = gram.whole_tiles(top + q), length * LANES, steps[:0], 0.0
+    rows, chunk, solved, added = gram.whole_tiles(top + q), length * LANES, steps[:0], 0.0
     if by_stein:
         solved, record[-1] = stein.solvable(starts, steps, len(u))
     signals, sums = aligned(rows, chunk), zeros(rows, rows)
@@ -119,17 +121,22 @@ def factored_pass(
         gram.accumulate(signals, outputs, top, solved, c, sums)
     if by_stein:
         begun = initial_state(starts, channels, u.shape[1])
-        noise = stein.complete(steps, solved, begun, state, top, sums)
+        errors = stein.complete(steps, solved, begun, state, top, sums)[:columns]
     table = modal.entries(starts, q, c, len(views) + n * c)
     products = modal.signal_sums(t, sums, top, q)
     joined = modal.join_factors(table, views, products, changes, n, p, weights)
 
     norms, results = check.diagonal_roots(sums, columns), check.diagonal_roots(joined, p + 1)
     terms = modal.term_sizes(table, t, views, changes, norms, c, weights)
+    if by_stein:  # this join is linear in FᵀF, so each row's error counts by its own terms
+        for k in range(columns):
+            errors[k] = norms[k] * math.sqrt(errors[k])
+        doubtful = modal.term_sizes(table, t, views, changes, errors, c, weights)
+        added = check.gram_gain(doubtful, results)
     deeper, shared = check.probe_sizes(strengths, terms, doubted)
-    error, ratio = check.self_check(terms, deeper, results, len(u))
+    error, gain = check.self_check(terms, deeper, results, len(u)), check.gram_gain(terms, results)
     error += shared + check.pseudo_modes(starts, c, outputs, norms, weights, results)
     for i in range(len(starts)):
         record[i] = starts[i]
     information, gradient, squares = unpack(joined, sums, top, q)
-    return information, gradient, squares, error, ratio, noise, record
+    return information, gradient, squares, error, gain, added, record

@@ -173,7 +173,7 @@ class _Counts:
     def _stein(self) -> Step:
         modes, c, drives, pairs = 2 * self.n, self.c, self.drives, self.attempt.pairs
         transform = modes * modes * (14 / 3 * modes + 2 * (2 + 2 * c + c * c * drives))
-        return Step("join", 50 * pairs, transform + pairs * c * (c + 1) * (22 + 4 * drives))
+        return Step("join", 50 * pairs, transform + pairs * 2 * c * c * (22 + 4 * drives))
 
     def _factors(self) -> tuple[float, float]:
         """The scalar and the vector operations of the join that never forms G."""
@@ -192,6 +192,7 @@ class _Counts:
         n, q, c, k, lanes = self.n, self.q, self.c, self.attempt.columns, self.lanes
         if self.attempt.factored:
             terms = 2 * c * lanes * (q * (n + 2) + n * (c + 2))
+            terms *= 2 if self.attempt.summation == STEIN else 1
         else:
             terms = (2 * k + 3 * c) * q * lanes * (1 if self.schur else 2)
         return serial(Step("self-check", 8 * c * n * (n + q) + 12 * lanes, terms))

@@ -6,12 +6,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.linalg import block_diag
 
 from analysis.systems import aircraft
-from analysis.systems.reference import from_dense, general_system, reference, sums_error
+from analysis.systems.reference import from_dense, general_system, reference, sums_error, system_of
 from analysis.systems.spectra import FAMILIES, dense_system
 from simid.sensitivity import modal
+from simid.sensitivity.cycle import Cycle
 from simid.sensitivity.engine import Engine
+from simid.sensitivity.grouping import group
 from simid.sensitivity.work import GRAM, STEIN
 
 DT, SAMPLES = 0.02, 560
@@ -59,8 +62,35 @@ def test_every_matrix_may_depend_on_every_parameter(p, samples, hold):
 def test_any_spectrum_and_any_input(family, n, factored, hold, inputs, seed):
     rng = np.random.default_rng(seed)
     system, twin = dense_system(family, n, rng)
-    with mock.patch.object(modal, "pays", return_value=factored):
+    plan = modal.plan  # these models are too small to be factored unasked
+    with mock.patch.object(modal, "plan", lambda *sizes: (plan(*sizes)[0], factored)):
         checked(system, np.column_stack([INPUTS[name](rng) for name in inputs]), hold, twin)
+
+
+@pytest.mark.parametrize("factored", [False, True])
+def test_a_late_input_to_a_chain_of_integrators_beside_an_early_one(factored):
+    # Stein's equation loses the sums of the small late modes, and the self-check must say so.
+    rng = np.random.default_rng(3)
+    a = block_diag(np.eye(7, k=1), [[-0.2, 6.6], [-6.6, -0.2]], -0.9)
+    basis = np.linalg.qr(rng.normal(size=(10, 10)))[0]
+    free = [(0, 1), (3, 10), (5, 11), (8, 2)]
+    system = system_of(basis @ a @ basis.T, rng.normal(size=(10, 2)), free=free)
+    u = np.column_stack([np.sin(9 * TIME), 1.0 * (TIME > 10.5)])
+    cycle = Cycle(system, u, DT, "zero", 1)
+    labels, y, weights = (
+        group(cycle.values, cycle.duration, 1.0),
+        np.ones((SAMPLES, 10)),
+        np.ones(10),
+    )
+    solved, summed = (
+        cycle.factored_sums(labels, y, weights, summation)
+        if factored
+        else cycle.sums(cycle.by_schur(labels), y, weights, summation)
+        for summation in (STEIN, GRAM)
+    )
+    lengths = np.sqrt(np.diag(summed.result[0]))
+    error = np.abs((solved.result[0] - summed.result[0]) / np.outer(lengths, lengths)).max()
+    assert error < solved.added
 
 
 def test_an_axis_that_is_not_excited_gives_no_information_at_all():
