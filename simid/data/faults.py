@@ -22,6 +22,9 @@ KINDS = {CLIPPED: "clipped", FROZEN: "frozen", WILD: "wild"}
 OUTLIER = 6.0
 """Standard deviations from the running median beyond which a sample is wild."""
 
+LONG_BURST = 15
+"""The most wild samples in a row that need no model's word."""
+
 _FEWEST = 20  # samples that can be screened
 _BURST = 3  # wild samples in a row
 _HOLD = 4  # equal samples that may be a fault
@@ -41,6 +44,9 @@ def output_marks(signal: Floats, feedthrough: bool) -> Marks:
     kept = np.minimum(runs.lengths, _BURST + 1)
     away = outliers(np.repeat(runs.values, kept), least=3.5 * runs.resolution)
     wild = runs.samples(away[np.cumsum(kept) - 1])
+    if not feedthrough:
+        marks[~wild] = _excursions(signal[~wild], _JUMP * runs.resolution)
+    marks[wild], wild = WILD, wild | (marks != 0)
     runs = _Runs(signal[~wild]) if wild.any() else runs
     rest = np.zeros(np.count_nonzero(~wild), dtype=np.int8)
     released = runs.ends_in_jump & (runs.busy_before | (not feedthrough))
@@ -55,7 +61,7 @@ def output_marks(signal: Floats, feedthrough: bool) -> Marks:
         else:
             rest[runs.samples(at_limit)] = CLIPPED if stopped[at_limit].any() else -CLIPPED
     rest[runs.samples(released)] = FROZEN
-    marks[~wild], marks[wild] = rest, WILD
+    marks[~wild] = rest
     return marks
 
 
@@ -132,6 +138,28 @@ def stretches(chosen: Bools) -> Ints:
 def middle(values: Floats) -> float:
     """The upper median, without the checks that are most of NumPy's time for a short signal."""
     return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
+def _excursions(signal: Floats, least: float) -> Marks:
+    """Stretches that a signal which cannot jump enters by one jump, and leaves by its opposite."""
+    marks, steps = np.zeros(len(signal), dtype=np.int8), np.diff(signal)
+    sizes = np.abs(steps)
+    beside = np.maximum(sizes[:-2], sizes[2:])
+    least = max(least, OUTLIER * middle(sizes) / _STEP)
+    jumps = 1 + np.flatnonzero(sizes[1:-1] > np.maximum(3 * beside, least))
+    if len(jumps) > 1:
+        jumps = jumps[sizes[jumps] > OUTLIER * _busier_side(sizes, jumps) / _STEP]
+    # Excursions may overlap, so a jump need not be undone by the next. The shortest pair up first.
+    at = jumps.tolist()
+    pairs = [pair for skip in (1, 2, 3) for pair in zip(at, at[skip:], strict=False)]
+    paired: set[int] = set()
+    for out, back in sorted(pairs, key=lambda pair: pair[1] - pair[0]):
+        returns = abs(steps[out] + steps[back]) < 0.3 * sizes[out] and not paired & {out, back}
+        if returns and back - out <= len(signal) / 8 and sizes[out + 1 : back].any():
+            paired |= {out, back}
+            inside = marks[out + 1 : back + 1]
+            inside[inside == 0] = WILD if back - out <= LONG_BURST else -WILD
+    return marks
 
 
 def _busier_side(steps: Floats, at: Ints) -> Floats:

@@ -146,6 +146,21 @@ def test_an_output_that_truly_stops_dead_is_kept(estimator):
     assert found.theta[0] == pytest.approx(1)
 
 
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_a_long_jump_and_back_is_wild_unless_the_model_makes_it_too(estimator):
+    y = LOG[1].copy()
+    y[170:230, 0] += 0.1
+    found = simid.fit(CASE.model, (LOG[0], y, CASE.dt), estimator=estimator)
+    assert_near(found)
+    assert [(*fault[1:3], fault.samples) for fault in found.faults] == [("alpha", "wild", 60)]
+
+    servo = simid.Model.from_function(lambda k: ([[-200]], [[k[0]]]), {"k": 200})
+    u = (cases.pulses(TIME, 2, 0.6) + cases.pulses(TIME, 9, 0.2, (1, 0, -1)))[:, None]
+    quick = cases.Case(servo, u, cases.respond(servo, u, 0.02, hold="zero"), 0.02, 0.01)
+    log = quick.measured(np.random.default_rng(0))
+    assert not simid.fit(servo, log, hold="zero", estimator=estimator).faults
+
+
 def test_a_held_out_manoeuvre_is_screened_too():
     found = simid.fit(CASE.model, LOG, hold_out=spoilt("frozen"))
     assert found.held_out_r2["alpha"] > 0.95

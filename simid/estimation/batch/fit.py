@@ -8,6 +8,7 @@ their cost, `filter_error` the Kalman gain, and `uncertainty` the errors for col
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Literal, TypedDict, Unpack
 
 import numpy as np
@@ -121,20 +122,19 @@ def fit(
     log, held = gather(model, logs, "manoeuvre"), gather(model, hold_out, "held-out manoeuvre")
     if not log.manoeuvres:
         raise InputError("there is no manoeuvre to fit; give at least one that is not held out")
-    disturbed, engine = with_disturbances(model, resolved), Engine(method)
-    theta = np.concatenate([model.theta(start), disturbed.start[len(model.start) :]])
-    _check_size(disturbed)
-
-    def solve(manoeuvres: Sequence[Manoeuvre]) -> Solution:
-        likelihood = Likelihood(disturbed, manoeuvres, resolved, theta, engine)
-        _check_solvable(likelihood)
-        minimum = search(likelihood)
-        return Solution(manoeuvres, likelihood, minimum, likelihood.predicted(minimum.point))
-
+    disturbed, theta, engine = (
+        with_disturbances(model, resolved),
+        model.theta(start),
+        Engine(method),
+    )
+    solve, simulate = partial(_solve, disturbed, resolved, theta, engine), None
+    if resolved.estimator == "filter-error":
+        plain = resolved.model_copy(update={"estimator": "output-error", "gusts": (), "drift": ()})
+        simulate = partial(_solve, model, plain, theta, engine)
     # Trial steps may overflow, and are then rejected for their cost.
     with np.errstate(all="ignore"):
         if resolved.screen:
-            found = reviewed([mark(model, each) for each in log.manoeuvres], solve)
+            found = reviewed([mark(model, each) for each in log.manoeuvres], solve, simulate)
             held = screen(model, held)
         else:
             found = solve(log.manoeuvres)
@@ -177,6 +177,22 @@ def fit(
             *remarks.notes(likelihood, verdict, held.manoeuvres),
         ),
     )
+
+
+def _solve(
+    model: Model,
+    settings: FitSettings,
+    start: Floats,
+    engine: Engine,
+    manoeuvres: Sequence[Manoeuvre],
+) -> Solution:
+    """One fit. Parameters beyond those in `start`, such as a gust's, start from the model's."""
+    _check_size(model)
+    theta = np.concatenate([start, model.start[len(start) :]])
+    likelihood = Likelihood(model, manoeuvres, settings, theta, engine)
+    _check_solvable(likelihood)
+    minimum = search(likelihood)
+    return Solution(manoeuvres, likelihood, minimum, likelihood.predicted(minimum.point))
 
 
 def _check_size(model: Model) -> None:

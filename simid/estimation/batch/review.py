@@ -6,6 +6,7 @@ wild values that its own motion hid.
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 from scipy import ndimage
@@ -15,6 +16,7 @@ from simid.base.errors import InputError
 from simid.data.faults import (
     CLIPPED,
     FROZEN,
+    LONG_BURST,
     OUTLIER,
     WILD,
     is_noisy,
@@ -29,17 +31,25 @@ from simid.estimation.batch.suspects import is_faulty
 
 _BEND = np.array([1.0, -2.0, 1.0])
 _ROUNDS = 3
-_LONG_BURST = 15
 # Once this share of an output is wild, smaller departures are more likely wild than noise.
 _MANY, _SMALL_OUTLIER = 0.005, 3.3
 _FINEST = 2e-4  # of an output's range; smaller residuals may be the rounding of a text file
 _MOST_SUSPECT = 0.7  # of a manoeuvre; the rest would be too little to judge by
 
 
-def reviewed(
-    manoeuvres: Sequence[Manoeuvre], solve: Callable[[Sequence[Manoeuvre]], Solution]
-) -> Solution:
-    """The solution once every suspicion has been confirmed or dropped."""
+Solve = Callable[[Sequence[Manoeuvre]], Solution]
+
+
+def reviewed(manoeuvres: Sequence[Manoeuvre], solve: Solve, simulate: Solve | None) -> Solution:
+    """The solution once every suspicion has been confirmed or dropped.
+
+    A predictor follows a burst of wild values, which hides it. So for filter error, `simulate`
+    gives fits by output error, and those have the first word on wild outputs.
+    """
+    if simulate and any(_wild_outputs(each).any() for each in manoeuvres):
+        with suppress(InputError):  # an unstable airframe may overflow
+            judged = _refined(simulate([_within_reason(each) for each in manoeuvres]), simulate)
+            manoeuvres = list(map(_with_wild_outputs, manoeuvres, judged.manoeuvres))
     try:
         found = solve([_within_reason(each) for each in manoeuvres])
     except InputError:  # too little is left to judge the suspicions by
@@ -50,8 +60,23 @@ def reviewed(
         trial = solve([_unmarked(each, j, code) for each in found.manoeuvres])
         if not is_faulty(found, trial, j, code):
             found = trial
+    return _refined(found, solve)
+
+
+def _wild_outputs(manoeuvre: Manoeuvre) -> Bools:
+    marks = marks_of(manoeuvre)
+    return (np.abs(marks) == WILD) & (np.arange(marks.shape[1]) >= manoeuvre.u.shape[1])
+
+
+def _with_wild_outputs(manoeuvre: Manoeuvre, judged: Manoeuvre) -> Manoeuvre:
+    marks = np.where(_wild_outputs(manoeuvre), 0, marks_of(manoeuvre))
+    return with_marks(manoeuvre, np.where(_wild_outputs(judged), WILD, marks))
+
+
+def _refined(found: Solution, solve: Solve) -> Solution:
+    """Mark the outputs by the residuals and fit again, until the marks settle."""
     for _ in range(_ROUNDS):
-        marks = [_by_residuals(found, i) for i in range(len(manoeuvres))]
+        marks = [_by_residuals(found, i) for i in range(len(found.manoeuvres))]
         changed = any(
             ((new != 0) != (marks_of(old) != 0)).any()
             for old, new in zip(found.manoeuvres, marks, strict=True)
@@ -67,13 +92,15 @@ def _on_trial(found: Solution) -> list[tuple[int, int]]:
     """The signals and marks that need a second fit: all those of the inputs, and, since filter
     error predicts nothing in a long gap, those of outputs that may truly have held still."""
     pairs = set()
-    for each in found.manoeuvres:
+    for each, predicted in zip(found.manoeuvres, found.predicted, strict=True):
         r = each.u.shape[1]
         for j, marks in enumerate(() if each.marks is None else each.marks.T):
             codes = set(np.unique(marks).tolist()) - {0}
             if j >= r:
-                doubted = found.likelihood.filtered and not is_noisy(each.y[marks != WILD, j - r])
-                codes = codes - {WILD} if doubted else set()
+                unjudged = np.isnan(predicted[:, j - r]) & found.likelihood.filtered
+                codes = set(np.unique(marks[unjudged]).tolist()) - {0, WILD, -WILD}
+                if codes and is_noisy(each.y[np.abs(marks) != WILD, j - r]):
+                    continue
             pairs |= {(j, code) for code in codes}
     return sorted(pairs)
 
@@ -100,6 +127,7 @@ def _by_residuals(found: Solution, index: int) -> Marks:
     for own, y, error, noise in zip(
         marks.T[manoeuvre.u.shape[1] :], manoeuvre.y.T, errors.T, variances**0.5, strict=True
     ):
+        own[own == -WILD] = WILD
         known = np.isfinite(error)
         if ((own != 0) & (own != WILD)).any() and not is_noisy(y[own != WILD]):
             for code in (CLIPPED, -CLIPPED, FROZEN):
@@ -108,25 +136,30 @@ def _by_residuals(found: Solution, index: int) -> Marks:
                     own[own == code] = 0
         rows = np.flatnonzero(known & ((own == 0) | (own == WILD)))
         wild = own[rows] == WILD
-        # The residuals of a poor fit show no more than y itself did.
-        if len(rows) >= 4 * _LONG_BURST and noise < 0.5 * np.std(y[rows[~wild]]):
+        if np.count_nonzero(~wild) < 4 * LONG_BURST:
+            continue
+        if middle(np.abs(error[rows])) < np.std((y - error)[rows]) / 3:
             own[rows] = WILD * _wild(y[rows], error[rows], wild)
+        elif wild.mean() > _MANY:  # a poor fit can clear no sample, but more may be the cause of it
+            own[rows] = WILD * (wild | _wild(y[rows], error[rows], wild))
     return np.abs(marks)
 
 
 def _wild(y: Floats, error: Floats, before: Bools) -> Bools:
     """The wild samples of an output, from its residuals and those that were wild `before`."""
-    departure = error - ndimage.median_filter(error, 2 * _LONG_BURST + 1, mode="mirror")
+    bridged = np.interp(np.arange(len(y)), np.flatnonzero(~before), error[~before])
+    departure = error - ndimage.median_filter(bridged, 2 * LONG_BURST + 1, mode="mirror")
     steps = np.abs(np.diff(y[~before]))
-    rounding = max(steps[steps > 0].min() / 2, _FINEST * np.ptp(y[~before]))
+    rounding = max(steps[steps > 0].min(initial=np.inf) / 2, _FINEST * np.ptp(y[~before]))
     scatter = max(1.4826 * middle(np.abs(departure)), rounding)
-    threshold = _SMALL_OUTLIER if before.mean() > _MANY else OUTLIER
-    least = threshold * scatter
-    found = before & (np.abs(departure) > _SMALL_OUTLIER * scatter)
+    size = np.abs(departure) / scatter
+    is_many = np.mean(before & (size > OUTLIER)) > _MANY
+    threshold = _SMALL_OUTLIER if is_many else OUTLIER
+    least, found = threshold * scatter, before & (size > min(threshold, 0.8 * OUTLIER))
     if not (np.abs(departure[~found]) > least).any():
         return found
     # A model's own errors are larger in a manoeuvre, but they do not come as jumps in y.
-    candidates = outliers(error, threshold, _LONG_BURST, least=least)
+    candidates = outliers(error, threshold, LONG_BURST, least=least)
     for first, stop in stretches(candidates | found):
         outward = np.arange(first, first - 3, -1), np.arange(stop - 1, stop + 2)
         edges = [k for k in outward if 0 <= k[-1] < len(y)]

@@ -25,9 +25,11 @@ _EXPLAINED = 0.4  # of the misfit, by an input that went past its limit
 def is_faulty(without: Solution, restored: Solution, j: int, code: int) -> bool:
     """The verdict on the samples of signal j that have the mark `code`."""
     worsening, colour = _worsening(without, restored)
+    if j >= len(restored.likelihood.model.inputs):
+        return worsening >= 1
     if code == WILD:  # so far out of range that it needs proof to stay
         return worsening > -1
-    if code != -CLIPPED or j >= len(restored.likelihood.model.inputs) or worsening < 1:
+    if code != -CLIPPED or worsening < 1:
         return worsening >= 1
     # Many short segments would also hide the errors of a poor model. So either the rest must leave
     # white noise alone, or an input past its limit must explain much of the misfit.
