@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import islice
+from itertools import chain, count, islice
 from pathlib import Path
 
 from simid.base.errors import InputError
@@ -13,6 +13,8 @@ from simid.data.logs.numbers import is_number
 
 LINE_LENGTH = 1_000_000
 
+_CHUNK = 50_000  # characters
+_PADDING = "\0\x1a\ufeff"
 _SEPARATORS = "\t;|, "
 _MARK = re.compile(r"^[\s#%!*/]*(?:(?:units?|columns?|fields?|names?)\s*[:=] *)?", re.I)
 # Between spaces, a quoted text, a date with its time, and a name with its unit are one cell each.
@@ -27,23 +29,37 @@ Record = tuple[int, str]
 
 def read_records(path: Path, encoding: str) -> Iterator[Record]:
     """Each line with its number. A quoted cell that holds line breaks stays in one record."""
+    return chain.from_iterable(_chunks(path, encoding))
+
+
+def _chunks(path: Path, encoding: str) -> Iterator[Iterator[Record]]:
+    """The records in batches. Most batches hold nothing that needs a look at each line."""
+    numbers = count(1)
     with path.open(encoding=encoding, errors="replace") as file:
-        lines = enumerate(iter(partial(file.readline, LINE_LENGTH), ""), 1)
+        rest = zip(numbers, iter(partial(file.readline, LINE_LENGTH), ""), strict=False)
         try:
-            for number, line in lines:
-                if len(line) == LINE_LENGTH:
-                    if line.endswith("\0" * 1000):
-                        continue  # the unused rest of a file that a logger sized in advance
-                    raise InputError(
-                        f"line {number} reaches the limit of {LINE_LENGTH:,} characters; "
-                        "put each sample on a line of its own"
-                    )
-                if '"' in line and line.count('"') % 2 and not is_comment(line):
-                    line = _closed(number, line, lines)
-                if line := line.strip("\n\0\x1a\ufeff"):
-                    yield number, line
+            while text := file.read(_CHUNK) + file.readline(LINE_LENGTH):
+                lines = text.removesuffix("\n").split("\n")
+                own = zip(islice(numbers, len(lines)), lines, strict=True)
+                is_plain = all(lines) and not any(each in text for each in '"' + _PADDING)
+                yield own if is_plain and len(text) < LINE_LENGTH else _examined(own, rest)
         except UnicodeError:
             raise InputError(f"is not in the encoding {encoding}; correct log.encoding") from None
+
+
+def _examined(lines: Iterator[Record], rest: Iterator[Record]) -> Iterator[Record]:
+    for number, line in lines:
+        if len(line) >= LINE_LENGTH:
+            if line.endswith("\0" * 1000):
+                continue  # the unused rest of a file that a logger sized in advance
+            raise InputError(
+                f"line {number} reaches the limit of {LINE_LENGTH:,} characters; "
+                "put each sample on a line of its own"
+            )
+        if '"' in line and line.count('"') % 2 and not is_comment(line):
+            line = _closed(number, line, chain(lines, rest))
+        if line := line.strip(_PADDING):
+            yield number, line
 
 
 def _closed(number: int, record: str, lines: Iterator[Record]) -> str:
@@ -52,7 +68,7 @@ def _closed(number: int, record: str, lines: Iterator[Record]) -> str:
     for _, line in islice(lines, 20):
         if _STARTS_AS_DATA.match(line):
             break
-        record += line
+        record += "\n" + line.removesuffix("\n")
         if record.count('"') % 2 == 0:
             return record
     raise InputError(f"line {number} opens a quote that is not closed; close or remove it")
@@ -109,7 +125,7 @@ def _only_lined_up(lines: Sequence[str]) -> bool:
     """Whether runs of tabs line the cells up, rather than mark blank ones."""
     rows = [line.split("\t") for line in lines]
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
-    full = [row for row, count in zip(rows, filled, strict=True) if count == filled[-1]]
+    full = [row for row, cells in zip(rows, filled, strict=True) if cells == filled[-1]]
     is_regular = set(filled[len(filled) // 2 :]) == {filled[-1]}
     return (
         is_regular and len({len(row) for row in full}) > 1 and any("" in row[:-1] for row in full)

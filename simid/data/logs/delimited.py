@@ -27,7 +27,9 @@ from simid.model.log_settings import LogSettings
 
 _HEAD_BYTES = 1_000_000
 _HEAD_RECORDS = 5_000
-_BLOCK, _CELLS = 20_000, 200_000
+# Rows in the first block, which settles the decimal marks; later ones stay in the cache.
+_FIRST_BLOCK, _BLOCK = 20_000, 1_000
+_CELLS = 1_000_000
 _NOT_A_VALUE = re.compile(r"\n(?! *+-?\d)")
 _CONTROL = re.compile(r"[\0-\x08\x0e-\x19]")
 _SUMMARY = re.compile(r'[\s"]*+(totals?|sum|mean|average|std)\b', re.IGNORECASE)
@@ -119,9 +121,9 @@ class _Body:
         """The cells of each wanted column, for a block of rows at a time."""
         separator, width = self._layout.separator, len(self._layout.columns)
         records = islice(self._records(), self._layout.start, None)
-        size = min(_BLOCK, _CELLS // width + 1)
+        size = min(_FIRST_BLOCK, _CELLS // width + 1)
         while not self._ended and (block := list(islice(records, size))):
-            lines = [line for _, line in block]
+            lines, size = [line for _, line in block], min(size, _BLOCK)
             if separator != " " and {line.count(separator) for line in lines} == {width - 1}:
                 text = separator.join(lines)
                 cells = text.split(separator)

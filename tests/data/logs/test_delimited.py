@@ -199,6 +199,12 @@ def test_line_numbers_hold_beyond_the_first_block(tmp_path):
     assert "line 41003," in refusal(tmp_path, ["# title", HEADER, *rows])
 
 
+def test_line_breaks_in_cells_throughout_a_long_file(tmp_path):
+    rows = [f'{k / 50},1,2,3,"{"a" * (k % 7)}\nb"' for k in range(9000)]
+    assert_holds(read(tmp_path, [HEADER + ",note", *rows]), np.tile([1, 2, 3], (9000, 1)))
+    assert "line 18002," in refusal(tmp_path, [HEADER + ",note", *rows, "180,1,x,3,"])
+
+
 def test_things_that_are_not_files(tmp_path):
     for path, cause in [(tmp_path / "no", "no such file"), (tmp_path, "a folder"), (3, "a path")]:
         with pytest.raises(simid.InputError, match=cause):
