@@ -2,7 +2,7 @@
 
     python analysis/sensitivity_accuracy.py
 
-The truth, the aircraft and the families of spectra are those of the tests.
+The tests use the same truth, aircraft and families of spectra, from `systems`.
 """
 
 import warnings
@@ -16,7 +16,7 @@ from systems.spectra import FAMILIES, dense_system
 
 from simid.sensitivity.engine import Engine
 
-DT, SAMPLES = 0.02, 200
+DT, SAMPLES, LONG = 0.02, 200, 1000
 ORDERS = (2, 3, 4, 6, 8, 12, 16, 20, 30) * 4
 
 
@@ -43,17 +43,29 @@ def errors(system, twin, rng):
     return np.nan_to_num([*found, error(clde, y, dy)], nan=np.inf, posinf=np.inf), cm.route
 
 
+def long_error(system, twin, rng):
+    """That of cm's normal equations on a record so long that Stein's equation may serve it."""
+    u, hold = rng.normal(size=(LONG, system.r)), rng.choice(["zero", "linear"])
+    y, dy = reference(twin, u, DT, hold)
+    measured, weights = y + 0.1 * y.std(axis=0) * rng.normal(size=y.shape), np.ones(system.q)
+    sums = Engine().normal_equations(system, u, measured, DT, weights, hold)
+    return sums_error(sums, measured, weights, y, dy)
+
+
 def main():
     warnings.simplefilter("ignore")  # cm-1979 warns, and overflows
     rng, groups = np.random.default_rng(0), defaultdict(list)
+    long_rng, long = np.random.default_rng(1), defaultdict(list)
     for name, system, twin in cases(rng):
         groups[name].append(errors(system, twin, rng))
+        long[name].append(long_error(system, twin, long_rng))
     rows = []
     for name, results in groups.items():
-        worst = (f"{each:.0e}" for each in np.max([e for e, _ in results], axis=0))
+        worst = np.insert(np.max([e for e, _ in results], axis=0), 3, np.max(long[name]))
         routes = ", ".join(f"{k} {route}" for route, k in Counter(r for _, r in results).items())
-        rows.append([name, *worst, routes])
-    print_table(["Systems", "`cm-1979`", "`cm`", "its sums", "`clde`", "Routes of `cm`"], rows)
+        rows.append([name, *(f"{each:.0e}" for each in worst), routes])
+    heads = ["Systems", "`cm-1979`", "`cm`", "its sums", "long sums", "`clde`", "Routes of `cm`"]
+    print_table(heads, rows)
 
 
 if __name__ == "__main__":

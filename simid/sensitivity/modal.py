@@ -55,7 +55,7 @@ def plan(values: Complexes, duration: float, c: int, q: int, p: int) -> tuple[In
             break
     columns, inside, outside = 2 * n * c, n * c + squares, q * n
     structured = 2 * inside * (inside + 2 * outside) + (inside + outside) * p
-    return labels, 2 * p * q * columns * (columns + p) > 3 * (p + 16) * structured + 400_000
+    return labels, p * q * columns * (columns + p) > (p + 12) * structured + 200_000
 
 
 @kernel

@@ -128,13 +128,14 @@ def factored_pass(
 
     norms, results = check.diagonal_roots(sums, columns), check.diagonal_roots(joined, p + 1)
     terms = modal.term_sizes(table, t, views, changes, norms, c, weights)
-    if by_stein:  # this join is linear in FᵀF, so each row's error counts by its own terms
-        for k in range(columns):
-            errors[k] = norms[k] * math.sqrt(errors[k])
-        doubtful = modal.term_sizes(table, t, views, changes, errors, c, weights)
-        added = check.gram_gain(doubtful, results)
     deeper, shared = check.probe_sizes(strengths, terms, doubted)
     error, gain = check.self_check(terms, deeper, results, len(u)), check.gram_gain(terms, results)
+    for k in range(columns if by_stein else 0):
+        added, errors[k] = max(added, gain * errors[k]), norms[k] * math.sqrt(errors[k])
+    if added > check.GRAM_TOLERANCE / 4:
+        # This join is linear in FᵀF, so each row's error counts only by its own terms.
+        doubtful = modal.term_sizes(table, t, views, changes, errors, c, weights)
+        added = check.gram_gain(doubtful, results)
     error += shared + check.pseudo_modes(starts, c, outputs, norms, weights, results)
     for i in range(len(starts)):
         record[i] = starts[i]

@@ -192,7 +192,6 @@ class _Counts:
         n, q, c, k, lanes = self.n, self.q, self.c, self.attempt.columns, self.lanes
         if self.attempt.factored:
             terms = 2 * c * lanes * (q * (n + 2) + n * (c + 2))
-            terms *= 2 if self.attempt.summation == STEIN else 1
         else:
             terms = (2 * k + 3 * c) * q * lanes * (1 if self.schur else 2)
         return serial(Step("self-check", 8 * c * n * (n + q) + 12 * lanes, terms))
