@@ -14,10 +14,13 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 
-def real_array(name: str, value: ArrayLike, shape: tuple[int | None, ...]) -> Floats:
+def real_array(
+    name: str, value: ArrayLike, shape: tuple[int | None, ...], missing: bool = False
+) -> Floats:
     """`value` as a finite array of the one kind that kernels are compiled for.
 
     None in `shape` allows any length. A vector is taken for a matrix of one column.
+    NaN is let through if values may be `missing`.
     """
     try:
         array = np.asarray(value)
@@ -33,8 +36,9 @@ def real_array(name: str, value: ArrayLike, shape: tuple[int | None, ...]) -> Fl
     ):
         wanted = str(shape).replace("None", "N")
         raise InputError(f"{name} must have shape {wanted}, but has shape {array.shape}")
-    if not np.isfinite(array).all():
-        index = np.argwhere(~np.isfinite(array))[0].tolist()
+    bad = np.isinf(array) if missing else ~np.isfinite(array)
+    if bad.any():
+        index = np.argwhere(bad)[0].tolist()
         raise InputError(f"{name}{index} is {array[tuple(index)]}; give finite numbers")
     # A read-only array is another type to numba and would compile every kernel again.
     return array if array.flags.writeable else array.copy()

@@ -43,3 +43,8 @@ def in_rows(stage: str, *parts: tuple[float, int]) -> Step:
     """A step from parts that are each so many operations, in loops of such a length."""
     scalar = sum(count * min(1.0, _SCALAR_ROW / length) for count, length in parts)
     return Step(stage, scalar, sum(count for count, _ in parts) - scalar)
+
+
+def split(stage: str, scalar: float, vector: float, parts: int) -> Phase:
+    """A phase of so many equal tasks."""
+    return ((Step(stage, scalar / parts, vector / parts),),) * parts

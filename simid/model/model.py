@@ -206,6 +206,14 @@ class Model:
         matrix = values[:size].reshape(self._shape)
         return System(matrix, self._where, values[size:], len(self.states), len(theta))
 
+    def matrices(self, thetas: Floats) -> tuple[Floats, int]:
+        """`System.matrix` at each row of `thetas`, and how many rows came before one that
+        failed."""
+        size = self._shape[0] * self._shape[1]
+        values = np.empty((len(thetas), size))
+        sound = tape.run_many(self._program, self._initial, thetas, self._wanted[:size], values)
+        return values.reshape(-1, *self._shape), sound
+
     def __repr__(self) -> str:
         return (
             f"Model(states={list(self.states)}, inputs={list(self.inputs)}, "

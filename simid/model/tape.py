@@ -143,3 +143,12 @@ def run(program: Ints, initial: Floats, theta: Floats, wanted: Ints, out: Floats
         if not math.isfinite(out[i]):
             fault = i
     return fault
+
+
+@kernel
+def run_many(program: Ints, initial: Floats, thetas: Floats, wanted: Ints, out: Floats) -> int:
+    """`run` for each row of `thetas` and `out`. Returns the number of rows before a fault."""
+    for k in range(len(thetas)):
+        if run(program, initial, thetas[k], wanted, out[k]) >= 0:
+            return k
+    return len(thetas)

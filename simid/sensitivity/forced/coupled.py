@@ -1,0 +1,39 @@
+"""CLDE: every lane's recurrence is stepped as it stands, vectorised across the lanes."""
+
+from simid.base.arrays import Floats
+from simid.base.jit import kernel
+from simid.numerics.dense import zeros
+from simid.numerics.products import add_gram, add_row, set_product
+from simid.sensitivity.forced.problem import (
+    Forced,
+    add_lanewise,
+    add_residuals,
+    by_lane,
+    initial_lanes,
+)
+
+BLOCK = 16  # samples whose J is formed at a time, so that it stays in cache
+
+
+@kernel
+def coupled_equations(problem: Forced) -> tuple[Floats, Floats]:
+    """The sums and the final states."""
+    system, forcing, source, signals, residuals = problem
+    n, q, lanes, width = system.shape[1], residuals.shape[1], len(source), forcing.shape[1]
+    products, state, after = zeros(lanes + 1, width), zeros(n, width), zeros(n, width)
+    drives, jacobian = zeros(BLOCK, width), zeros(BLOCK * q, width)
+    change, sensing = system[:n], system[n:]
+    add_lanewise(state, n - n, forcing, n - n, n, initial_lanes(source, width), n - n)
+    for first in range(0, len(signals), BLOCK):
+        count = min(BLOCK, len(signals) - first)
+        by_lane(signals, source, first, drives)
+        for t in range(count):
+            set_product(jacobian[t * q : t * q + q], sensing, state)
+            add_lanewise(jacobian, t * q, forcing, n, q, drives, t)
+            set_product(after, change, state)
+            add_lanewise(after, n - n, forcing, n - n, n, drives, t)
+            for i in range(n):
+                add_row(state, i, 1.0, after, i)
+        add_residuals(residuals, first, lanes, jacobian[: count * q])
+        add_gram(products, jacobian[: count * q])
+    return products, state
