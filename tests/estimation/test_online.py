@@ -135,9 +135,92 @@ def test_data_that_the_model_cannot_explain_earns_no_trust():
 
 def test_bad_input_is_named():
     identifier = simid.OnlineIdentifier(model(), DT)
-    with pytest.raises(InputError, match=r"y\[0, 1\] is nan"):
-        identifier.add(0.0, [0.0, np.nan])
+    with pytest.raises(InputError, match=r"y\[0, 1\] is inf"):
+        identifier.add(0.0, [0.0, np.inf])
     with pytest.raises(InputError, match="shape"):
         identifier.add([0.0, 0.0], [0.0, 0.0])
     with pytest.raises(InputError, match="did you mean 'window'"):
         simid.OnlineIdentifier(model(), DT, windw=2)
+
+
+def last_of(u, y, guess=None, **settings):
+    return follow(simid.OnlineIdentifier(guess or model(), DT, **settings), u, y, every=12)[-1]
+
+
+def assert_right(estimate, within=0.03):
+    assert estimate.theta == pytest.approx(TRUTH, rel=within)
+    assert (np.abs(estimate.theta - TRUTH) < 4 * estimate.stderr).all()
+
+
+def test_offsets_on_every_signal_and_a_trim_that_moves_do_no_harm():
+    u, y, _ = record(40)
+    assert_right(last_of(u + 0.02, y + [0.01, -0.004]))
+    creep = np.linspace(0, 0.02, len(u))[:, None]
+    assert_right(last_of(u + creep, y))
+
+
+@pytest.mark.parametrize("samples", [(3, 3, 0), (0, 0, 2), (0, 3, 0), (4, 1, 1)])
+def test_delays_are_found_whichever_sensors_have_them(samples):
+    u, y, _ = record(60)
+    alpha, q, de = (np.roll(each, k)[5:] for each, k in zip((*y.T, *u.T), samples, strict=True))
+    last = last_of(de[:, None], np.column_stack([alpha, q]))
+    assert_right(last, 0.05)
+    found = [
+        last.extras["delay"] + last.extras[f"delay.y{o}"] - last.extras["delay.u0"] for o in (0, 1)
+    ]
+    assert found == pytest.approx(DT * (np.array(samples[:2]) - samples[2]), abs=0.3 * DT)
+    assert any("delay" in doubt for doubt in last.doubts)
+
+
+def test_the_hold_need_not_be_told():
+    time = np.arange(1500) * DT
+    u = 0.03 * sum(np.sin(w * time) for w in (1.1, 2.9, 6.3))
+    y = control.forced_response(control.ss(*matrices(TRUTH), np.eye(2), 0), time, u).outputs.T
+    y += NOISE * np.random.default_rng(0).standard_normal(y.shape)
+    assert_right(last_of(u[:, None], y), 0.015)
+
+
+@pytest.mark.parametrize("name", ["Za", "Ma", "Mq", "Mde"])
+def test_a_first_guess_that_is_ten_times_too_small_is_overruled(name):
+    start = TRUTH[model().parameter_names.index(name)] / 10
+    assert_right(last_of(*record(40)[:2], model(**{name: start})), 0.05)
+
+
+def test_filtered_noise_with_the_controls_still_is_no_excitation():
+    noise = lfilter(
+        [1], np.poly([0.9, 0.9]), np.random.default_rng(0).standard_normal((1500, 2)), axis=0
+    )
+    estimates = follow(simid.OnlineIdentifier(model(), DT), np.zeros((1500, 1)), 1e-5 * noise)
+    assert {each.status for each in estimates} == {"filling", "no excitation"}
+
+
+def test_the_noise_is_found():
+    last = last_of(*record(60)[:2])
+    assert [last.extras["noise.y0"], last.extras["noise.y1"]] == pytest.approx(NOISE, rel=0.15)
+
+
+def test_missing_values_are_left_out():
+    u, y, _ = record(40)
+    rng = np.random.default_rng(0)
+    u[rng.random(u.shape) < 0.05], y[rng.random(y.shape) < 0.2] = np.nan, np.nan
+    u[500:560], y[1200:, 0] = np.nan, np.nan
+    estimates = follow(simid.OnlineIdentifier(model(), DT), u, y)
+    assert "failed" not in {each.status for each in estimates}
+    assert_right(estimates[-1], 0.05)
+
+
+def test_a_missing_mode_widens_the_errors_and_is_named():
+    u, y, _ = record(40)
+    ringing = control.c2d(control.tf([1, 0], [1, 0.6, 36]), DT)
+    wrong = y + 0.4 * np.outer(control.forced_response(ringing, U=u[:, 0]).outputs, [0, 1])
+    sound, unsound = last_of(u, y), last_of(u, wrong)
+    assert sound.doubts == () != unsound.doubts
+    assert (unsound.stderr > 2 * sound.stderr).all()
+
+
+def test_a_window_is_fitted_whole_in_every_cycle():
+    u, y, _ = record(12)
+    for window, samples in ((None, 12), (2.0, 96), (4.0, 192)):
+        last = last_of(u, y, window=window)
+        assert last.cost.fits[-1].passes[0].samples == samples
+        assert_right(last)

@@ -1,70 +1,79 @@
 """The operations of the online identifier's cycle, around its sensitivity passes.
 
-analysis/operation_counts.py checks these against the operations that the code executes. The terms
-in p³ are the inner loops of eliminations and products, which vectorise.
+analysis/operation_counts.py checks these against the operations that the code executes.
 """
 
 from typing import NamedTuple
 
-from simid.base.work import Phase, Step, serial
-from simid.sensitivity.discretise import TERMS
-from simid.sensitivity.work import Work, phases
+from simid.base.work import Phase, Step, in_rows, serial
+from simid.sensitivity.forced.work import Pass
 
 # Counts that depend on the data, at values typical of aircraft.
-_SQUARINGS = 1.5
-_DOUBLINGS = 14
+_EXPONENTIAL_PRODUCTS = 9
+_DOUBLINGS = 11
+
+
+class Fit(NamedTuple):
+    """One block's fit: its passes, the `unknowns` that they bear on, and how often the step was
+    solved for and the predictor run."""
+
+    passes: tuple[Pass, ...]
+    unknowns: int
+    solves: int
+    predictions: int
 
 
 class IdentifierCost(NamedTuple):
-    """The passes of one cycle, and whether they were in predictor form."""
+    """One cycle. The memory holds `unknowns` in all, and the window `span` samples of r inputs."""
 
-    passes: tuple[Work, ...]
-    predictor: bool
+    r: int
+    unknowns: int
+    span: int
+    fits: tuple[Fit, ...]
 
     @property
     def routes(self) -> tuple[str, ...]:
         """What computed each pass."""
-        return tuple(work.route for work in self.passes)
+        return tuple(each.routes[-1] for fit in self.fits for each in fit.passes)
 
     def phases(self, workers: int) -> tuple[Phase, ...]:
         """The cycle's task graph."""
-        return identification_phases(self.passes, self.predictor, workers)
+        if not self.fits:
+            return (serial(Step("window", 0.0)),)
+        n, q, *_ = self.fits[0].passes[0]
+        gain = _DOUBLINGS * (18 * n**3 + 6 * n * n) + 2 * n * q * (n * n + 3 * n + 3 * q)
+        found = [
+            serial(
+                Step("window", 10.0 * self.span * (q + self.r)),
+                in_rows("predictor gain", (gain, n), self._sampling(n)),
+            )
+        ]
+        for fit in self.fits:
+            found += self._fit(fit, workers)
+        smoothing = self.span * (n + q) * (4 * (n + q) + 4) + 7 * n**3 * self.span.bit_length()
+        return (*found, serial(in_rows("noise", (smoothing, n + q))))
 
+    def _sampling(self, n: int) -> tuple[float, int]:
+        size = 2 * (n + self.r)
+        return _EXPONENTIAL_PRODUCTS * size * size * (2 * size + 2), size
 
-def identification_phases(
-    passes: tuple[Work, ...], predictor: bool, workers: int
-) -> tuple[Phase, ...]:
-    """One `OnlineIdentifier.update` as fork-join phases. Each pass counts x0 among its p.
-
-    The closing steps are charged even in the few cycles whose fit does not converge.
-    """
-    if not passes:
-        return (serial(Step("window", 0.0)),)
-    first = passes[0]
-    n, p = first.n, first.p - first.n
-    found = [serial(Step("window", 13 * first.samples * first.q + 12 * p * p, 8 / 3 * p**3))]
-    if predictor:
-        found.append(serial(Step("predictor gain", _DOUBLINGS * (18 * n**3 + 30 * n * n))))
-    solve = Step("solve", 20 * p * (p + 1) + 2 * n * n * (n + p), 2 * p * p * (p / 3 + n))
-    for work in passes:
-        before = [Step("model", 2 * p), _predictor(work)] if predictor else [Step("model", 2 * p)]
-        found += [serial(*before), *phases(work, workers), serial(solve)]
-    return (*found, serial(_residuals(first), Step("update", 47 * p * p, 8 * p**3)))
-
-
-def _residuals(work: Work) -> Step:
-    """The outputs alone, and the colour of their residuals."""
-    n, r = work.n, work.r
-    size = n + r + 1 + (r if work.hold == "linear" else 0)
-    products = 1 if work.hold == "delta" else TERMS + _SQUARINGS
-    propagation = 2 * work.samples * n * size
-    return Step("residuals", 8 * work.samples * work.q, products * 2 * size**3 + propagation)
-
-
-def _predictor(work: Work) -> Step:
-    """Discretise the model with its derivatives, and feed the outputs back."""
-    n, q, layers = work.n, work.q, work.p - work.n + 1
-    size = n + work.r - q + 1
-    product = 2 * size * size * (size + n * layers)
-    series = TERMS * (product + size * n * layers) + _SQUARINGS * 2 * product
-    return Step("predictor", 2 * n * q * layers * (size + q + 1), series)
+    def _fit(self, fit: Fit, workers: int) -> list[Phase]:
+        n, q, lanes, _, samples, *_ = fit.passes[0]
+        r, k, whole = self.r, fit.unknowns, self.unknowns
+        width = n + r + 1
+        each_sample = 2 * n * (3 * n + 3 * r + q + 3) + q * (6 * width + 2 * q + 24) + 25 * r
+        each_sample += (4 * n + 6) * width * (k == whole)
+        predictor = in_rows("predictor", (samples * each_sample, n), self._sampling(n))
+        model = in_rows("model", (2 * (n + q) * q * (n + lanes) + 2 * n * lanes, lanes))
+        solve = in_rows("solve", (k * k * (14 / 3 * k + 14) + 2 * k * whole + 2 * lanes**2, k))
+        found: list[Phase] = []
+        for each in fit.passes:
+            found += [serial(predictor, model), *each.phases(workers), serial(solve)]
+        rest = whole - k
+        update = (
+            2 * k * (whole * k + rest * (k + whole)) + 2 * n * whole * (whole + n) + 16 * whole**2
+        )
+        again = [solve] * (fit.solves - len(fit.passes)) + [predictor] * (
+            fit.predictions - len(fit.passes)
+        )
+        return [*found, serial(*again, in_rows("update", (update, k)))]

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,7 +12,10 @@ from simid.estimation.online.interface import Estimate, Status
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Estimates against time: one row for the start, then one for each cycle."""
+    """Estimates against time: one row for the start, then one for each cycle.
+
+    `extras` and `doubts` are those of the last cycle.
+    """
 
     parameter_names: tuple[str, ...]
     time: Floats
@@ -21,6 +24,8 @@ class History:
     status: tuple[Status, ...]
     undetermined: tuple[str, ...]
     routes: dict[str, int]
+    extras: dict[str, float] = field(default_factory=dict)
+    doubts: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -36,6 +41,8 @@ class History:
             tuple(each.status for each in estimates),
             trusted[-1].undetermined if trusted else (),
             dict(Counter(route for each in estimates if each.cost for route in each.cost.routes)),
+            dict(estimates[-1].extras),
+            tuple(estimates[-1].doubts),
         )
 
     @property

@@ -1,191 +1,316 @@
-"""The online identifier: a sliding window, and a memory of the windows before it.
+"""The online identifier: a recursive prediction-error method, one block of samples a cycle.
 
-The memory is a mean and a covariance for θ, which widens as time passes because the aircraft may
-drift. It widens faster while θ̂ is moving, so it is short during a manoeuvre through the envelope
-and long in steady flight. Windows overlap, so each counts only with its share of new samples.
+docs/identifier.md gives the method in equations.
 """
 
-import contextlib
-import math
-from itertools import compress
-from typing import Any, NamedTuple
+from collections import deque
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simid.base import limits
-from simid.base.arrays import Floats, positive_number, real_array
-from simid.base.errors import InputError
-from simid.estimation.online.cost import IdentifierCost
-from simid.estimation.online.fit import Data, WindowFit, WindowFitter
+from simid.base.arrays import Floats, positive_number, whole_number
+from simid.base.errors import InputError, require_known
+from simid.estimation.online import belief, conflict, noise
+from simid.estimation.online.block_fit import Block, BlockFitter
+from simid.estimation.online.cost import Fit, IdentifierCost
+from simid.estimation.online.findings import Extras, Findings, summarise
+from simid.estimation.online.innovations import lookahead
 from simid.estimation.online.interface import Estimate, Status
+from simid.estimation.online.memory import AGILITY, DOUBT, LEVEL, LOST, Tuning, allocate
 from simid.estimation.online.settings import OnlineSettings
-from simid.estimation.online.step import absorb, invert, widen
-from simid.estimation.online.window import Window, spread
+from simid.estimation.online.unknowns import free_parameters, lay_out, scales
+from simid.estimation.online.window import Window, linear_holds, sample_rows, statistics
 from simid.model.model import Model, require_model
-from simid.sensitivity.engine import Engine
 
-_TREND = 1 / 2  # of the window: the time over which the trend of θ̂ is averaged
-_SHORTEST = 1 / 3  # of the window: less is not fitted
-_LEAP = 2.5  # a move of more initial uncertainties than this needs a full window behind it
-_BLIND = 0.3  # a parameter is undetermined while this much of its first uncertainty is left
-_UNEXPLAINED = 0.25  # a fit that leaves more of the outputs' variance than this has failed
-
-
-class _Belief(NamedTuple):
-    theta: Floats
-    covariance: Floats
-    trend: Floats  # the recent rate of change of θ̂
-    guess: Floats  # where the next fit starts: θ, or an iterate that has not yet earned trust
-    residual: Floats | None  # the variances that weight the outputs
-    settled: bool  # whether a fit has been trusted since the start or the last change
-    seen: int  # the samples given so far, at the last cycle
-    used: int  # and at the last cycle that was trusted
+_WINDOW, _FEWEST = 3.0, 30  # the span of the statistics in seconds, and at least in samples
+_LONGEST_BLOCK = 30.0  # s
+_COMMON_DELAY = 0.04  # s, or two samples if that is longer: the standard deviation of the prior
+_OWN_DELAY = 0.02  # of a sample: a sensor has no delay of its own until the data insists
 
 
 class OnlineIdentifier:
-    """Estimates θ from samples `dt` apart: `add` each as it comes, and `update` once a cycle.
+    """Estimates θ from samples as they arrive: `add` each as it comes, and `update` once a cycle.
 
-    `settings` are the keys of a scenario's [identifier] table, except `rate`.
+    It also finds the noise, the offsets, the delays and the rate at which θ moves, so no setting
+    is needed.
+
+    Parameters
+    ----------
+    model : Model
+        The model, whose start values are the first guess.
+    dt : float
+        The time between samples, in seconds.
+    method : {"cm", "clde"}, default "cm"
+        How the sensitivities are computed. Both give the same estimates.
+    threads : int, default 1
+        Has no effect: a cycle is too short to gain from threads.
+    window : float, optional
+        Seconds of recent samples that each cycle fits. By default it fits the new ones.
+    iterations : int, default 4
+        The most Gauss-Newton steps in one fit.
+    hold : {"zero", "linear"} or a sequence of them, optional
+        How the inputs move between samples. A wrong hold is taken up by the estimated delay.
+    form : {"predictor", "output-error"}, optional
+        "output-error" assumes that nothing disturbs the states.
+    process_noise : mapping of str to float, optional
+        Known disturbances by state, in state units per √s. The others are estimated.
+    uncertainty : float, default 0.5
+        The first guess's standard deviation, as a share of each parameter's scale.
+    drift : float, default 0.002
+        How far θ may wander unnoticed in a second, as a share of the scale.
+    excitation : float, default 4
+        The ratio of signal to noise that some output must reach.
+    change : float, default 4
+        The ratio of a fit's cost to its usual value that counts as an abrupt change.
+
+    Attributes
+    ----------
+    estimate : Estimate
+        The outcome of the last cycle.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import simid
+    >>> scenario = simid.load_scenario("f4e-damage")
+    >>> measured = simid.simulate(scenario, methods=["fixed"]).flights["fixed"].measured
+    >>> identifier = simid.OnlineIdentifier(scenario.model, dt=0.02)
+    >>> for rows in np.array_split(measured, 200):
+    ...     identifier.add(u=rows[:, 3:], y=rows[:, :3])
+    ...     estimate = identifier.update()
+    >>> estimate.status, round(float(estimate.theta[2]), -1)  # a13 was halved, to 48
+    ('updated', 50.0)
     """
 
     def __init__(
-        self, model: Model, dt: float, *, method: str = "cm", threads: int = 1, **settings: Any
+        self,
+        model: Model,
+        dt: float,
+        *,
+        method: str = "cm",
+        threads: int = 1,
+        window: float | None = None,
+        iterations: int = 4,
+        hold: str | Sequence[str] | None = None,
+        form: str | None = None,
+        process_noise: Mapping[str, float] | None = None,
+        uncertainty: float = 0.5,
+        drift: float = 0.002,
+        excitation: float = 4.0,
+        change: float = 4.0,
+        **unknown: Any,
     ) -> None:
         require_model(model)
-        self._model, self._dt = model, positive_number("dt", dt)
-        self._settings = OnlineSettings.parse(settings)
-        samples = self._settings.window / self._dt
-        _check_size(model, self._settings, samples)
-        if samples < 12:
-            raise InputError(f"window holds {samples:.0f} samples; lengthen it to at least 12")
-        self._window = Window(round(samples), len(model.inputs), len(model.outputs))
-        self._fitter = WindowFitter(model, self._dt, self._settings, Engine(method, threads))
-        start = model.start.copy()
-        self._belief = self._before = _Belief(
-            start, np.eye(len(start)), 0 * start, start, None, False, 0, 0
-        )
-        self.estimate = self._report("filling")
+        whole_number("threads", threads, 1, limits.WORKERS)
+        given = {"window": window, "iterations": iterations, "hold": hold, "form": form}
+        given |= {
+            "uncertainty": uncertainty,
+            "drift": drift,
+            "excitation": excitation,
+            "change": change,
+        }
+        settings = OnlineSettings.parse(given | unknown | {"process_noise": process_noise or {}})
+        self._model, dt = model, positive_number("dt", dt)
+        span, self._longest, kept = _spans(model, settings, dt)
+        self._layout = layout = lay_out(model, dt, linear_holds(model, settings.hold))
+        self._free = free = free_parameters(model)
+        ranges = np.array([scales(model)[free], model.lower[free], model.upper[free]])
+        shares = settings.uncertainty, settings.drift, settings.excitation, settings.change
+        self._tuning = Tuning(*shares, settings.form == "output-error", span, ranges)
+        self._buffer, self._memory = allocate(layout, span)
+        self._first_belief(settings)
+        self._window = Window(kept, layout.q + layout.r)
+        self._fitter = BlockFitter(model, layout, self._tuning, method, settings.iterations)
+        self._findings = Findings(model, layout)
+        # The posteriors of the cycles within the window: each can be the prior of a later refit.
+        self._anchors: deque[tuple[int, Floats, Floats]] = deque(maxlen=span if window else 0)
+        self._theta, self._fitted, self._discards = model.start.copy(), 0, 0
+        self._before = self._buffer.copy(), self._theta.copy(), 0
+        self.estimate = self._report("filling", ())
 
     def add(self, u: ArrayLike, y: ArrayLike) -> None:
-        """Take one sample of the inputs and outputs, or several as rows."""
-        r, q = len(self._model.inputs), len(self._model.outputs)
-        with contextlib.suppress(ValueError):  # ragged rows are refused below
-            if np.ndim(y) < 2:
-                u, y = [np.atleast_1d(u)], [np.atleast_1d(y)]
-        outputs = real_array("y", y, (None, q))
-        self._window.extend(real_array("u", u, (len(outputs), r)), outputs)
+        """Take new samples.
+
+        Parameters
+        ----------
+        u, y : array_like
+            One sample of the inputs and of the outputs, or several as rows. NaN is a missing value.
+        """
+        self._window.extend(sample_rows(self._model, u, y))
 
     def update(self) -> Estimate:
-        """Run one cycle. θ̂ moves only if the status is "updated"."""
-        self._before = belief = self._belief
-        window, settings = self._window, self._settings
-        elapsed = (window.total - belief.seen) * self._dt
-        self._belief = belief = belief._replace(
-            covariance=widen(belief.covariance, self._diffusion() * elapsed),
-            trend=belief.trend * math.exp(-elapsed / (_TREND * settings.window)),
-            seen=window.total,
-        )
-        self._fitter.passes = []
-        status: Status = "filling"
-        if window.count >= _SHORTEST * window.size and window.total > belief.used:
-            variance, noise = spread(window.y)
-            if (variance > settings.excitation**2 * noise).any():
-                residual = noise if belief.residual is None else belief.residual
-                status = self._identify(
-                    Data(window.u, window.y, variance, np.maximum(residual, 1e-8 * variance), noise)
-                )
-            else:
-                status = "no excitation"
-        self.estimate = self._report(status)
+        """Run one cycle.
+
+        Returns
+        -------
+        Estimate
+            Its `theta` has moved only if its `status` is "updated".
+        """
+        window, levels = self._window, self._memory.levels
+        self._discards = self._discards if self.estimate.status == "failed" else 0
+        self._before = self._buffer.copy(), self._theta.copy(), self._fitted
+        end = window.total - lookahead(self._layout, self._memory.mean)
+        start = max(self._fitted, end - self._longest, window.total - window.count)
+        if 3 * window.count < self._tuning.span or end <= start:
+            self.estimate = self._report("filling", ())
+            return self.estimate
+        if start > self._fitted:
+            belief.advance(
+                self._layout,
+                self._memory,
+                self._tuning,
+                (start - self._fitted) * self._layout.dt,
+                False,
+            )
+            levels[LOST] = 1.0
+        self._fitted = end
+        try:
+            status, fits = self._identify(start, end)
+        except InputError:  # a ramp has carried θ out of the domain of an expression
+            status, fits = None, ()
+        if status is None:
+            self._buffer[:] = self._before[0]
+            self._memory.mean[self._layout.state :], levels[LOST] = 0.0, 1.0
+            if np.isnan(window.rows[start - window.total - 1 :, self._layout.q :]).any():
+                status = "filling"  # the inputs have a gap that is too long to bridge
+        self.estimate = self._report(status or "failed", fits)
         return self.estimate
 
     def discard(self) -> None:
-        """Forget what the last `update` found, as when the computer abandons the cycle."""
-        self._belief = self._before
-        self.estimate = self._report("failed")
+        """Forget what the last `update` found, as when the computer abandons the cycle.
+
+        The next cycle fits those samples too, unless the cycle before was abandoned as well.
+        """
+        self._buffer[:], self._theta[:], fitted = self._before
+        self._anchors.clear()
+        self._discards += 1
+        if self._discards > 1:
+            self._memory.levels[LOST] = 1.0
+        else:
+            self._fitted = fitted
+        self.estimate = self._report("failed", ())
 
     def restart(self) -> None:
         """Empty the window, as after a gap in the data. θ̂ and its uncertainty are kept."""
         self._window.clear()
+        self._memory.levels[LOST] = 1.0
 
-    def _identify(self, data: Data) -> Status:
-        belief, count = self._belief, len(data.y)
-        share = min(1.0, (belief.seen - belief.used) / count)
-        precision = invert(belief.covariance, 1 / share)
-        fit = self._fitter.fit(data, belief.guess, belief.theta, precision)
-        if fit is None:
-            self._belief = belief._replace(guess=belief.theta)
-            return "failed"
-        # Noise-free data would make the slightest drift look like a jump: allow 1% of the signal.
-        allowed = self._settings.change + 1e-4 * float(np.mean(data.variance / data.residual))
-        if fit.cost > allowed and belief.settled:
-            self._window.clear()
-            self._belief = belief._replace(
-                covariance=np.eye(len(belief.theta)), guess=belief.theta, settled=False
-            )
-            return "change detected"
-        leap = np.abs((fit.theta - belief.theta) * self._fitter.per_unit).max(initial=0.0)
-        early = count < self._window.size and leap > _LEAP
-        if not fit.converged or fit.cost > allowed or early:
-            residual = fit.mean_squares if fit.converged else belief.residual
-            self._belief = belief._replace(guess=fit.theta, residual=_above(residual, data))
-            return "settling"
-        excess = fit.mean_squares - 2 * data.noise - _UNEXPLAINED * data.variance
-        if excess @ (1 / data.residual) > 0:
-            self._belief = belief._replace(guess=belief.theta)
-            return "failed"
-        self._remember(fit, data, precision, share)
-        return "updated"
+    def _identify(self, start: int, end: int) -> tuple[Status | None, tuple[Fit, ...]]:
+        """Fit the samples from `start` to `end`. The status is None if the fit has overflowed."""
+        layout, memory, tuning, rows = self._layout, self._memory, self._tuning, self._window.rows
+        first, samples = start - self._window.total + len(rows), end - start
+        new, half = rows[first : first + samples], samples * layout.dt / 2
+        if memory.levels[LOST]:
+            self._anchors.clear()
+        recent = rows[-max(tuning.span, samples) :]
+        found = statistics(recent)
+        system = self._fitter.system(memory.mean)
+        gains, excited = noise.predictor_gains(
+            layout, memory, tuning, system.matrix, found, len(recent), new
+        )
+        belief.find_state(layout, memory, system.matrix, found, rows[first])
+        belief.advance(layout, memory, tuning, half, excited)
+        block = Block(rows, first, samples, gains, noise.weight(layout, memory, new), excited)
+        verdict, converged, work, left = self._fitter.fit(
+            memory, self._fitter.system(memory.mean), block, excited
+        )
+        if left is None:
+            return "change detected" if verdict == conflict.BROKEN else None, (work,)
+        belief.advance(layout, memory, tuning, half, excited)
+        matrix, step, innovations = left
+        explained = excited and noise.judge_fit(
+            layout, memory, tuning, gains, innovations, recent, found
+        )
+        noise.adapt_noise(layout, memory, matrix, gains, step, innovations)
+        if verdict != conflict.AGREED or not excited:
+            self._anchors.clear()
+        fits = (work, *self._refit(block, start, end)) if self._anchors.maxlen else (work,)
+        if not excited:
+            return "no excitation", fits
+        if verdict == conflict.CHANGED:
+            return "change detected", fits
+        return "failed" if not explained else "updated" if converged else "settling", fits
 
-    def _remember(self, fit: WindowFit, data: Data, precision: Floats, share: float) -> None:
-        """Take a trusted fit into the memory."""
-        belief, model, fitter = self._belief, self._model, self._fitter
-        move = (fit.theta - belief.theta) * fitter.per_unit
-        move, covariance = absorb(fit.reduced, precision, share, move)
-        theta = np.minimum(np.maximum(belief.theta + move * fitter.units, model.lower), model.upper)
-        residual = _above(data.residual + share * (fit.mean_squares - data.residual), data)
-        trend = belief.settled * (belief.trend + move / (_TREND * self._settings.window))
-        seen = belief.seen
-        self._belief = _Belief(theta, covariance, trend, theta, residual, True, seen, seen)
+    def _refit(self, block: Block, start: int, end: int) -> tuple[Fit, ...]:
+        """Fit the whole window, under the posterior from before it (moving-horizon estimation)."""
+        layout, memory, tuning, anchors = self._layout, self._memory, self._tuning, self._anchors
+        while anchors and anchors[0][0] < end - tuning.span:
+            anchors.popleft()
+        fits: tuple[Fit, ...] = ()
+        if anchors and anchors[0][0] < start:
+            since, mean, covariance = anchors[0]
+            earlier = memory._replace(mean=mean.copy(), covariance=covariance.copy())
+            whole = block._replace(first=block.first - (start - since), samples=end - since)
+            half = whole.samples * layout.dt / 2
+            belief.advance(layout, earlier, tuning, half, True)
+            outcome = self._fitter.fit(earlier, self._fitter.system(earlier.mean), whole, False)
+            fits = (outcome.work,)
+            if outcome.converged:
+                belief.advance(layout, earlier, tuning, half, True)
+                memory.mean[:], memory.covariance[:] = earlier.mean, earlier.covariance
+        anchors.append((end, memory.mean.copy(), memory.covariance.copy()))
+        return fits
 
-    def _diffusion(self) -> float:
-        """How fast the variances grow: by the expected drift, and more while θ̂ is on the move."""
-        settings, trend = self._settings, self._belief.trend
-        moving = float(trend @ trend) / max(len(trend), 1) * settings.window
-        return (settings.drift / settings.uncertainty) ** 2 + moving
+    def _first_belief(self, settings: OnlineSettings) -> None:
+        layout, memory, states = self._layout, self._memory, self._model.states
+        p, m, rates, dt = layout.free, layout.drifting, layout.state + layout.n, layout.dt
+        deviations, sizes = np.zeros(len(memory.mean)), self._tuning.ranges[0]
+        agility = 16 * conflict.least_agility(self._tuning)
+        deviations[:p], deviations[rates : rates + p] = (
+            settings.uncertainty * sizes,
+            agility**0.5 * sizes,
+        )
+        deviations[m], deviations[m + 1 : layout.state] = (
+            max(_COMMON_DELAY, 2 * dt),
+            _OWN_DELAY * dt,
+        )
+        memory.mean[:p], memory.covariance[:] = (
+            self._model.start[self._free],
+            np.diag(deviations**2),
+        )
+        memory.levels[[AGILITY, LOST]] = agility, 1.0
+        require_known("process_noise: the state", settings.process_noise, states)
+        if settings.form != "output-error":
+            memory.noise[DOUBT, : layout.n] = noise.FIRST_DOUBT[0]
+            for name, intensity in settings.process_noise.items():
+                memory.noise[[LEVEL, DOUBT], states.index(name)] = intensity**2 * dt, 0.0
 
-    def _report(self, status: Status) -> Estimate:
-        belief, settings = self._belief, self._settings
-        # θ̂ describes the middle of the window, so the drift since then is uncertain too.
-        drifted = self._diffusion() * settings.window / 2
-        variances, units = belief.covariance.diagonal(), self._fitter.units
-        stderr = units * np.sqrt(variances + drifted)
-        wide = ((variances > _BLIND**2) & (units > 0)).tolist()
-        undetermined = tuple(compress(self._model.parameter_names, wide))
-        time = max(self._window.total - 1, 0) * self._dt
-        cost = IdentifierCost(tuple(self._fitter.passes), settings.form == "predictor")
+    def _report(self, status: Status, fits: tuple[Fit, ...]) -> Estimate:
+        layout, memory = self._layout, self._memory
+        (theta, stderr), covariance, extras, flags = summarise(
+            layout, memory, self._tuning, self._free, self._theta, status == "updated"
+        )
+        undetermined, doubts = self._findings.explain(flags)
         return Estimate(
-            belief.theta.copy(),
+            theta,
             stderr,
             status=status,
+            covariance=covariance,
+            extras=Extras(self._findings.places, extras),
             undetermined=undetermined,
-            time=time,
-            cost=cost,
+            doubts=doubts,
+            time=max(self._window.total - 1, 0) * layout.dt,
+            cost=IdentifierCost(layout.r, len(memory.mean), self._tuning.span, fits),
         )
 
 
-def _check_size(model: Model, settings: OnlineSettings, samples: float) -> None:
-    n, r, q = len(model.states), len(model.inputs), len(model.outputs)
-    limits.check("samples in the window", samples, limits.FLIGHT_STEPS, "shorten it")
-    # The window is kept twice over, and a fit makes copies of it.
-    limits.check("numbers in the window", 4 * samples * (r + q), limits.ARRAY_ENTRIES, "shorten it")
-    if settings.form == "predictor":
-        slopes = (len(model.start) + n + q) * (n + q) * (n + q + 2 * r)
-        remedy = "reduce the model"
-        limits.check("derivatives of the predictor", slopes, limits.ARRAY_ENTRIES // 8, remedy)
-
-
-def _above(residual: Floats | None, data: Data) -> Floats | None:
-    """`residual`, kept from zero when the data has no noise."""
-    return None if residual is None else np.maximum(residual, 1e-4 * data.noise)
+def _spans(model: Model, settings: OnlineSettings, dt: float) -> tuple[int, int, int]:
+    """The samples of the window, of the longest block, and of those two with room for the
+    delays."""
+    n, r, q, p = len(model.states), len(model.inputs), len(model.outputs), len(model.start)
+    span = settings.window / dt if settings.window else max(_WINDOW / dt, _FEWEST)
+    longest = span if settings.window else max(span, min(_LONGEST_BLOCK / dt, 20_000))
+    limits.check("samples in the window", span, limits.FLIGHT_STEPS, "shorten it")
+    # The window is kept twice over, and a fit makes several signals of each state and input.
+    width = 4 * (n + 2 * r + q)
+    limits.check("numbers in the window", longest * width, limits.ARRAY_ENTRIES, "shorten it")
+    lanes = len(model.system(model.start).where) + p + 2 * (n + q + r)
+    limits.check(
+        "numbers in the covariance", 4 * lanes**2, limits.ARRAY_ENTRIES // 8, "reduce the model"
+    )
+    if span < 12:
+        raise InputError(f"window holds {span:.0f} samples; lengthen it to at least 12")
+    return round(span), round(longest), round(longest + 4 * max(belief.LONGEST_DELAY / dt, 8))

@@ -62,6 +62,7 @@ class Estimate:
 
     Examples
     --------
+    >>> import simid
     >>> simid.Estimate(theta=[-1.2, -6.0], stderr=[0.1, 0.2], operations=5_000).status
     'updated'
     """

@@ -7,17 +7,20 @@ from typing import Any
 
 from simid.base.errors import InputError
 from simid.base.words import described
+from simid.estimation.online import ekf, rls
 from simid.estimation.online.checked import Checked
 from simid.estimation.online.identifier import OnlineIdentifier
 from simid.estimation.online.interface import Factory
 from simid.model.model import Model
-from simid.sensitivity.engine import METHODS
+from simid.sensitivity.forced.engine import METHODS
 
 IDENTIFIERS: dict[str, Factory] = {name: partial(OnlineIdentifier, method=name) for name in METHODS}
 """Seyler's identifier, with each way to compute sensitivities. These read [identifier]."""
 
 ESTIMATORS: dict[str, Factory] = {
     **IDENTIFIERS,
+    "ekf": ekf.Ekf,
+    "rls": rls.Rls,
 }
 
 

@@ -1,9 +1,9 @@
-"""The online identifier over a recording, cycle by cycle as it would have run in flight."""
+"""An online estimator over a recording, cycle by cycle as it would have run in flight."""
 
 import itertools
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,81 +11,147 @@ from typing import Any
 import numpy as np
 
 from simid.base.arrays import Floats, positive_number
-from simid.base.errors import InputError
+from simid.base.errors import InputError, require_known
+from simid.base.progress import track
+from simid.data import screening
+from simid.data.gather import Recordings, gather
 from simid.data.recording import Log, Manoeuvre
-from simid.estimation.delay import delayed
+from simid.estimation.delay import advanced, delayed
+from simid.estimation.online.checked import Checked
 from simid.estimation.online.history import History
-from simid.estimation.online.identifier import OnlineIdentifier
-from simid.estimation.online.interface import Estimate
+from simid.estimation.online.interface import Estimate, Factory
+from simid.estimation.online.registry import ESTIMATORS, IDENTIFIERS, make
 from simid.estimation.online.settings import OnlineSettings
-from simid.model.model import Model
+from simid.model.model import Model, require_model
 
 _SAME_RATE = 1e-3
-_REHEARSED_CYCLES = 200
+_REHEARSED_CYCLES = 40
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Replay:
-    """`history` is in the log's own time. `cost` holds the seconds that each cycle took here, and
-    `period` those that it had. `manoeuvres` have their inputs delayed, as the identifier got them.
+    """What an estimator would have found in flight.
+
+    `history` is in the log's own time. `cost` holds the seconds that each cycle took here, and
+    `period` those that it had. `manoeuvres` are as logged, with the marks of their `faults`.
     """
 
     model: Model
     method: str
-    settings: OnlineSettings
+    settings: dict[str, Any]
     period: float
     manoeuvres: tuple[Manoeuvre, ...]
     history: History
     cost: Floats
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    faults: tuple[screening.Fault, ...] = ()
 
     @property
     def deadline_misses(self) -> int:
         """The cycles that took longer than their period."""
         return int((self.cost > self.period).sum())
 
+    def __repr__(self) -> str:
+        return f"Replay({self.method!r}, {self.history.statuses})"
+
 
 def replay(
-    model: Model, log: Log, *, rate: float = 4.0, method: str = "cm", **settings: Any
+    model: Model,
+    log: Recordings,
+    *,
+    rate: float = 4.0,
+    method: str | Factory = "cm",
+    screen: bool | None = None,
+    **settings: Any,
 ) -> Replay:
-    """Run `rate` cycles for each second of `log`, with the identifier's `settings`.
+    """Run an online estimator over a recording.
 
-    The hold and the input delays are the model's own. After a jump in time the window starts
+    The model's delays and its hold apply. After a jump in time the estimator starts on the state
     again, while θ̂ carries on.
+
+    Parameters
+    ----------
+    model : Model
+        The model, whose start values are the first guess.
+    log : Log or (u, y, dt)
+        A recording from `read_log`, or arrays with a row for each sample.
+    rate : float, default 4
+        Cycles in a second. It is rounded to a whole number of samples a cycle.
+    method : str or callable, default "cm"
+        "cm", "clde", "ekf" or "rls"; or your own estimator's class.
+    screen : bool, optional
+        Whether to do without clipped, frozen and wild samples. By default the model's [fit]
+        table decides, and that screens unless told otherwise.
+    **settings
+        The estimator's own keywords. For "cm" and "clde", see `OnlineIdentifier`.
+
+    Returns
+    -------
+    Replay
+        With the estimates against time in `history`.
+
+    Examples
+    --------
+    >>> import simid
+    >>> scenario = simid.load_scenario("f4e-damage")
+    >>> measured = simid.simulate(scenario, methods=["fixed"]).flights["fixed"].measured
+    >>> found = simid.replay(scenario.model, (measured[:, 3:], measured[:, :3], 0.02))
+    >>> found.history.statuses["change detected"]
+    1
     """
-    chosen = OnlineSettings.parse({"hold": model.tables.fit.hold, **settings})
-    dt = _sample_time(log)
+    require_model(model)
+    if isinstance(method, str):
+        require_known("the method", [method], ESTIMATORS)
+        name, factory = method, ESTIMATORS[method]
+    else:
+        name, factory = getattr(method, "__name__", "estimator"), method
+    given = gather(model, log, "manoeuvre")
+    if not given.manoeuvres:
+        raise InputError("there is nothing to replay; give a log")
+    if model.tables.fit.screen if screen is None else screen:
+        given = screening.screen(model, given)
+    dt = _sample_time(given)
     samples = min(1 / positive_number("rate", rate) / dt, 1e12)
     if round(samples) < 1:
         raise InputError(f"rate is {rate:g} cycles a second, above the log's {1 / dt:.4g} samples")
-    stride, delays = round(samples), _delays(model)
-    manoeuvres = tuple(
-        Manoeuvre(each.name, each.dt, delayed(each.u, each.dt, delays), each.y, each.start)
-        for each in log.manoeuvres
-    )
-    new = partial(OnlineIdentifier, model, dt, method=method, **chosen.model_dump())
+    stride, hold = round(samples), {"hold": model.tables.fit.hold}
+    if name in IDENTIFIERS:
+        settings = OnlineSettings.parse(hold | settings).model_dump()
+    manoeuvres = [_aligned(model, screening.with_gaps(each)) for each in given.manoeuvres]
+    new = partial(make, name, factory, model, dt, settings, hold)
     # A rehearsal loads the kernels, which would otherwise count towards a cycle's cost.
     rehearsal = (
-        estimate
-        for estimate, _ in _cycles(new(), manoeuvres, stride)
-        if estimate.cost and estimate.cost.routes
+        None
+        for _, estimate, _ in _cycles(new(), manoeuvres, stride, None)
+        if estimate.status == "updated"
     )
     list(itertools.islice(rehearsal, _REHEARSED_CYCLES))
-    identifier = new()
-    start = replace(identifier.estimate, time=manoeuvres[0].start)
-    estimates, cost = zip(*_cycles(identifier, manoeuvres, stride), strict=True)
-    history = History.of(
-        model.parameter_names, [each.time for each in (start, *estimates)], [start, *estimates]
-    )
-    notes = list(log.notes)
+    estimator = new()
+    first = estimator.estimate
+    with track("Samples", sum(len(each.y) for each in manoeuvres)) as advance:
+        times, estimates, cost = zip(*_cycles(estimator, manoeuvres, stride, advance), strict=True)
+    history = History.of(model.parameter_names, [manoeuvres[0].start, *times], [first, *estimates])
+    notes = list(given.notes)
     if not math.isclose(stride, samples, rel_tol=_SAME_RATE):
         notes.append(
             f"A cycle is a whole {stride} samples, so the rate is {1 / stride / dt:.4g} Hz."
         )
     if len(manoeuvres) > 1:
         notes.append(f"The window was emptied at the start of each of {len(manoeuvres)} segments.")
-    period = stride * dt
-    return Replay(model, method, chosen, period, manoeuvres, history, np.array(cost), tuple(notes))
+    faults = tuple(screening.faults(model, given.manoeuvres))
+    return Replay(
+        model,
+        name,
+        settings,
+        stride * dt,
+        given.manoeuvres,
+        history,
+        np.array(cost),
+        tuple(notes),
+        given.warnings,
+        faults,
+    )
 
 
 def _sample_time(log: Log) -> float:
@@ -98,29 +164,33 @@ def _sample_time(log: Log) -> float:
     return times[0]
 
 
-def _delays(model: Model) -> list[float]:
-    delays = []
-    for name in model.inputs:
-        delay = model.tables.log.delay(name)
-        if isinstance(delay, str):
-            raise InputError(
-                f"log.{name}.delay: the online identifier cannot estimate a delay; "
-                "give it in seconds, or use the model that simid fit writes"
-            )
-        delays.append(delay)
-    return delays
+def _aligned(model: Model, manoeuvre: Manoeuvre) -> Manoeuvre:
+    """With the delays that are given in seconds taken out. The rest is left to the estimator."""
+    inputs, outputs = (
+        [0.0 if isinstance(delay := model.tables.log.delay(name), str) else delay for name in names]
+        for names in (model.inputs, model.outputs)
+    )
+    u, y = delayed(manoeuvre.u, manoeuvre.dt, inputs), advanced(manoeuvre.y, manoeuvre.dt, outputs)
+    return replace(manoeuvre, u=u, y=y)
 
 
 def _cycles(
-    identifier: OnlineIdentifier, manoeuvres: tuple[Manoeuvre, ...], stride: int
-) -> Iterator[tuple[Estimate, float]]:
-    """Each estimate and its cost. A segment's last cycle takes whatever samples are left."""
+    estimator: Checked,
+    manoeuvres: list[Manoeuvre],
+    stride: int,
+    advance: Callable[[int], None] | None,
+) -> Iterator[tuple[float, Estimate, float]]:
+    """Each estimate, with its time and its cost. A segment's last cycle takes what is left."""
     for manoeuvre in manoeuvres:
-        identifier.restart()
+        estimator.restart()
         count = len(manoeuvre.y)
         for first, last in itertools.pairwise([0, *range(stride + 1, count, stride), count]):
-            identifier.add(manoeuvre.u[first:last], manoeuvre.y[first:last])
-            began = time.perf_counter()
-            estimate = identifier.update()
-            cost = time.perf_counter() - began
-            yield replace(estimate, time=manoeuvre.start + (last - 1) * manoeuvre.dt), cost
+            u, y, began = (
+                manoeuvre.u[first:last].copy(),
+                manoeuvre.y[first:last].copy(),
+                time.perf_counter(),
+            )
+            estimate = estimator.cycle(u, y)
+            yield manoeuvre.start + (last - 1) * manoeuvre.dt, estimate, time.perf_counter() - began
+            if advance:
+                advance(last - first)

@@ -6,14 +6,19 @@ from pydantic import Field
 
 from simid.base.settings import Integer, NonNegative, Number, Positive, Settings
 
+Hold = Literal["zero", "linear"]
+
 
 class OnlineSettings(Settings):
-    """`uncertainty` and `drift` (per √s) are fractions of each parameter's scale."""
+    """`uncertainty` and `drift` (per √s) are fractions of each parameter's scale.
 
-    window: Positive = 3.0
+    What is None is left to the identifier.
+    """
+
+    window: Positive | None = None
     iterations: Annotated[Integer, Field(ge=1, le=100)] = 4
-    hold: Literal["zero", "linear"] = "zero"
-    form: Literal["output-error", "predictor"] = "output-error"
+    hold: Hold | tuple[Hold, ...] | None = None
+    form: Literal["output-error", "predictor"] | None = None
     process_noise: dict[str, NonNegative] = {}
     uncertainty: Annotated[Number, Field(ge=1e-12, le=1e12)] = 0.5
     drift: Annotated[NonNegative, Field(le=1e12)] = 0.002

@@ -1,82 +1,107 @@
 """The most recent samples, and how much signal and noise they hold."""
 
-import numpy as np
+import contextlib
+import math
+from collections.abc import Sequence
 
-from simid.base.arrays import Floats
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simid.base.arrays import Floats, real_array
+from simid.base.errors import InputError
 from simid.base.jit import kernel
+from simid.model.model import Model
+from simid.numerics.dense import zeros
+
+VARIANCE, NOISE, MEAN_SQUARE = range(3)
+"""The rows of `statistics`."""
+
+
+def sample_rows(model: Model, u: ArrayLike, y: ArrayLike) -> Floats:
+    """One sample or several as checked rows of (outputs, inputs). NaN is a missing value."""
+    r, q = len(model.inputs), len(model.outputs)
+    with contextlib.suppress(ValueError, TypeError):  # anything else is put right or refused below
+        rows = np.concatenate((y, u), axis=1, dtype=np.float64)
+        if rows.shape[1:] == (q + r,) and np.shape(y)[1] == q and not np.isinf(rows).any():
+            return np.ascontiguousarray(rows)
+    with contextlib.suppress(ValueError):
+        if np.ndim(y) < 2:
+            u, y = [np.atleast_1d(u)], [np.atleast_1d(y)]
+    outputs = real_array("y", y, (None, q), missing=True)
+    return np.hstack([outputs, real_array("u", u, (len(outputs), r), missing=True)])
+
+
+def linear_holds(model: Model, hold: str | Sequence[str] | None) -> Floats:
+    """For each input, one if it moves in a straight line between samples, and zero if it is
+    held."""
+    r = len(model.inputs)
+    holds = [hold or "zero"] * r if hold is None or isinstance(hold, str) else hold
+    if len(holds) != r:
+        raise InputError(f"hold: give one for all the inputs, or a list of {r}")
+    return np.array([each == "linear" for each in holds], dtype=float)
 
 
 class Window:
-    """Up to `size` rows of inputs and outputs, oldest first."""
+    """Up to `size` rows, oldest first. `total` counts every row that was ever added."""
 
-    def __init__(self, size: int, inputs: int, outputs: int) -> None:
+    def __init__(self, size: int, width: int) -> None:
         self.size, self.count, self.total = size, 0, 0
-        self._u, self._y = np.zeros((2 * size, inputs)), np.zeros((2 * size, outputs))
-        self._end = 0
+        self._rows, self._end = np.zeros((2 * size, width)), 0
 
     @property
-    def u(self) -> Floats:
-        """The inputs."""
-        return self._u[self._end - self.count : self._end]
+    def rows(self) -> Floats:
+        """The rows that are kept."""
+        return self._rows[self._end - self.count : self._end]
 
-    @property
-    def y(self) -> Floats:
-        """The outputs."""
-        return self._y[self._end - self.count : self._end]
-
-    def extend(self, u: Floats, y: Floats) -> None:
-        """Append rows. The buffers are twice the window, so that rows seldom have to move."""
-        self.total += len(u)
-        u, y = u[-self.size :], y[-self.size :]
-        if self._end + len(u) > 2 * self.size:
-            self._u[: self.count], self._y[: self.count] = self.u, self.y
+    def extend(self, rows: Floats) -> None:
+        """Append rows. The buffer is twice the window, so that rows seldom have to move."""
+        self.total += len(rows)
+        rows = rows[-self.size :]
+        if self._end + len(rows) > 2 * self.size:
+            self._rows[: self.count] = self.rows
             self._end = self.count
-        rows = slice(self._end, self._end + len(u))
-        self._u[rows], self._y[rows] = u, y
-        self._end, self.count = rows.stop, min(self.size, self.count + len(u))
+        self._rows[self._end : self._end + len(rows)] = rows
+        self._end, self.count = self._end + len(rows), min(self.size, self.count + len(rows))
 
     def clear(self) -> None:
         """Drop every row."""
         self.count = 0
 
 
-@kernel
-def spread(y: Floats) -> tuple[Floats, Floats]:
-    """Each column's variance, and that of its white noise.
-
-    Third differences remove a smooth signal and multiply the variance of white noise by 20.
-    The noise never comes out as zero, so that it can serve as a weight.
-    """
-    count, q = y.shape
-    variance, noise = np.empty(q), np.empty(q)
-    for j in range(q):
-        mean = squares = rough = 0.0
-        for k in range(count):
-            mean += y[k, j] / count
-        for k in range(count):
-            squares += (y[k, j] - mean) ** 2
-        for k in range(3, count):
-            rough += (y[k, j] - 3 * y[k - 1, j] + 3 * y[k - 2, j] - y[k - 3, j]) ** 2
-        variance[j] = squares / count
-        noise[j] = rough / (20 * (count - 3)) + 1e-8 * variance[j] + 1e-20 * (1 + mean**2)
-    return variance, noise
+def stands_out(found: Floats, q: int) -> bool:
+    """Whether, by these `statistics`, an input has moved and an output is four times its noise."""
+    moved = found.shape[1] == q or found[VARIANCE, q:].any()
+    return bool(moved and (found[VARIANCE, :q] > 16 * found[NOISE, :q]).any())
 
 
 @kernel
-def colour(y: Floats, predicted: Floats, weights: Floats) -> float:
-    """How many samples of these residuals are worth one independent sample: 1 if they are white.
+def statistics(rows: Floats) -> Floats:
+    """Each column's variance, that of its white noise, and its mean square.
 
-    That is (1 + ρ)/(1 - ρ) for a first-order process, with ρ the correlation of neighbours.
+    Third differences remove a smooth signal and multiply the variance of white noise by 20, so
+    they bound the noise from above. A column that is missing or constant has no noise.
     """
-    count, q = y.shape
-    squares = products = 0.0
-    for j in range(q):
-        before = 0.0
-        for k in range(count):
-            residual = y[k, j] - predicted[k, j]
-            squares += weights[j] * residual * residual
-            products += weights[j] * residual * before
-            before = residual
-    # Residuals far below what the weights expect are rounding, which says nothing.
-    correlation = products / max(squares, 0.1 * count * q)
-    return (1 + correlation) / (1 - correlation) if correlation > 0 else 1.0
+    found = zeros(3, rows.shape[1])
+    for j in range(rows.shape[1]):
+        origin, total, squares, rough, count, runs = math.nan, 0.0, 0.0, 0.0, 0, 0
+        for k in range(len(rows)):
+            value = rows[k, j]
+            if not math.isnan(value):
+                origin = origin if count else value
+                total, squares, count = (
+                    total + value - origin,
+                    squares + (value - origin) ** 2,
+                    count + 1,
+                )
+                if k > 2:
+                    third = value - rows[k - 3, j] - 3 * (rows[k - 1, j] - rows[k - 2, j])
+                    if not math.isnan(third):
+                        rough, runs = rough + third * third, runs + 1
+        if count:
+            variance = max(squares / count - (total / count) ** 2, 0.0)
+            found[VARIANCE, j], found[MEAN_SQUARE, j] = (
+                variance,
+                variance + (origin + total / count) ** 2,
+            )
+            found[NOISE, j] = rough / (20 * runs) + 1e-8 * variance if runs else 0.0
+    return found
