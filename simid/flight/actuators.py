@@ -1,68 +1,140 @@
-"""Actuators with a lag, a rate limit and position limits."""
+"""Actuators of first or second order, with a delay, a rate limit and position limits."""
 
 import math
 from collections.abc import Sequence
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from simid.base.arrays import Floats
+from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
 from simid.base.settings import NonNegative, Number, Positive, Settings
+from simid.flight.faults import Fault
+
+LAG, FREQUENCY, DAMPING, RATE, LOW, HIGH, DELAY, DEAF, TARGET = range(9)
+"""The columns of `actuator_table`. A DEAF surface goes to its TARGET, or stays if that is NaN."""
+
+POSITION, VELOCITY, EXCESS, BEGIN, END, SHOWN = range(6)
+"""The rows of the actuators' state. EXCESS is the motion that the limits denied in the last step.
+The airframe feels that step as a straight line from BEGIN to END, and the history shows SHOWN."""
+
+_PERFECT_LAG = 0.02  # s: what a fault slows, in an actuator that has no lag of its own
 
 
 class Actuator(Settings):
-    """`lag` is a time constant in seconds and `rate` a limit per second. Trim is at zero."""
+    """`lag` is a time constant in seconds; or else `frequency` (rad/s) and `damping` make it of
+    second order. `rate` is a limit per second. Trim is at zero."""
 
     lag: NonNegative = 0.0
+    frequency: Annotated[Positive, Field(le=1e5)] | None = None
+    damping: Annotated[Positive, Field(le=100)] = 0.7
+    delay: Annotated[NonNegative, Field(le=1e6)] = 0.0
     rate: Positive | None = None
     limits: tuple[Number, Number] | None = None
 
+    @property
+    def time_constant(self) -> float:
+        """The lag, or the one that has the same delay at low frequency."""
+        return 2 * self.damping / self.frequency if self.frequency else self.lag
+
+    def row(self, slowing: float = 1.0) -> list[float]:
+        """Its row of `actuator_table`, at so many times slower than it should be."""
+        lag = (self.lag or _PERFECT_LAG * (slowing > 1 and not self.frequency)) * slowing
+        speeds = (
+            lag,
+            (self.frequency or 0.0) / slowing,
+            self.damping,
+            (self.rate or math.inf) / slowing,
+        )
+        return [*speeds, *(self.limits or (-math.inf, math.inf)), self.delay, 0.0, 0.0]
+
     @model_validator(mode="after")
-    def _around_trim(self) -> Self:
+    def _consistent(self) -> Self:
         if self.limits and not self.limits[0] <= 0 <= self.limits[1]:
             raise ValueError("limits must be [low, high] about the trim position, which is zero")
+        if self.lag and self.frequency:
+            raise ValueError(
+                "give lag for a first-order actuator or frequency for a second-order one"
+            )
         return self
 
 
-class Actuators:
-    """The surfaces of one flight.
-
-    During a step a surface runs in a straight line from `begin` to `position`; one without lag
-    jumps there at once. `excess` is the motion that the limits denied in the last step.
-    """
-
-    def __init__(self, actuators: Sequence[Actuator], dt: float) -> None:
-        self._table = np.array(
-            [
-                (
-                    -math.expm1(-dt / each.lag) if each.lag else 1.0,
-                    (each.rate or math.inf) * dt,
-                    *(each.limits or (-math.inf, math.inf)),
-                )
-                for each in actuators
-            ]
-        )
-        self._state = np.zeros((3, len(actuators)))
-        self.begin, self.position, self.excess = self._state
-        self.saturated_steps = 0
-
-    def move(self, command: Floats, probing: Floats) -> None:
-        """Follow the sum of `command` and `probing` for one step."""
-        self.saturated_steps += _move(self._table, self._state, command, probing)
+def actuator_table(
+    actuators: dict[str, Actuator], faults: Sequence[Fault], time: Floats
+) -> tuple[Floats, Ints]:
+    """The actuators' figures at first and after each fault, and which of those holds at each
+    time."""
+    failing = sorted((each for each in faults if each.actuator), key=lambda each: each.time)
+    table = np.array([[each.row() for each in actuators.values()]] * (len(failing) + 1))
+    for k, fault in enumerate(failing):
+        assert fault.actuator
+        row = actuators[fault.actuator].row(fault.slowing if fault.kind == "slow" else 1.0)
+        if fault.kind != "slow":
+            unsaid = math.nan if fault.kind == "stuck" else 0.0
+            row[DEAF], row[TARGET] = 1.0, unsaid if fault.value is None else fault.value
+        table[k + 1 :, list(actuators).index(fault.actuator)] = row
+    return table, np.searchsorted([each.time for each in failing], time + 1e-9)
 
 
 @kernel
-def _move(table: Floats, state: Floats, command: Floats, probing: Floats) -> bool:
-    saturated = False
-    for i in range(len(table)):
-        share, reach, low, high = table[i, 0], table[i, 1], table[i, 2], table[i, 3]
-        old = state[1, i]
-        free = old + share * (command[i] + probing[i] - old)
-        new = min(max(free, old - reach, low), old + reach, high) if math.isfinite(free) else free
-        state[0, i] = new if share == 1.0 else old
-        state[1, i] = new
-        state[2, i] = free - new
-        saturated |= new != free
-    return saturated
+def move(
+    figures: Floats, state: Floats, j: int, command: float, since: float, until: float, dt: float
+) -> bool:
+    """Let surface j follow `command` between two shares of a step; True if it met a limit.
+
+    Call it for each part of the step in turn, from zero on. BEGIN and END are those of the
+    straight line with the same mean and first moment as the surface's path.
+    """
+    lag, frequency, low, high = (
+        figures[j, LAG],
+        figures[j, FREQUENCY],
+        figures[j, LOW],
+        figures[j, HIGH],
+    )
+    position, velocity, damping = state[POSITION, j], state[VELOCITY, j], 2 * figures[j, DAMPING]
+    if since == 0.0:
+        state[EXCESS, j] = state[BEGIN, j] = state[END, j] = 0.0
+        state[SHOWN, j] = position
+    if figures[j, DEAF]:
+        command, velocity = (
+            (position, 0.0) if math.isnan(figures[j, TARGET]) else (figures[j, TARGET], velocity)
+        )
+    parts = 1 + int(4.0 * frequency * max(1.0, damping) * (until - since) * dt)
+    share, limited = (until - since) / parts, False
+    h = share * dt
+    for part in range(parts):
+        free = command
+        if frequency:
+            # The Taylor series of the response, whose terms obey the same equation.
+            error, speed, term = position - command, velocity, 1.0
+            free = position
+            for order in range(1, 7):
+                error, speed = speed, -frequency * (frequency * error + damping * speed)
+                term *= h / order
+                free, velocity = free + term * error, velocity + term * speed
+            velocity = min(max(velocity, -figures[j, RATE]), figures[j, RATE])
+        elif lag:
+            free = position - math.expm1(-h / lag) * (command - position)
+        reach = figures[j, RATE] * h
+        new = (
+            min(max(free, position - reach, low), position + reach, high)
+            if math.isfinite(free)
+            else free
+        )
+        if new != free:
+            velocity = 0.0 if new <= low or new >= high else velocity
+            if not figures[j, DEAF]:
+                state[EXCESS, j] += free - new
+                # A surface without lag cannot reach anything in the sliver before a late command.
+                limited |= share > 0.02 or parts > 1
+        start = position if lag or frequency else new
+        mean, middle = (start + new) / 2, since + (part + 0.5) * share - 0.5
+        rise = 12.0 * share * (mean * middle + (new - start) * share / 12)
+        state[BEGIN, j] += share * mean - rise / 2
+        state[END, j] += share * mean + rise / 2
+        position = new
+    state[POSITION, j], state[VELOCITY, j] = position, velocity
+    if not (lag or frequency):
+        state[SHOWN, j] = (state[BEGIN, j] + state[END, j]) / 2
+    return limited

@@ -1,6 +1,7 @@
 """The built-in aircraft: the scenario's model, with true parameters that ramp or jump."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import control
 import numpy as np
@@ -43,15 +44,24 @@ def true_parameters(model: Model, conditions: Sequence[Condition], time: Floats)
     return truth
 
 
+class Stepping(NamedTuple):
+    """The aircraft as kernels fly it. At step k it is the system `matrices[which[k]]`, whose
+    `transitions` take (x, u, 1, the change in u) to the next x, and the air adds `kicks[k]`."""
+
+    which: Ints
+    matrices: Floats
+    transitions: Floats
+    kicks: Floats
+
+
 class ScheduledAircraft(control.NonlinearIOSystem):
     """A time-varying python-control system whose θ is constant over each step.
 
     The simulation steps it by its exact transition matrices, worked out once for all flights:
     python-control's own solver gives the same response hundreds of times more slowly.
-    `gusts` (N, n) is added to the states, which are thus measured against the air.
     """
 
-    def __init__(self, model: Model, truth: Floats, gusts: Floats, dt: float) -> None:
+    def __init__(self, model: Model, truth: Floats, dt: float) -> None:
         super().__init__(
             lambda t, x, u, _: self._rows(t, x, u)[: len(x)],
             lambda t, x, u, _: self._rows(t, x, u)[len(x) :],
@@ -65,22 +75,34 @@ class ScheduledAircraft(control.NonlinearIOSystem):
         first = _true_system(model, truth[0], 0.0)
         size = 2 * first.matrix.size * changed.sum()
         limits.check("entries of the plant", size, limits.ARRAY_ENTRIES, "shorten the ramps")
-        self._which = np.cumsum(changed) - 1
-        self._matrices = np.empty((changed.sum(), *first.matrix.shape))
-        for i, k in enumerate(np.flatnonzero(changed).tolist()):
-            self._matrices[i] = _true_system(model, truth[k], k * dt).matrix
-        self._transitions = _transitions(self._matrices, first.n, dt)
-        self._kicks = np.diff(gusts, axis=0, append=gusts[-1:])
-        self._x0 = first.x0
-        self.feedthrough = bool(self._matrices[:, first.n :, first.n : -2].any())
+        steps = np.flatnonzero(changed)
+        matrices, sound = model.matrices(truth[steps])
+        if sound < len(steps):
+            _true_system(model, truth[steps[sound]], steps[sound] * dt)
+        kicks = np.zeros((len(truth), first.n))
+        self.stepping = Stepping(
+            np.cumsum(changed) - 1, matrices, _transitions(matrices, first.n, dt), kicks
+        )
+        self.x0 = first.x0
+        self.feedthrough = bool(matrices[:, first.n :, first.n : -2].any())
+
+    def blow(self, state: int, gust: Floats, acts_on: Sequence[int]) -> None:
+        """Add a gust to a state, or with `acts_on` only to that state's part in those equations."""
+        which, matrices, _, kicks = self.stepping
+        following = np.append(gust[1:], gust[-1])
+        for row in acts_on:
+            kicks[:, row] += self._step * matrices[which, row, state] * (gust + following) / 2
+        if not acts_on:
+            kicks[:, state] += following - gust
 
     def _rows(self, t: float, x: Floats, u: Floats) -> Floats:
-        k = min(int(t / self._step + 1e-9), len(self._which) - 1)
-        return self._matrices[self._which[k]] @ np.concatenate([x, u, [1.0, 0.0]])
+        which, matrices, _, _ = self.stepping
+        k = min(int(t / self._step + 1e-9), len(which) - 1)
+        return matrices[which[k]] @ np.concatenate([x, u, [1.0, 0.0]])
 
     def start(self) -> Plant:
         """A new flight from the model's initial state."""
-        return _SteppedPlant(self._x0, self._which, self._matrices, self._transitions, self._kicks)
+        return _SteppedPlant(self.stepping, self.x0)
 
 
 def _true_system(model: Model, theta: Floats, time: float) -> System:
@@ -91,20 +113,17 @@ def _true_system(model: Model, theta: Floats, time: float) -> System:
 
 
 class _SteppedPlant:
-    def __init__(self, x0: Floats, which: Ints, *tables: Floats) -> None:
-        self._x, self._k = np.array([x0, x0]), 0
-        self._which: list[int] = which.tolist()
-        self._matrices, self._transitions, self._kicks = tables
-        self._y = np.zeros(self._matrices.shape[1] - len(x0))
+    def __init__(self, stepping: Stepping, x0: Floats) -> None:
+        self._stepping, self._x, self._k = stepping, np.array([x0, x0]), 0
+        self._y = np.zeros(stepping.matrices.shape[1] - len(x0))
 
     def output(self, u: Floats) -> Floats:
-        _output(self._matrices, self._which[self._k], self._x, u, self._y)
+        output(self._stepping, self._k, self._x, u, self._y)
         return self._y
 
     def advance(self, begin: Floats, end: Floats) -> None:
-        k = self._k
-        _advance(self._transitions, self._which[k], self._kicks, k, self._x, begin, end)
-        self._k = k + 1
+        advance(self._stepping, self._k, self._x, begin, end)
+        self._k += 1
 
 
 @kernel
@@ -128,11 +147,15 @@ def _transitions(matrices: Floats, n: int, dt: float) -> Floats:
 
 
 @kernel
-def _advance(
-    steps: Floats, which: int, kicks: Floats, k: int, x: Floats, begin: Floats, end: Floats
-) -> None:
-    """x[0] is the state, and x[1] is room for the next."""
-    n, r = x.shape[1], len(begin)
+def advance(aircraft: Stepping, k: int, x: Floats, begin: Floats, end: Floats) -> None:
+    """Fly step k. x[0] is the state, and x[1] is room for the next."""
+    n, r, which, steps, kicks = (
+        x.shape[1],
+        len(begin),
+        aircraft.which[k],
+        aircraft.transitions,
+        aircraft.kicks,
+    )
     for i in range(n):
         total = steps[which, i, n + r] + kicks[k, i]
         for j in range(n):
@@ -146,8 +169,9 @@ def _advance(
 
 
 @kernel
-def _output(matrices: Floats, which: int, x: Floats, u: Floats, y: Floats) -> None:
-    n, r = x.shape[1], len(u)
+def output(aircraft: Stepping, k: int, x: Floats, u: Floats, y: Floats) -> None:
+    """Fill `y` with the true outputs at step k."""
+    n, r, which, matrices = x.shape[1], len(u), aircraft.which[k], aircraft.matrices
     for i in range(len(y)):
         y[i] = matrices[which, n + i, n + r]
         for j in range(n):

@@ -10,6 +10,7 @@ from simid.base import limits
 from simid.base.arrays import Floats
 from simid.base.errors import InputError
 from simid.base.settings import NonNegative, Number, Positive, Settings
+from simid.flight.multisine import low_peak_phases
 
 Size = Annotated[Number, Field(ge=-1e30, le=1e30)]
 """The size of a signal, in a range within which its products and squares stay finite."""
@@ -63,6 +64,12 @@ class Signal(Settings):
         return min(span or np.inf for span in spans)
 
 
+class Probe(Signal):
+    """A probing input. With `when = "needed"` it is on only while it improves the estimate."""
+
+    when: Literal["always", "needed"] = "always"
+
+
 def generate(signals: Sequence[Signal | None], time: Floats) -> Floats:
     """One column for each signal.
 
@@ -103,7 +110,7 @@ def _sweep(signal: Signal, time: Floats) -> Floats:
 
 
 def _multisine(signal: Signal, time: Floats, turn: int, turns: int) -> Floats:
-    """Equal harmonics with Schroeder's phases, scaled to the power of one unit sine."""
+    """Equal harmonics with the phases of least peak, scaled to the power of one unit sine."""
     assert signal.band and signal.period
     low, high = (edge * signal.period for edge in signal.band)
     size = (high - low) * max(len(time), 1000)
@@ -114,6 +121,8 @@ def _multisine(signal: Signal, time: Floats, turn: int, turns: int) -> Floats:
     if not count:
         raise InputError("a multisine has no harmonic of its own; widen its band or its period")
     total = np.zeros(len(time))
-    for k, harmonic in enumerate(harmonics):
-        total += np.sin(2 * np.pi * harmonic * time / signal.period - np.pi * k * (k + 1) / count)
+    for harmonic, phase in zip(
+        harmonics, low_peak_phases(tuple(harmonics.astype(int).tolist())), strict=True
+    ):
+        total += np.sin(2 * np.pi * harmonic * time / signal.period + phase)
     return total / np.sqrt(count)

@@ -1,28 +1,46 @@
-"""Dryden turbulence."""
+"""Dryden turbulence, with the scale lengths of MIL-F-8785C.
 
-from typing import Annotated, Literal
+MIL-HDBK-1797 writes the same spectra with lateral and vertical lengths that are half as long.
+"""
+
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 from scipy import signal as filters
 
 from simid.base.arrays import Floats
 from simid.base.settings import Number, Settings
 from simid.flight.signals import Size
 
+ROTATIONS = {"roll": None, "pitch": "vertical", "yaw": "lateral"}
+"""Each rotational gust, and the linear one whose gradient it is."""
+
 
 class Gust(Settings):
-    """One gust component, added to a state that is measured against the air.
+    """One gust component. A linear one is added to a state that is measured against the air.
 
-    `sigma` is its standard deviation, `length` its scale length and `speed` the airspeed, in the
-    same units. `gain` converts it to the state's unit: 1 for a speed, 1/airspeed for an angle.
+    `sigma` is the linear gust's standard deviation, `length` its scale length and `speed` the
+    airspeed, in the same units. `gain` converts to the state's unit: 1/airspeed for an angle.
+    A rotational gust needs the wing's `span`. A gyro does not feel it, so it enters only through
+    its state's column of A, in the equations that it `acts_on`: by default that state's own.
     """
 
-    axis: Literal["longitudinal", "lateral", "vertical"] = "vertical"
+    axis: Literal["longitudinal", "lateral", "vertical", "roll", "pitch", "yaw"] = "vertical"
     sigma: Annotated[Size, Field(ge=0)]
     length: Annotated[Number, Field(ge=1e-6)] = 1750.0
     speed: Annotated[Size, Field(gt=0)]
     gain: Size = 1.0
+    span: Annotated[Size, Field(ge=1e-6)] | None = None
+    acts_on: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.axis in ROTATIONS and self.span is None:
+            raise ValueError(f"a {self.axis} gust needs the wing's span; add it")
+        if self.axis not in ROTATIONS and (self.span or self.acts_on):
+            raise ValueError("span and acts_on belong to a roll, pitch or yaw gust; remove them")
+        return self
 
 
 def dryden(gust: Gust, samples: int, dt: float, rng: np.random.Generator) -> Floats:
@@ -31,6 +49,8 @@ def dryden(gust: Gust, samples: int, dt: float, rng: np.random.Generator) -> Flo
     With x = speed·τ/length that is σ²e^(-x) along the flight path and σ²(1 - x/2)e^(-x) across
     it. Both come from two equal lags in series: a' = -a + white noise and b' = -b + a.
     """
+    if gust.axis in ROTATIONS:
+        return _rotational(gust, samples, dt, rng)
     x = gust.speed * dt / gust.length
     decay = np.exp(-x)
     stationary = np.array([[1.0, 0.5], [0.5, 0.5]])
@@ -45,3 +65,23 @@ def dryden(gust: Gust, samples: int, dt: float, rng: np.random.Generator) -> Flo
     kicks[1:, 1] += step[1, 0] * a[:-1]
     b = filters.lfilter([1.0], [1.0, -decay], kicks[:, 1])
     return gust.gain * gust.sigma * (np.sqrt(3) * a + (1 - np.sqrt(3)) * b) / np.sqrt(2)
+
+
+def _rotational(gust: Gust, samples: int, dt: float, rng: np.random.Generator) -> Floats:
+    """The rate, in rad/s, that the airframe has against the air.
+
+    With b the span and V the speed, roll is white noise through a lag of 4b/πV. Pitch and yaw are
+    ∓1/V times the rate of the vertical and the lateral gust, through lags of 4b/πV and 3b/πV.
+    """
+    assert gust.span
+    lag = (3 if gust.axis == "yaw" else 4) * gust.span / (np.pi * gust.speed)
+    linear: dict[str, object] = {"span": None, "acts_on": ()}
+    if gust.axis == "roll":
+        ratio = np.pi * gust.length / (4 * gust.span)
+        sigma = gust.sigma * np.pi * np.sqrt(0.1 * ratio ** (1 / 3) / (gust.length * gust.span))
+        linear |= {"axis": "longitudinal", "sigma": sigma, "length": lag * gust.speed}
+        return dryden(gust.model_copy(update=linear), samples, dt, rng)
+    wind = dryden(gust.model_copy(update=linear | {"axis": "vertical"}), samples, dt, rng)
+    decay = np.exp(-dt / lag)
+    rate = filters.lfilter([(1 - decay) / dt], [1.0, -decay], np.diff(wind, prepend=wind[0]))
+    return rate / (gust.speed if gust.axis == "yaw" else -gust.speed)

@@ -3,10 +3,8 @@ import numpy as np
 import pytest
 
 import simid
-from simid.flight.actuators import Actuator, Actuators
 from simid.flight.plant import SystemAircraft
 from simid.flight.scheduled import Condition, ScheduledAircraft, true_parameters
-from simid.flight.sensors import Sensor, Sensors
 
 MODEL = simid.Model(
     {
@@ -26,34 +24,105 @@ MODEL = simid.Model(
 )
 
 
-def positions(actuator, command, steps):
-    actuators, found = Actuators([actuator], 0.1), []
-    for _ in range(steps):
-        actuators.move(np.array([command]), np.zeros(1))
-        found.append(actuators.position[0])
-    return found, actuators.saturated_steps
+class Steps:
+    """A law that holds one command."""
+
+    level = 2.0
+
+    def design(self, system):
+        return None
+
+    def command(self, gains, reading):
+        return self.level
+
+
+def flown(seed=0, **tables):
+    """y' = u, at 10 Hz for 2 s."""
+    equations = {"states": ["y"], "inputs": ["u"], "A": [[0]], "B": [["b"]]}
+    plain = {
+        "duration": 2,
+        "sample_rate": 10,
+        "control": {"rate": 10},
+        "computer": {"instant": True},
+    }
+    plain |= {"model": equations, "parameters": {"b": 1}, "pilot": {"y": {}}}
+    return simid.simulate(
+        simid.Scenario(plain | tables, law=Steps), seed, methods=["fixed"]
+    ).flights["fixed"]
 
 
 def test_an_actuator_lags():
-    found, saturated = positions(Actuator(lag=0.5), 2.0, 5)
-    assert found == pytest.approx(2 * (1 - np.exp(-np.arange(1, 6) * 0.2)))
-    assert saturated == 0
+    flight = flown(actuators={"u": {"lag": 0.5}})
+    assert flight.surfaces[:, 0] == pytest.approx(2 * (1 - np.exp(-2 * flight.time)))
+    assert flight.saturated == 0
 
 
 def test_an_actuator_keeps_its_rate_and_position_limits():
-    found, saturated = positions(Actuator(rate=1.0, limits=(-0.25, 1)), -2.0, 4)
-    assert found == pytest.approx([-0.1, -0.2, -0.25, -0.25])
-    assert saturated == 4
+    flight = flown(actuators={"u": {"rate": 1.0, "limits": [-1, 0.25]}})
+    assert flight.surfaces[:4, 0] == pytest.approx([0.1, 0.2, 0.25, 0.25])
+    assert flight.saturated == 1
 
 
-def test_sensors_delay_offset_and_scatter():
-    history = np.arange(20_000.0)[:, None] * [1, 0]
-    streams = np.random.default_rng(0).spawn(2)
-    sensors = Sensors([Sensor(delay=0.3, bias=0.5), Sensor(noise=2)], streams, 20_000, 2, 0.1)
-    read = sensors.read(history, slice(None))
-    assert read[:4, 0].tolist() == [0.5, 0.5, 1.5, 3.5]
-    assert read[:, 1].std() == pytest.approx(2, rel=0.03)
-    assert sensors.read(history, 7).tolist() == read[7].tolist()
+@pytest.mark.parametrize(("frequency", "damping"), [(8, 0.3), (150, 0.7), (20, 3)])
+def test_a_second_order_actuator_with_a_delay_is_python_controls(frequency, damping):
+    flight = flown(actuators={"u": {"frequency": frequency, "damping": damping, "delay": 0.137}})
+    servo = control.tf([2 * frequency**2], [1, 2 * damping * frequency, frequency**2])
+    late = flight.time[2:] - 0.137
+    for found, system in (
+        (flight.surfaces, servo),
+        (flight.outputs, servo * control.tf([1], [1, 0])),
+    ):
+        expected = [control.step_response(system, [0, time]).outputs[-1] for time in late]
+        assert found[2:, 0] == pytest.approx(expected, abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    "computer", [{"control": {"time": 0.037}}, {"instant": True, "bus": {"latency": 0.037}}]
+)
+def test_a_command_acts_between_the_plants_steps(computer):
+    flight = flown(computer=computer)
+    assert flight.outputs[1:, 0] == pytest.approx(2 * (flight.time[1:] - 0.037))
+
+
+@pytest.mark.parametrize(
+    ("fault", "expected"),
+    [
+        ({"kind": "stuck"}, lambda at, t: at + 0 * t),
+        ({"kind": "stuck", "value": -1}, lambda at, t: -1 + (at + 1) * np.exp(-t)),
+        ({"kind": "floating"}, lambda at, t: at * np.exp(-t)),
+        ({"kind": "slow", "value": 4}, lambda at, t: 2 + (at - 2) * np.exp(-t / 4)),
+    ],
+)
+def test_a_surface_fails(fault, expected):
+    flight = flown(actuators={"u": {"lag": 1}}, faults=[{"time": 1, "actuator": "u"} | fault])
+    assert flight.surfaces[10:, 0] == pytest.approx(
+        expected(2 * (1 - np.exp(-1)), flight.time[10:] - 1)
+    )
+
+
+@pytest.mark.parametrize(
+    ("sensor", "fault", "expected"),
+    [
+        ({"delay": 0.3, "bias": 0.5}, {}, lambda t: 2 * (t - 0.3) + 0.5),
+        ({"lag": 0.4}, {}, lambda t: 2 * (t - 0.4 * (1 - np.exp(-t / 0.4)))),
+        ({"resolution": 0.75}, {}, lambda t: 0.75 * np.round(2 * t / 0.75)),
+        ({}, {"kind": "frozen"}, lambda t: 1.8 + 0 * t),
+        ({}, {"kind": "dropout"}, lambda t: np.nan * t),
+        ({}, {"kind": "scale", "value": 3}, lambda t: 6 * t),
+        ({}, {"kind": "drift", "value": 3}, lambda t: 2 * t + 3 * (t - 1)),
+    ],
+)
+def test_a_sensor_reads_a_ramp(sensor, fault, expected):
+    flight = flown(
+        sensors={"y": sensor}, faults=[{"time": 1, "sensor": "y"} | fault] if fault else []
+    )
+    assert flight.measured[10:, 0] == pytest.approx(expected(flight.time[10:]), nan_ok=True)
+
+
+def test_sensor_noise_and_process_noise_have_their_sizes():
+    flight = flown(duration=2000, sensors={"y": {"noise": 2}}, process_noise={"y": 3})
+    assert (flight.measured[:, 0] - flight.outputs[:, 0]).std() == pytest.approx(2, rel=0.03)
+    assert np.diff(flight.outputs[:, 0]).std() == pytest.approx(3 * 0.1**0.5, rel=0.03)
 
 
 def test_parameters_ramp_jump_and_carry_over():
@@ -77,7 +146,7 @@ def fly(aircraft, u):
 def test_the_stepped_plant_is_the_python_control_system():
     time = np.arange(60) * 0.05
     truth = true_parameters(MODEL, [Condition(time=2, values={"k": 5, "b": 2})], time)
-    aircraft = ScheduledAircraft(MODEL, truth, np.zeros((60, 2)), 0.05)
+    aircraft = ScheduledAircraft(MODEL, truth, 0.05)
     u = np.sin(3 * time)[:, None]
     exact = {"rtol": 1e-10, "atol": 1e-12}
     expected = control.input_output_response(aircraft, time, u.T, solve_ivp_kwargs=exact).outputs

@@ -1,6 +1,7 @@
 import control
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
 from simid import InputError
 from simid.flight.reference import Command, reference_states
@@ -74,3 +75,36 @@ def test_gusts_have_the_dryden_autocorrelation(axis):
         expected = np.exp(-x) * (1 if axis == "longitudinal" else 1 - x / 2)
         found = np.mean(record[lag:] * record[: len(record) - lag]) / 9
         assert found == pytest.approx(expected, abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("band", "period", "inputs"),
+    [((1, 2.4), 3, 1), ((0.2, 1.5), 10, 1), ((0.2, 1.5), 10, 4), ((0.4, 3), 5, 2)],
+)
+def test_multisines_start_from_zero_and_have_low_peaks(band, period, inputs):
+    probe = Signal(shape="multisine", band=band, period=period)
+    columns = generate([probe] * inputs, np.arange(4000) * period / 4000)
+    assert np.abs(columns[0]).max() < 0.03
+    assert (np.ptp(columns, axis=0) / (2 * 2**0.5 * columns.std(axis=0))).mean() < 1.2
+
+
+@pytest.mark.parametrize("axis", ["roll", "pitch", "yaw"])
+def test_rotational_gusts_have_the_variance_of_the_specifications_spectra(axis):
+    sigma, length, speed, span = 2.0, 500.0, 200.0, 40.0
+
+    def spectrum(w):
+        lag, x = (3 if axis == "yaw" else 4) * span * w / (np.pi * speed), length * w / speed
+        if axis == "roll":
+            return (
+                sigma**2
+                / (speed * length)
+                * 0.8
+                * (np.pi * length / (4 * span)) ** (1 / 3)
+                / (1 + lag**2)
+            )
+        across = sigma**2 * length / (np.pi * speed) * (1 + 3 * x**2) / (1 + x**2) ** 2
+        return (w / speed) ** 2 / (1 + lag**2) * across
+
+    gust = Gust(axis=axis, sigma=sigma, length=length, speed=speed, span=span)
+    found = dryden(gust, 400_000, 0.005, np.random.default_rng(0))
+    assert found.var() == pytest.approx(quad(spectrum, 0, np.inf)[0], rel=0.05)
