@@ -1,22 +1,35 @@
-"""Gains from a model: pole placement, partial pole placement and LQR, with integral action.
+"""Gains from a model: a law's feedback, with integral action, an observer and a feedforward.
 
 The design model is the aircraft, its lagging actuators and one integrator for each commanded
-output, sampled at the control rate. It is kept in delta form, x[k+1] = x[k] + dt(Ax + Bu), which
-stays well scaled however fast the sampling. All three laws share the feedforward: the state and
-input that would follow the reference model exactly, with the feedback acting on the difference.
+output, sampled at the control rate. It is scaled, and kept in delta form, x[k+1] = x[k] +
+dt(Ax + Bu), which stays well conditioned however fast the sampling. A second-order actuator counts
+as the lag with the same delay. Pure delays are left to the margins.
+
+The result is one matrix, for a model with n states, r inputs, q outputs and m commands:
+
+    (command, x̂, u, change of the integrals) = gains · (y, u, reference states, x̂, u, integrals)
+        r     n  r            m                         q  r         3m         n  r      m
+
+On the right, the second x̂ and u are those of the step before.
 """
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from simid.base.arrays import Floats
-from simid.base.errors import InputError, require_known
+from simid.base.arrays import Floats, Ints
+from simid.base.errors import InputError
 from simid.base.jit import kernel
+from simid.base.work import Chain
 from simid.control.design_cost import redesign_cost
-from simid.control.interface import Layout, Refusal, Sampled
-from simid.control.settings import LAWS, ControlSettings
+from simid.control.feedforward import feedforward
+from simid.control.interface import Refusal, Sampled
+from simid.control.observer import BANDWIDTH, observed_state, solved_state
+from simid.control.scales import Scales
+from simid.control.settings import ControlSettings
+from simid.control.structure import Health, Structure, Tables
 from simid.flight.actuators import Actuator
 from simid.flight.reference import Command
 from simid.model.model import Model
@@ -24,8 +37,16 @@ from simid.model.system import System
 from simid.numerics import dense
 
 
+class Design(NamedTuple):
+    """The gains, the scaled `size` of their feedback, and the structure that they are for."""
+
+    gains: Floats
+    size: float
+    structure: Structure
+
+
 class Designer:
-    """Turns a model into gains on the signals (outputs, surfaces, reference states)."""
+    """Turns a model into gains, for whichever sensors and surfaces work."""
 
     def __init__(
         self,
@@ -34,170 +55,214 @@ class Designer:
         actuators: Sequence[Actuator],
         commands: dict[str, Command],
     ) -> None:
-        self._dt = 1 / settings.rate
-        n, r, q, m = len(model.states), len(model.inputs), len(model.outputs), len(commands)
-        lagging = [i for i, actuator in enumerate(actuators) if actuator.lag]
-        self._size = size = n + len(lagging)
-        self._tracked = [model.outputs.index(name) for name in commands]
-        self._references = np.array([each.transition(self._dt) for each in commands.values()])
-        self._references = (self._references - np.eye(3)) / self._dt
+        self._given = settings, model, actuators, commands, Scales.of(model, commands)
+        self.sound = Health(frozenset(), (1.0,) * len(actuators))
+        self._structures: dict[Health, Structure | None] = {
+            self.sound: Structure(*self._given, self.sound)
+        }
+        self._costs: dict[Structure, Chain] = {}
 
-        # `_spread` takes the columns (x, surfaces) to the columns (x, lagging surfaces, commands).
-        self._spread, self._lags = np.zeros((n + r, size + r)), np.zeros((size + r, size + r))
-        self._spread[:n, :n] = np.eye(n)
-        for i, actuator in enumerate(actuators):
-            column = n + lagging.index(i) if actuator.lag else size + i
-            self._spread[n + i, column] = 1.0
-            if actuator.lag:
-                self._lags[column, [column, size + i]] = -1 / actuator.lag, 1 / actuator.lag
+    def structure(self, health: Health) -> Structure | None:
+        """The structure for this health, or None if the law cannot do with what is left."""
+        if health not in self._structures:
+            try:
+                self._structures[health] = Structure(*self._given, health)
+            except InputError:
+                self._structures[health] = None
+        return self._structures[health]
 
-        if m > r:
-            raise InputError(f"pilot: {r} input(s) cannot follow {m} commands; remove some")
-        self._sensed = _measured(settings, model)
-        lags = tuple(actuators[i].lag for i in lagging)
-        layout = Layout(model, tuple(commands), lags, len(self._sensed), self._dt)
-        self._law = LAWS[settings.law](settings, layout)
-        if self._law.full_state:
-            self._sensed += [q + i for i in lagging]
-        self.cost = (*self._law.cost(), redesign_cost(size, r, m))
+    def nearest(self, health: Health) -> Structure:
+        """The structure that allows for as many of these failures as the law can do without."""
+        choices = (
+            health,
+            self.sound._replace(lost=health.lost),
+            health._replace(lost=frozenset()),
+            self.sound,
+        )
+        return next(filter(None, map(self.structure, choices)))
 
-        self._integrands = np.zeros((m, q + r + 3 * m))
-        for j, output in enumerate(self._tracked):
-            self._integrands[j, [output, q + r + 3 * j]] = self._dt, -self._dt
+    def cost(self, health: Health) -> Chain:
+        """The operations of one design."""
+        structure = self.nearest(health)
+        if structure not in self._costs:
+            self._costs[structure] = (
+                *structure.law.cost(),
+                redesign_cost(structure.layout, structure.observed),
+            )
+        return self._costs[structure]
 
-    def design(self, system: System) -> Floats:
-        """(2, r, signals): the gains of the command, and of its integral's change in one step.
-
-        Raises Refusal, with a short reason, when there is no trustworthy design.
-        """
-        n, size, m = system.n, self._size, len(self._tracked)
-        rows = system.matrix[:, :-2] @ self._spread
-        signals = np.concatenate([rows[n:], self._spread[n:]])
-        tracked = signals.take(self._tracked, axis=0)
-        a, b = _sample(rows[:n], self._lags, tracked, size, self._dt)
-        sensed = _with_integrators(signals.take(self._sensed, axis=0), size, m)
-        outputs = np.hstack([signals[: system.q, :size], np.zeros((system.q, m))])
-        feedback = self._law.gain(Sampled(a, b, outputs, sensed))
-        if self._law.full_state:
-            feedback = _from_sensors(feedback, sensed)
-        closed = feedback @ sensed
-        if not _is_stable(a, b, closed, self._dt):
+    def design(self, system: System, health: Health) -> Design:
+        """Raises Refusal, with a short reason, when there is no trustworthy design."""
+        structure = self._structures.get(health) or self.nearest(health)
+        tables, law = structure.tables, structure.law
+        matrix, a, b, outputs, sensed = _sample(tables, system.matrix)
+        feedback = law.gain(Sampled(a, b, outputs, sensed))
+        if structure.observed:
+            linear, bandwidth = np.sign(tables.speeds), BANDWIDTH * tables.frequency
+            state = observed_state(matrix, tables.n, tables.measured, linear, tables.dt, bandwidth)
+        else:
+            state = solved_state(matrix, tables.n, tables.measured)
+        gains, size = _assemble(tables, matrix, a, b, sensed, state, feedback, law.full_state)
+        if size == math.inf:
             raise Refusal("the closed loop would be unstable")
-        gains = np.zeros((2, b.shape[1], self._integrands.shape[1]))
-        gains[0][:, self._sensed] = -feedback[:, :-m]
-        gains[0][:, -3 * m :] = _feedforward(a, b, closed, self._references)
-        gains[1] = -feedback[:, -m:] @ self._integrands
-        if not math.isfinite(gains.sum()):
+        if math.isnan(size):
+            if law.full_state and not np.isfinite(state).all():
+                raise Refusal("the measured outputs do not show every unstable mode")
             raise Refusal("the inputs cannot make the outputs follow the reference")
-        return gains
-
-
-def _measured(settings: ControlSettings, model: Model) -> list[int]:
-    """The outputs that are fed back: by default all that do not depend on a surface directly."""
-    direct = [any(entry != 0.0 for entry in row) for row in model.tables.model.D or ()]
-    usable = [name for i, name in enumerate(model.outputs) if not (direct and direct[i])]
-    require_known(
-        "control.measured: the output without feedthrough", settings.measured or (), usable
-    )
-    return [model.outputs.index(name) for name in settings.measured or usable]
-
-
-def _from_sensors(gain: Floats, sensed: Floats) -> Floats:
-    """The gain on the sensed signals that equals `gain` on the state."""
-    inverse, error = _left_inverse(sensed)
-    if not error < 1e-6:
-        raise Refusal("the measured outputs do not give the whole state")
-    return gain @ inverse
+        return Design(gains, size, structure)
 
 
 @kernel
-def _left_inverse(matrix: Floats) -> tuple[Floats, float]:
-    back = dense.transpose(matrix)
-    inverse = dense.solve(dense.product(back, matrix), back)
-    residual = dense.combine(1.0, dense.product(inverse, matrix), -1.0, dense.identity(len(back)))
-    return inverse, dense.norm(residual)
-
-
-@kernel
-def _sample(
-    rows: Floats, lags: Floats, tracked: Floats, size: int, dt: float
-) -> tuple[Floats, Floats]:
-    """The delta-form A and B, with the integrators as the last states."""
-    joint = dense.scaled(dt, lags)
-    for i in range(len(rows)):
-        for j in range(len(joint)):
+def _sample(tables: Tables, unscaled: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """The scaled matrix, and the four of `Sampled`."""
+    n, dt, surfaces, m = tables.n, tables.dt, tables.surfaces, tables.tracked.shape[1]
+    matrix, q, size, inputs = dense.copy(unscaled), len(unscaled) - n, n, 0
+    for j in range(len(surfaces)):
+        size, inputs = size + (surfaces[j, 0] >= 0), inputs + (surfaces[j, 1] >= 0)
+    rows = dense.zeros(n + q, size + inputs)  # on (x, lagging surfaces, commands)
+    joint = dense.zeros(size + inputs, size + inputs)
+    for i in range(n + q):
+        for j in range(matrix.shape[1]):
+            matrix[i, j] *= tables.units[i, j]
+            if j < n:
+                rows[i, j] = matrix[i, j]
+            elif j < n + len(surfaces) and surfaces[j - n, 1] >= 0:
+                place = surfaces[j - n, 0]
+                rows[i, place if place >= 0 else size + surfaces[j - n, 1]] = matrix[i, j]
+        for j in range(len(joint) if i < n else 0):
             joint[i, j] = dt * rows[i, j]
-    step, whole = dense.exponential(joint), size + len(tracked)
-    a, b = dense.zeros(whole, whole), dense.zeros(whole, len(joint) - size)
-    for i in range(whole):
-        for j in range(len(joint)):
-            entry = (step[i, j] - (i == j)) / dt if i < size else tracked[i - size, j]
+    for j in range(len(surfaces)):
+        if surfaces[j, 0] >= 0:
+            joint[surfaces[j, 0], surfaces[j, 0]] = -dt * tables.speeds[j]
+            joint[surfaces[j, 0], size + surfaces[j, 1]] = dt * tables.speeds[j]
+    step, order, count = dense.exponential(joint), size + m, len(tables.measured)
+    a, b = dense.zeros(order, order), dense.zeros(order, inputs)
+    outputs, sensed = dense.zeros(q, order), dense.zeros(count + m, order)
+    for j in range(len(joint)):
+        for i in range(order):
+            if i < size:
+                entry = (step[i, j] - (i == j)) / dt
+            else:
+                entry = tables.frequency * rows[n + tables.tracked[0, i - size], j]
             if j < size:
                 a[i, j] = entry
             else:
                 b[i, j - size] = entry
-    return a, b
+        for o in range(q if j < size else 0):
+            outputs[o, j] = tables.output_units[o] * rows[n + o, j]
+        for o in range(count if j < size else 0):
+            sensed[o, j] = rows[n + tables.measured[o], j]
+    for c in range(m):
+        sensed[count + c, size + c] = 1.0
+    return matrix, a, b, outputs, sensed
 
 
 @kernel
-def _with_integrators(signals: Floats, size: int, m: int) -> Floats:
-    """The matrix that takes the design state to the sensed signals and the integrators."""
-    out = dense.zeros(len(signals) + m, size + m)
-    for i in range(len(signals)):
-        for j in range(size):
-            out[i, j] = signals[i, j]
-    for j in range(m):
-        out[len(signals) + j, size + j] = 1.0
-    return out
+def settles(step: Floats, squarings: int) -> bool:
+    """Whether some power of `step` has a norm below one, or else the last has hardly grown.
 
-
-@kernel
-def _is_stable(a: Floats, b: Floats, gain: Floats, dt: float) -> bool:
-    """Whether some power of the closed loop's step has a norm below one.
-
-    A mode that the inputs cannot reach may also stay neutral, as a heading does.
+    A mode that the inputs cannot reach may stay neutral, as a heading does.
     """
-    closed = dense.combine(dt, a, -dt, dense.product(b, gain))
-    power = dense.combine(1.0, dense.identity(len(a)), 1.0, closed)
-    for _ in range(24):
-        if dense.norm(power) < 1.0:
-            return True
-        power = dense.product(power, power)
-    return dense.norm(power) < 1e6
+    for _ in range(squarings):
+        size = dense.norm(step)
+        if size < 1.0 or not size < 1e30:
+            return size < 1.0
+        step = dense.product(step, step)
+    return dense.norm(step) < 1e6
 
 
 @kernel
-def _feedforward(a: Floats, b: Floats, gain: Floats, references: Floats) -> Floats:
-    """T + gain·S, where x = Sw and u = Tw follow the reference states w exactly.
+def _assemble(
+    tables: Tables,
+    matrix: Floats,
+    a: Floats,
+    b: Floats,
+    sensed: Floats,
+    state: Floats,
+    feedback: Floats,
+    full_state: bool,
+) -> tuple[Floats, float]:
+    """The gains, and the size of their feedback: infinite if it is unstable, NaN if they are."""
+    n, dt, surfaces, m = tables.n, tables.dt, tables.surfaces, tables.tracked.shape[1]
+    q, r, order = len(matrix) - n, len(surfaces), len(b)
+    memory = q + r + 3 * m
+    gains = dense.zeros(2 * r + n + m, memory + n + r + m)
+    on_state = feedback if full_state else dense.product(feedback, sensed)
+    inputs = b.shape[1]
+    closed = dense.combine(1.0, a, -1.0, dense.product(b, on_state[:inputs]))
+    step = dense.combine(1.0, dense.identity(order), dt, closed)
+    for c in range(len(on_state) - inputs):
+        for i in range(order - m):  # the law keeps no integrals of its own to feed back
+            step[order - m + c, i] -= dt * on_state[inputs + c, i]
+    if not settles(step, 24):
+        return gains, math.inf
+    ahead = _feedforward(tables, step, closed, b, on_state)
+    for i in range(n if full_state else 0):
+        for j in range(state.shape[1]):
+            gains[r + i, j if j < q + r else j + 3 * m] = state[i, j]
+    for j in range(r):
+        gains[r + n + j, q + j] = 1.0
+    for c in range(m):
+        row, output = 2 * r + n + c, tables.tracked[0, c]
+        gains[row, output], gains[row, q + r + 3 * c] = 1.0 - tables.tracked[1, c], -1.0
+        for j in range(gains.shape[1]):
+            for i in range(n + r if tables.tracked[1, c] else 0):
+                gains[row, j] += matrix[n + output, i] * gains[r + i, j]
+            gains[row, j] *= dt * tables.frequency
+        if len(feedback) > inputs:
+            _feed_back(gains, row, dt, feedback[inputs + c], n, surfaces)
+    size = 0.0
+    for j in range(r):
+        own = surfaces[j, 1]
+        if own < 0:
+            continue
+        if full_state:
+            _feed_back(gains, j, 1.0, feedback[own], n, surfaces)
+        for o in range(0 if full_state else len(tables.measured)):
+            gains[j, tables.measured[o]] = -feedback[own, o]
+        for k in range(3 * m):
+            gains[j, q + r + k] = ahead[own, k]
+        for c in range(m):
+            gains[j, memory + n + r + c] = -on_state[own, order - m + c]
+        for i in range(order - m):
+            size += abs(on_state[own, i])
+    for i in range(len(gains)):
+        for j in range(gains.shape[1]):
+            gains[i, j] *= tables.gain_units[i, j]
+            size += 0.0 * gains[i, j]
+    return gains, size
 
-    For each command, AS + BT = S·reference, and the integrators' rows of that equation ask the
-    commanded output to equal w[0] and the others to stay at zero. Spare inputs take least norm.
-    """
-    m, r = len(references), b.shape[1]
-    rows, size = len(a), len(a) - m
-    columns = size + r
-    out = dense.zeros(r, 3 * m)
-    for command in range(m):
-        equations, wanted = dense.zeros(3 * rows, 3 * columns), dense.zeros(3 * rows, 1)
-        wanted[size + command, 0] = 1.0
-        for w in range(3):
-            for i in range(rows):
-                for j in range(columns):
-                    equations[w * rows + i, w * columns + j] = (
-                        a[i, j] if j < size else b[i, j - size]
-                    )
-            for i in range(size):
-                for v in range(3):
-                    equations[w * rows + i, v * columns + i] -= references[command, v, w]
-        if r == m:
-            motion = dense.solve(equations, wanted)
-        else:
-            back = dense.transpose(equations)
-            motion = dense.product(back, dense.solve(dense.product(equations, back), wanted))
-        for w in range(3):
-            for i in range(r):
-                total = motion[w * columns + size + i, 0]
-                for j in range(size):
-                    total += gain[i, j] * motion[w * columns + j, 0]
-                out[i, 3 * command + w] = total
-    return out
+
+@kernel
+def _feed_back(
+    gains: Floats, row: int, factor: float, gain: Floats, n: int, surfaces: Ints
+) -> None:
+    """Take factor·gain·(x̂, lagging surfaces) from a row, through the rows that give those."""
+    r = len(surfaces)
+    for i in range(n + r):
+        place = i if i < n else surfaces[i - n, 0]
+        for k in range(gains.shape[1] if place >= 0 else 0):
+            gains[row, k] -= factor * gain[place] * gains[r + i, k]
+
+
+@kernel
+def _feedforward(tables: Tables, step: Floats, closed: Floats, b: Floats, gain: Floats) -> Floats:
+    """Pose `feedforward`'s problem. The errors are the rates of the integrals."""
+    (order, r), m, dt, prices = b.shape, tables.tracked.shape[1], tables.dt, tables.prices
+    push, errors, direct = (
+        dense.zeros(order, r + m),
+        dense.zeros(m + r, order),
+        dense.zeros(m + r, r + m),
+    )
+    for j in range(r):
+        direct[m + j, j] = prices[m + j]
+        for i in range(order):
+            push[i, j], errors[m + j, i] = tables.decay * dt * b[i, j], -prices[m + j] * gain[j, i]
+    for c in range(m):
+        row, price = order - m + c, prices[c] / tables.frequency
+        push[row, r + c], direct[c, r + c] = -tables.decay * dt * tables.frequency, -prices[c]
+        for i in range(order):
+            errors[c, i] = price * closed[row, i]
+        for j in range(r):
+            direct[c, j] = price * b[row, j]
+    return feedforward(dense.scaled(tables.decay, step), push, errors, direct, tables.references)

@@ -1,20 +1,55 @@
-"""The operations of a redesign, which analysis/operation_counts.py checks against the code."""
+"""The operations of the work around a law's gain, which analysis/operation_counts.py checks."""
+
+import functools
 
 from simid.base.work import Step, in_rows
+from simid.control.interface import Layout
+from simid.control.structure import Structure
 
 # Counts that depend on the data, at values typical of aircraft.
-_SAMPLING_PRODUCTS = 9
-_STABILITY_SQUARINGS = 9
+_SAMPLING_PRODUCTS = 8
+_SQUARINGS = 7
+_GRAMIAN_DOUBLINGS = 9
+_RICCATI_DOUBLINGS = 9
 
 
-def redesign_cost(size: int, r: int, m: int) -> Step:
-    """What every law shares: sampling, stability and feedforward.
+def _product(size: int) -> int:
+    return size * size * (2 * size + 2)
 
-    `size` counts the states and the lagging actuators, and `m` the pilot's commands.
-    """
-    order, joint = size + m, size + r
-    sampling = _SAMPLING_PRODUCTS * (2 * joint**3 + 3 * joint**2)
-    checks = (2 * _STABILITY_SQUARINGS + 9) * order**3 + 12 * order**2
-    rows = 3 * order
-    feedforward = m * rows * rows * (7 + 2 / 3 * rows + (6 * joint if r > m else 0))
-    return in_rows("redesign", (sampling + checks, order), (feedforward, rows))
+
+def _sizes(layout: Layout) -> tuple[int, int, int, int]:
+    model = layout.model
+    return len(model.states), len(model.inputs), len(model.outputs), len(layout.commands)
+
+
+def step_cost(layout: Layout) -> Step:
+    """One step of the law: the gain matrix on the signals."""
+    n, r, q, m = _sizes(layout)
+    return Step("control", 2.0 * (r + n + m) * (q + 2 * r + 3 * m + n) + 2 * r * m)
+
+
+def redesign_cost(layout: Layout, observed: bool) -> Step:
+    """What every law shares: sampling, stability, the state's estimate and the feedforward."""
+    n, r, q, m = _sizes(layout)
+    order, inputs, signals = layout.order, len(layout.inputs), q + 2 * r + 4 * m + n
+    sampling = _SAMPLING_PRODUCTS * _product(order - m + inputs)
+    loop = (_SQUARINGS + 3 * _GRAMIAN_DOUBLINGS + 3) * _product(order) + 2 * (n + r) * r * signals
+    state = 9 * n**3 + 3 * (2 * r + n + m) * signals
+    if observed:
+        state += _SAMPLING_PRODUCTS * _product(2 * (n + r)) + _RICCATI_DOUBLINGS * 9 * _product(n)
+    rows, columns = 3 * order, 3 * inputs + 1
+    ahead = m * (
+        rows * rows * (2 / 3 * rows + 2 * columns + 2) + columns**2 * (2 * order + 3 * columns)
+    )
+    return in_rows("redesign", (sampling + loop + state, order), (ahead, rows))
+
+
+@functools.lru_cache(maxsize=16)
+def guard_cost(structure: Structure) -> Step:
+    """Three closed loops, two Gramians and two tests of stability."""
+    layout, observed = structure.layout, structure.observed
+    n, r, q, m = _sizes(layout)
+    order, p = n + r + m + (n + r) * observed, len(layout.model.start)
+    loops = 3 * (_SAMPLING_PRODUCTS * _product(n + 2 * r) + 2 * order * order * (q + 2 * r))
+    tests = (6 * (_GRAMIAN_DOUBLINGS - 1) + 2 * _SQUARINGS + 2) * _product(order)
+    return in_rows("guard", (loops + tests + 2 * p * p, order))

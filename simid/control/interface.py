@@ -14,17 +14,24 @@ class Refusal(Exception):
 
 
 class Layout(NamedTuple):
-    """What stays the same through a flight.
+    """What stays the same from one design to the next.
 
     The design state is the model's states, then the surfaces that have `lags`, then the integral
-    of each of the `commands`. `measured` counts the outputs that are fed back.
+    of each of the `commands`. `inputs` names the surfaces that work, and `measured` counts the
+    outputs that are fed back. `frequency` is that of the reference models. The design model is
+    scaled, so that no unit decides anything: one of its inputs is `input_units` of the aircraft's,
+    and one of its integrals `integral_units`.
     """
 
     model: Model
     commands: tuple[str, ...]
+    inputs: tuple[str, ...]
     lags: tuple[float, ...]
     measured: int
     dt: float
+    frequency: float
+    input_units: Floats
+    integral_units: Floats
 
     @property
     def order(self) -> int:
@@ -35,8 +42,8 @@ class Layout(NamedTuple):
 class Sampled(NamedTuple):
     """The design model in delta form: x[k+1] = x[k] + dt (a x + b u).
 
-    The rows of `outputs` and `sensed` take the design state to the model's outputs, and to the
-    signals that are fed back, the integrals included.
+    `outputs` takes the design state to the model's outputs, in their own units. `sensed` takes it
+    to the measured outputs and the integrals.
     """
 
     a: Floats
@@ -61,8 +68,16 @@ class Feedback(ABC):
 
     @abstractmethod
     def gain(self, plant: Sampled) -> Floats:
-        """K for u = -K·signals. Raises Refusal if there is none."""
+        """K for u = -K·signals. Raises Refusal if there is none.
+
+        A further row for each command, if given, is taken from the rate of its integral.
+        """
 
     @abstractmethod
     def cost(self) -> Chain:
         """The operations of one `gain`."""
+
+    def weights(self) -> tuple[Floats, Floats] | None:
+        """What each command's squared error and each squared input cost, in the aircraft's units,
+        if the law knows. The feedforward shares the work among the inputs accordingly."""
+        return None

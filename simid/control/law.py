@@ -1,5 +1,6 @@
 """Control laws as the loop runs them: the built-in one, and a user's own."""
 
+import math
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -7,83 +8,105 @@ import numpy as np
 from simid.base.arrays import Floats
 from simid.base.errors import InputError
 from simid.base.jit import kernel
-from simid.control.design import Designer
+from simid.control.design import Design, Designer
 from simid.control.interface import Refusal
+from simid.control.structure import Health
 from simid.flight.user_code import values_from
 from simid.model.model import Model
 from simid.model.sources import as_state_space
 from simid.model.system import System
 
+_SIGNALS, _RESULTS, _INTEGRAL, _JUMP, _FADE = range(5)
+
 
 class Law(Protocol):
-    """One flight's controller."""
+    """One flight's control law. `current` is the design in use."""
 
-    def design(self, system: System) -> Any:
-        """Gains for `system`. Raises Refusal, with the reason, if none can be trusted."""
+    current: Any
 
-    def adopt(self, gains: Any) -> None:
-        """Use these gains from now on."""
+    def design(self, system: System, health: Health) -> Any:
+        """A design for `system`. Raises Refusal, with the reason, if none can be trusted."""
 
-    def command(self, time: float, sensed: Floats, reference: Floats, excess: Floats) -> Floats:
-        """The surface commands. `sensed` is (outputs, surfaces) and `reference` is (m, 3)."""
+    def adopt(self, design: Any) -> None:
+        """Use this design from now on."""
+
+    def command(
+        self, time: float, sensed: Floats, reference: Floats, excess: Floats, out: Floats
+    ) -> None:
+        """Fill `out` with the surface commands. `sensed` is (outputs, surfaces), and `reference`
+        is (m, 3). A sensor that gives NaN is taken to read what it last did."""
 
 
 class GainLaw:
     """Linear gains with integral action, anti-windup and bumpless hand-over.
 
-    The integral is kept in the units of the command. New gains put the jump that they would
-    cause into it, and it stops growing in a direction in which an actuator is at its limit.
+    The integral is kept in the units of the command, and stops growing in a direction in which an
+    actuator is at its limit. The jump that new gains would cause is faded in, at twice the
+    reference models' frequency.
     """
 
     def __init__(self, designer: Designer, gain_limit: float, system: System) -> None:
         self._designer = designer
-        self._gains = designer.design(system)
-        self._sensors = system.q + system.r
-        self._limit = gain_limit * self._feedback_size(self._gains)
-        self._signals = np.zeros(self._gains.shape[2])
-        self._integral, self._command = np.zeros((2, system.r))
+        self.current = designer.design(system, designer.sound)
+        self._limit = gain_limit * self.current.size
+        self.memory = np.zeros((5, max(self.current.gains.shape)))
+        tables = self.current.structure.tables
+        self.memory[_FADE] = math.exp(-2 * tables.frequency * tables.dt)
+        self._inputs = system.r
 
-    def _feedback_size(self, gains: Floats) -> float:
-        return float(np.abs(gains[0, :, : self._sensors]).sum())
-
-    def design(self, system: System) -> Floats:
+    def design(self, system: System, health: Health) -> Design:
         """The gains for `system`, unless they are implausibly large."""
-        gains = self._designer.design(system)
-        if self._feedback_size(gains) > self._limit:
+        design = self._designer.design(system, health)
+        if design.size > self._limit:
             raise Refusal("the gains would exceed control.gain_limit")
-        return gains
+        return design
 
-    def adopt(self, gains: Floats) -> None:
+    def adopt(self, design: Design) -> None:
         """Switch gains without a jump in the command."""
-        self._integral += (self._gains[0] - gains[0]) @ self._signals
-        self._gains = gains
+        _absorb_jump(self.current.gains, design.gains, self.memory, self._inputs)
+        self.current = design
 
-    def command(self, time: float, sensed: Floats, reference: Floats, excess: Floats) -> Floats:
+    def command(
+        self, time: float, sensed: Floats, reference: Floats, excess: Floats, out: Floats
+    ) -> None:
         """The surface commands for this step."""
-        _step(self._gains, sensed, reference, excess, self._signals, self._integral, self._command)
-        return self._command
+        control_step(self.current.gains, self.memory, sensed, reference, excess, out)
 
 
 @kernel
-def _step(
-    gains: Floats,
-    sensed: Floats,
-    reference: Floats,
-    excess: Floats,
-    signals: Floats,
-    integral: Floats,
-    command: Floats,
+def _absorb_jump(old: Floats, new: Floats, memory: Floats, r: int) -> None:
+    for i in range(r):
+        for j in range(old.shape[1]):
+            memory[_JUMP, i] += (old[i, j] - new[i, j]) * memory[_SIGNALS, j]
+
+
+@kernel
+def control_step(
+    gains: Floats, memory: Floats, sensed: Floats, reference: Floats, excess: Floats, out: Floats
 ) -> None:
-    for j in range(len(signals)):
-        k = j - len(sensed)
-        signals[j] = sensed[j] if k < 0 else reference[k // 3, k % 3]
-    for i in range(len(command)):
-        command[i], change = integral[i], 0.0
-        for j in range(len(signals)):
-            command[i] += gains[0, i, j] * signals[j]
-            change += gains[1, i, j] * signals[j]
+    """One step of `GainLaw`. The gains are laid out as in `design`."""
+    r, m, count = len(out), len(reference), len(sensed)
+    integrals = gains.shape[1] - m
+    for j in range(integrals):
+        k = j - count
+        if k >= 3 * m:
+            memory[_SIGNALS, j] = memory[_RESULTS, r + k - 3 * m]
+        elif k >= 0:
+            memory[_SIGNALS, j] = reference[k // 3, k % 3]
+        elif not math.isnan(sensed[j]):
+            memory[_SIGNALS, j] = sensed[j]
+    for i in range(len(gains)):
+        total = 0.0
+        for j in range(integrals):
+            total += gains[i, j] * memory[_SIGNALS, j]
+        memory[_RESULTS, i] = total
+    for i in range(r):
+        out[i], change = memory[_RESULTS, i] + memory[_INTEGRAL, i] + memory[_JUMP, i], 0.0
+        memory[_JUMP, i] *= memory[_FADE, i]
+        for c in range(m):
+            change += gains[i, integrals + c] * memory[_RESULTS, len(gains) - m + c]
         if change * excess[i] <= 0.0:
-            integral[i] += change
+            memory[_INTEGRAL, i] += change
 
 
 class Reading(NamedTuple):
@@ -97,29 +120,40 @@ class Reading(NamedTuple):
 
 
 class UserLaw:
-    """Wraps an object with `design(control.StateSpace) -> gains` and `command(gains, Reading)`."""
+    """Wraps an object with `design(control.StateSpace) -> gains` and `command(gains, Reading)`.
+
+    A design is a list that holds the user's gains, which may be anything, None included.
+    """
 
     def __init__(self, law: Any, model: Model, system: System) -> None:
         if not (hasattr(law, "design") and hasattr(law, "command")):
             raise InputError("a law needs the methods design(system) and command(gains, reading)")
-        self._law, self._model = law, model
-        self._gains = self.design(system)
+        self._law, self._model, self._held = law, model, np.zeros(system.q + system.r)
+        self.current = self.design(system, None)
 
-    def design(self, system: System) -> Any:
+    def design(self, system: System, health: Health | None) -> list[Any]:
         """The user's gains. A ValueError, which includes LinAlgError, counts as a refusal."""
         try:
-            return self._law.design(as_state_space(system, self._model.tables.model))
+            return [self._law.design(as_state_space(system, self._model.tables.model))]
         except ValueError as error:
             raise Refusal(str(error).partition("\n")[0]) from error
 
-    def adopt(self, gains: Any) -> None:
+    def adopt(self, design: list[Any]) -> None:
         """Pass these gains to the user's law from now on."""
-        self._gains = gains
+        self.current = design
 
-    def command(self, time: float, sensed: Floats, reference: Floats, excess: Floats) -> Floats:
-        """The user's commands, checked for their number."""
-        q = len(self._model.outputs)
-        sensed, reference = sensed.copy(), reference.copy()
-        reading = Reading(time, sensed[:q], sensed[q:], reference[:, 2], reference[:, 0])
-        count = len(excess)
-        return values_from("law.command", time, count, self._law.command, self._gains, reading)
+    def command(
+        self, time: float, sensed: Floats, reference: Floats, excess: Floats, out: Floats
+    ) -> None:
+        """The user's commands, checked."""
+        q, reference = len(self._model.outputs), reference.copy()
+        self._held = np.where(np.isnan(sensed), self._held, sensed)
+        held = self._held.copy()
+        reading = Reading(time, held[:q], held[q:], reference[:, 2], reference[:, 0])
+        out[:] = values_from(
+            "law.command", time, len(out), self._law.command, *self.current, reading
+        )
+        if not np.isfinite(out).all():
+            raise InputError(
+                f"law.command returned {out.tolist()} at {time:g} s; return finite numbers"
+            )

@@ -1,4 +1,11 @@
-"""The linear quadratic regulator, with weights on the outputs, the inputs and the integrals."""
+"""The linear quadratic regulator, with weights on the outputs, the inputs and the integrals.
+
+A slow unstable zero, at z, defeats plain integral action. Some mode then grows for as long as the
+command is held, and the regulator can stop it only by moving the output the wrong way for 1/z
+seconds. So where the integrals cost that much, the cost is discounted, which leaves that mode
+alone, and the least steering of the integrals then makes it stable. The law follows manoeuvres
+closely, and lets a held command fade over 1/z seconds.
+"""
 
 import math
 
@@ -6,12 +13,15 @@ import numpy as np
 
 from simid.base.arrays import Floats
 from simid.base.errors import InputError, require_known
+from simid.base.jit import kernel
 from simid.base.settings import NonNegative, Positive, Settings
 from simid.base.work import Chain, in_rows
 from simid.control.interface import Feedback, Layout, Refusal, Sampled
 from simid.numerics import dense
 
 _DOUBLINGS = 13  # of the Riccati equation, as is typical of aircraft
+_SLOW = 0.1  # of the reference's frequency: the discount, which covers zeros up to half this
+_STEERING = 0.55  # of the optimum, which would mirror the zero: this leaves the mode just stable
 
 
 class Weights(Settings):
@@ -33,27 +43,107 @@ class Lqr(Feedback):
         weights = dict.fromkeys((*commands, *model.inputs), 1.0) | keys.weights
         if not all(weights[name] for name in model.inputs):
             raise InputError("control.weights: an input has weight 0; give it a weight above zero")
-        self._layout = layout
+        self._layout, self._slow = layout, _SLOW * layout.frequency
         self._outputs = np.array([weights.get(name, 0.0) for name in model.outputs])
-        self._effort = np.array([weights[name] for name in model.inputs])
+        self._errors = np.array([weights[name] for name in commands])
+        self._effort = np.array([weights[name] for name in layout.inputs])
         self._integrals = np.array([keys.integral_weights.get(name, 1.0) for name in commands])
+        self._scaled = (
+            self._integrals * layout.integral_units**2,
+            self._effort * layout.input_units**2,
+        )
 
     def gain(self, plant: Sampled) -> Floats:
         """The gain from the discrete Riccati equation."""
-        a, b, outputs, _ = plant
-        size, dt, effort = len(a) - len(self._integrals), self._layout.dt, self._effort
-        outputs = outputs[:, :size]
-        penalty = np.zeros_like(a)
-        penalty[:size, :size] = outputs.T @ (self._outputs[:, None] * outputs)
-        penalty[size:, size:] = np.diag(self._integrals)
-        penalty += 1e-14 * penalty.trace() * np.eye(len(a))
-        step, push = np.eye(len(a)) + dt * a, dt * b
-        cost = dense.riccati(step, push / effort @ push.T, penalty)
-        if not math.isfinite(cost.sum()):
+        gain = _regulator(
+            plant.a,
+            plant.b,
+            plant.outputs,
+            self._outputs,
+            *self._scaled,
+            self._layout.dt,
+            self._slow,
+        )
+        if math.isnan(gain[0, 0]):
             raise Refusal("the inputs cannot stabilise the model and its integrators")
-        return dense.solve(np.diag(effort) + push.T @ cost @ push, push.T @ cost @ step)
+        return gain
+
+    def weights(self) -> tuple[Floats, Floats]:
+        """The user's. An integral counts as its error would in a second."""
+        return self._errors + self._integrals, self._effort
 
     def cost(self) -> Chain:
         """The doublings of the Riccati equation."""
         order = self._layout.order
         return (in_rows("LQR gain", (_DOUBLINGS * (18 * order**3 + 30 * order**2), order)),)
+
+
+@kernel
+def _regulator(
+    a: Floats,
+    b: Floats,
+    outputs: Floats,
+    weights: Floats,
+    integrals: Floats,
+    effort: Floats,
+    dt: float,
+    slow: float,
+) -> Floats:
+    (order, r), m = b.shape, len(integrals)
+    penalty, trace = dense.zeros(order, order), 0.0
+    for i in range(order):
+        for j in range(order):
+            for o in range(len(outputs)):
+                penalty[i, j] += weights[o] * outputs[o, i] * outputs[o, j]
+        if i >= order - m:
+            penalty[i, i] += integrals[i - order + m]
+        trace += penalty[i, i]
+    unit = dense.identity(order)
+    # The doubling needs every unstable mode weighted, however lightly.
+    step, push, slight = (
+        dense.combine(1.0, unit, dt, a),
+        dense.scaled(dt, b),
+        dense.scaled(1e-14 * trace, unit),
+    )
+    penalty = dense.combine(1.0, penalty, 1.0, slight)
+    gain, cost = _optimum(step, push, effort, penalty)
+    if _lasting(cost, integrals, dt) < 4.0 / slow:
+        return gain
+    decay, steering = math.exp(-slow * dt), dense.zeros(order, m)
+    eased, less = _optimum(dense.scaled(decay, step), dense.scaled(decay, push), effort, penalty)
+    for c in range(m):
+        steering[order - m + c, c] = dt
+    steered = _optimum(
+        dense.combine(1.0, step, -1.0, dense.product(push, eased)), steering, integrals, slight
+    )[0]
+    if not _lasting(cost, integrals, dt) > 4.0 * _lasting(less, integrals, dt) or math.isnan(
+        steered[0, 0]
+    ):
+        return gain
+    both = dense.zeros(r + m, order)
+    for j in range(r + m):
+        for i in range(order):
+            both[j, i] = eased[j, i] if j < r else _STEERING * steered[j - r, i]
+    return both
+
+
+@kernel
+def _optimum(step: Floats, push: Floats, effort: Floats, penalty: Floats) -> tuple[Floats, Floats]:
+    """The regulator's gain, and its cost as a quadratic form of the state."""
+    eased = dense.transpose(push)
+    for j in range(len(eased)):
+        for i in range(len(step)):
+            eased[j, i] /= effort[j]
+    cost = dense.riccati(step, dense.product(push, eased), penalty)
+    priced = dense.product(eased, cost)
+    left = dense.combine(1.0, dense.identity(len(eased)), 1.0, dense.product(priced, push))
+    return dense.solve(left, dense.product(priced, step)), cost
+
+
+@kernel
+def _lasting(cost: Floats, integrals: Floats, dt: float) -> float:
+    """For how many seconds the integrals, if disturbed, would have to stay to cost what they do."""
+    first, total = len(cost) - len(integrals), 0.0
+    for c in range(len(integrals)):
+        total += dt * cost[first + c, first + c] / integrals[c]
+    return total

@@ -15,7 +15,7 @@ class Partial(Feedback):
     full_state = False
 
     def __init__(self, keys: WantedPoles, layout: Layout) -> None:
-        if len(layout.model.inputs) > 1:
+        if len(layout.inputs) > 1:
             raise InputError("control.law: 'partial' needs a model with one input; use 'poles'")
         self._order = layout.order
         self._poles = keys.sampled(layout, layout.measured, "measured output")

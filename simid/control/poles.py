@@ -61,6 +61,6 @@ class Poles(Feedback):
     def cost(self) -> Chain:
         """With several inputs the poles are placed one at a time, and each pair needs a search."""
         order = self._layout.order
-        if len(self._layout.model.inputs) == 1:
+        if len(self._layout.inputs) == 1:
             return (Step("state gain", 38 * order**3),)
         return (Step("pole", 220 * order**2, 20_000),) * order

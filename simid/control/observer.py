@@ -1,0 +1,75 @@
+"""The state that a law feeds back: solved from the sensors if they give it, and else observed.
+
+The observer is a steady Kalman filter on the model, driven by the measured surface positions:
+
+    x̄ = Φ x̂[k-1] + Γū + ΛΔu,        x̂ = x̄ + L (y - C x̄ - D u).
+
+The true noise is not known to it. It takes the same noise on every scaled signal, and on every
+scaled state as much as gives it `BANDWIDTH`. Its memory is x̂ in the model's own coordinates, and
+is kept up even while the sensors give the whole state, so new gains can take over at any time.
+"""
+
+import math
+
+from simid.base.arrays import Floats, Ints
+from simid.base.jit import kernel
+from simid.estimation.kalman import sample, steady_filter
+from simid.numerics import dense
+
+BANDWIDTH = 5.0  # times the reference models' frequency
+
+
+@kernel
+def _sensing(matrix: Floats, n: int, measured: Ints) -> Floats:
+    out = dense.zeros(len(measured), n)
+    for o in range(len(measured)):
+        for j in range(n):
+            out[o, j] = matrix[n + measured[o], j]
+    return out
+
+
+@kernel
+def solved_state(matrix: Floats, n: int, measured: Ints) -> Floats:
+    """x̂ as rows on (y, u, x̂[k-1], u[k-1]), by least squares; NaN if the outputs fall short."""
+    q, r = len(matrix) - n, matrix.shape[1] - n - 2
+    sensing, out = _sensing(matrix, n, measured), dense.zeros(n, q + 2 * r + n)
+    back = dense.transpose(sensing)
+    inverse = dense.solve(dense.product(back, sensing), back)
+    error = dense.norm(dense.combine(1.0, dense.product(inverse, sensing), -1.0, dense.identity(n)))
+    for i in range(n):
+        for o in range(len(measured)):
+            out[i, measured[o]] = inverse[i, o] if error < 1e-6 else math.nan
+            for j in range(r):
+                out[i, q + j] -= inverse[i, o] * matrix[n + measured[o], n + j]
+    return out
+
+
+@kernel
+def observed_state(
+    matrix: Floats, n: int, measured: Ints, linear: Floats, dt: float, bandwidth: float
+) -> Floats:
+    """The same rows for the observer; NaN if an unstable mode does not show in the outputs.
+
+    `linear` is one for a surface that moves between steps, and zero for one that is held.
+    """
+    q, r = len(matrix) - n, len(linear)
+    step, sensing = sample(matrix, n, dt), _sensing(matrix, n, measured)
+    units = dense.zeros(1, n)[0]
+    for i in range(n):
+        units[i] = 1.0
+    gain, _ = steady_filter(
+        step, sensing, units, dense.scaled((bandwidth * dt) ** 2, dense.identity(n))
+    )
+    predicted = dense.zeros(n, q + 2 * r + n)
+    for i in range(n):
+        for j in range(n):
+            predicted[i, q + r + j] = step[i, j]
+        for j in range(r):
+            earlier = linear[j] * (step[i, n + j] / 2 - step[i, n + r + j])
+            predicted[i, q + j], predicted[i, q + r + n + j] = step[i, n + j] - earlier, earlier
+    errors = dense.scaled(-1.0, dense.product(sensing, predicted))
+    for o in range(len(measured)):
+        errors[o, measured[o]] = 1.0
+        for j in range(r):
+            errors[o, q + j] -= matrix[n + measured[o], n + j]
+    return dense.combine(1.0, predicted, 1.0, dense.product(gain, errors))
