@@ -1,10 +1,8 @@
-"""The list scheduler.
+"""The list scheduler of the identification tasks.
 
-Each chain goes to the worker that is free first (the lowest number on a tie) and stays there.
-The control task holds the last worker for the first `control` ticks of every `period`. It
-pre-empts the task there, which resumes afterwards; a task that ends just as the control task is
-released is not pre-empted. Since the control task is periodic, its effect has a closed form and
-needs no events.
+Each chain goes to the worker that is free first (the lowest number on a tie) and stays there. The
+periodic tasks pre-empt it, and it resumes afterwards; a task that ends just as one of them is
+released is not pre-empted. Their runs are known beforehand, so this needs no events.
 """
 
 import numpy as np
@@ -15,22 +13,37 @@ from simid.computer.graph import CONTINUES, NEVER, NEW_PHASE
 
 
 @kernel
-def _after_control(time: int, period: int, control: int) -> int:
-    """The first moment from `time` on at which the control task leaves its worker free."""
-    if control >= period:
-        return NEVER
-    return time + max(control - time % period, 0)
+def _last_at_most(values: Ints, first: int, stop: int, value: int) -> int:
+    """The last index from `first` on whose rising value is at most this; first - 1 if none is."""
+    while first < stop:
+        middle = (first + stop) // 2
+        first, stop = (middle + 1, stop) if values[middle] <= value else (first, middle)
+    return first - 1
 
 
 @kernel
-def _end_between_controls(begin: int, duration: int, period: int, control: int) -> int:
-    """When a task that begins in a gap between control tasks has had `duration` of such gaps."""
-    if control >= period:
-        return NEVER
-    interruptions = (begin % period - control + duration - 1) // (period - control)
-    if interruptions > NEVER // period:
-        return NEVER
-    return begin + duration + interruptions * control
+def idle_before(runs: Ints, firsts: Ints, worker: int, load: float, time: int) -> int:
+    """How long a worker has been free of periodic tasks by `time`. See `Timeline`.
+
+    After their last run, at the end of the flight, they are taken to keep their average `load`.
+    """
+    k = _last_at_most(runs[0], firsts[worker], firsts[worker + 1], time)
+    if k < firsts[worker]:
+        return time
+    since = max(time - runs[1, k], 0)
+    return runs[3, k] + (since if k + 1 < firsts[worker + 1] else int(since * max(1.0 - load, 0.0)))
+
+
+@kernel
+def _when_idle_for(runs: Ints, firsts: Ints, worker: int, load: float, idle: int) -> int:
+    """The first moment by which the worker has been free for so long."""
+    k = _last_at_most(runs[3], firsts[worker], firsts[worker + 1], idle - 1)
+    if k < firsts[worker]:
+        return idle
+    rest = idle - runs[3, k]
+    if k + 1 == firsts[worker + 1]:
+        rest = int(min(np.ceil(rest / (1.0 - load)), float(NEVER))) if load < 1.0 else NEVER
+    return min(runs[1, k] + rest, NEVER)
 
 
 @kernel
@@ -38,36 +51,34 @@ def dispatch(
     durations: Ints,
     delays: Floats,
     opens: Ints,
-    workers: int,
+    runs: Ints,
+    firsts: Ints,
+    loads: Floats,
     start: int,
-    period: int,
-    control: int,
     placed: Ints,
 ) -> int:
     """Fill `placed` with (worker, begin, end) for each task, and return the last end.
 
     `delays` lengthen each task by that share of its duration.
     """
-    free = np.empty(workers, np.int64)
-    shared = workers - 1
-    finish = start
-    worker = 0
+    free = np.empty(len(loads), np.int64)
+    finish, worker, begin = start, 0, start
     for task in range(len(durations)):
         if opens[task] == NEW_PHASE:
-            for each in range(workers):
+            for each in range(len(loads)):
                 free[each] = finish
-        free[shared] = _after_control(free[shared], period, control)
-        if opens[task] != CONTINUES:
-            worker = 0
-            for each in range(workers):
-                if free[each] < free[worker]:
-                    worker = each
-        begin = free[worker]
+        first, stop = (worker, worker + 1) if opens[task] == CONTINUES else (0, len(loads))
+        begin, idle = NEVER + 1, 0
+        for each in range(first, stop):
+            if free[each] < begin:
+                had = idle_before(runs, firsts, each, loads[each], free[each])
+                ready = max(
+                    _when_idle_for(runs, firsts, each, loads[each], had + 1) - 1, free[each]
+                )
+                if ready < begin:
+                    worker, begin, idle = each, ready, had
         duration = durations[task] + int(min(durations[task] * delays[task], float(NEVER)))
-        end = begin + duration
-        if worker == shared:
-            end = _end_between_controls(begin, duration, period, control)
-        end = min(end, NEVER)
+        end = _when_idle_for(runs, firsts, worker, loads[worker], idle + duration)
         placed[task, 0], placed[task, 1], placed[task, 2] = worker, begin, end
         free[worker] = end
         finish = max(finish, end)

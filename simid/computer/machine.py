@@ -1,46 +1,18 @@
 """The flight computer, and the schedule of one cycle on it. Times are integer nanoseconds."""
 
-from collections.abc import Iterator
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from simid.base.arrays import Ints
+from simid.base.words import listed
 from simid.base.work import Phase, Step
-from simid.computer.dispatch import dispatch
-from simid.computer.graph import NEVER, Prices, task_graph
+from simid.computer.dispatch import dispatch, idle_before
+from simid.computer.graph import NEVER, Graph, Prices, task_graph
 from simid.computer.settings import ComputerSettings
-
-
-class Task(NamedTuple):
-    """A task as it ran. Time for which it was pre-empted lies between `start` and `finish`."""
-
-    stage: str
-    worker: int
-    start: int
-    finish: int
-
-
-class Layout(NamedTuple):
-    """The workers, the last of which runs the control task at the start of every period."""
-
-    workers: int
-    control_period: int
-    control_time: int
-
-    def control_before(self, time: int) -> int:
-        """How long the control task has run by `time`."""
-        periods, rest = divmod(time, self.control_period)
-        each = min(self.control_time, self.control_period)
-        return periods * each + min(rest, each)
-
-    def control_tasks(self, start: int, finish: int) -> Iterator[Task]:
-        """The control task's runs between two times, cut to them."""
-        period = self.control_period
-        for release in range(start - start % period, finish, period):
-            begin, end = max(release, start), min(release + min(self.control_time, period), finish)
-            if begin < end:
-                yield Task("control", self.workers - 1, begin, end)
+from simid.computer.tasks import periodic_tasks
+from simid.computer.timeline import Task, Timeline, timeline
 
 
 class Schedule(NamedTuple):
@@ -51,7 +23,7 @@ class Schedule(NamedTuple):
     deadline: int
     missed: bool
     aborted: bool
-    layout: Layout = Layout(1, NEVER, 0)
+    timeline: Timeline | None = None
     stages: tuple[str, ...] = ()
     placed: Ints = np.empty((0, 3), np.int64)
 
@@ -72,28 +44,31 @@ class Schedule(NamedTuple):
     @property
     def busy(self) -> int:
         """The time that all workers together spent on this cycle, without pre-emptions."""
-        control, shared = self.layout.control_before, self.layout.workers - 1
-        return sum(
-            end - begin - (control(end) - control(begin) if worker == shared else 0)
-            for _, worker, begin, end in self.tasks
-        )
+        total, periodic = 0, self.timeline
+        for _, worker, begin, end in self.tasks:
+            assert periodic is not None
+            where = periodic.runs, periodic.firsts, worker, periodic.loads[worker]
+            total += idle_before(*where, end) - idle_before(*where, begin)
+        return total
 
 
 class FlightComputer:
-    """Workers that run identification cycles in the time that the control task leaves them."""
+    """Workers that run identification cycles in the time that the periodic tasks leave them,
+    through a flight that lasts until the tick `end`."""
 
     def __init__(
         self,
         settings: ComputerSettings,
         rng: np.random.Generator,
-        control_period: int,
+        control_period: Fraction,
         control: Step,
+        end: int,
     ) -> None:
         processor = settings.processor
         self.workers: int = processor.workers
         self.prices = Prices.of(processor)
-        control_time = 0 if settings.instant else self.prices.times((control,))[0]
-        self.layout = Layout(self.workers, control_period, control_time)
+        tasks = periodic_tasks(settings, control_period, self.prices.times((control,))[0])
+        self.timeline = timeline(tasks, self.workers, settings.scheduler == "edf", end)
         self._settings = settings
         self._jitter = processor.jitter
         self._rng = rng
@@ -101,32 +76,45 @@ class FlightComputer:
     @property
     def control_load(self) -> float:
         """The share of one worker that the control task needs."""
-        return self.layout.control_time / self.layout.control_period
+        return self.timeline.tasks[0].load
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What a user must be told about results from this computer."""
-        if self.control_load < 1:
-            return ()
-        rest = "; no identification cycle can finish" if self.workers == 1 else ""
-        return (
-            f"The control task alone needs {self.control_load:.0%} of a worker, so this processor "
-            f"cannot keep the control rate. The flight is simulated as if it did{rest}.",
-        )
+        found, loads = [], self.timeline.loads
+        for worker in np.flatnonzero(loads >= 1):
+            names = [task.name for task in self.timeline.tasks if task.worker == worker]
+            who = (
+                f"The {names[0]} task alone needs"
+                if len(names) == 1
+                else f"The tasks {listed(names)} need"
+            )
+            rest = ", and no identification cycle can finish" if loads.min() >= 1 else ""
+            found.append(f"{who} {loads[worker]:.0%} of a worker, so late jobs queue up{rest}.")
+        return tuple(found)
 
-    def run(self, phases: tuple[Phase, ...], start: int, deadline: int) -> Schedule:
+    def price(self, phases: tuple[Phase, ...]) -> Graph:
+        """The tasks of a cycle, with their times on this processor."""
+        return task_graph(phases, self.prices)
+
+    def run(self, graph: Graph, start: int, deadline: int) -> Schedule:
         """Schedule one cycle from `start`. One that could never finish is aborted."""
         if self._settings.instant:
-            return Schedule(start, start, deadline, start > deadline, False, self.layout)
-        graph = task_graph(phases, self.prices)
-        delays = self._rng.exponential(self._jitter, len(graph.stages))
+            return Schedule(start, start, deadline, start > deadline, False)
+        delays, periodic = self._rng.exponential(self._jitter, len(graph.stages)), self.timeline
         placed = np.empty((len(delays), 3), np.int64)
-        workers, period, control = self.layout
         finish = dispatch(
-            graph.durations, delays, graph.opens, workers, start, period, control, placed
+            graph.durations,
+            delays,
+            graph.opens,
+            periodic.runs,
+            periodic.firsts,
+            periodic.loads,
+            start,
+            placed,
         )
         missed = finish > deadline
         aborted = missed and (self._settings.overrun == "abort" or finish >= NEVER)
         if aborted:
             finish = max(start, deadline)
-        return Schedule(start, finish, deadline, missed, aborted, self.layout, graph.stages, placed)
+        return Schedule(start, finish, deadline, missed, aborted, periodic, graph.stages, placed)

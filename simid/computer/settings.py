@@ -1,14 +1,48 @@
 """The [computer] table of a scenario."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from simid.base.errors import require_known
-from simid.base.settings import Number, Settings
+from simid.base.settings import Integer, Number, Settings
 from simid.computer.profiles import PROFILES, Gain, Jitter, Profile, Seconds, Speed, Workers
 
 _OVERRIDES = ("workers", "speed", "simd", "overhead", "jitter")
+
+
+_Span = Annotated[Number, Field(ge=1e-6, le=1e6)]
+
+
+class ControlTask(Settings):
+    """How the control law is scheduled. Without `time`, in seconds, its operations are priced.
+
+    Priority 1 is the highest, and a task that has one ranks above those that have none. Workers
+    are numbered from 0. The deadline counts from the release, and is the period by default.
+    """
+
+    time: Seconds | None = None
+    priority: Integer | None = None
+    worker: Annotated[Integer, Field(ge=0)] | None = None
+    offset: Seconds = 0.0
+    deadline: _Span | None = None
+
+
+class OtherTask(ControlTask):
+    """One of [[computer.tasks]]."""
+
+    name: Annotated[str, Field(min_length=1, max_length=60)]
+    period: _Span
+    time: Seconds
+
+
+class Bus(Settings):
+    """Each frame, from the sensors or to the actuators, takes `latency` seconds and up to `jitter`
+    more, evenly distributed. It is lost with the chance `loss`."""
+
+    latency: Seconds = 0.0
+    jitter: Seconds = 0.0
+    loss: Annotated[Number, Field(ge=0, le=1)] = 0.0
 
 
 class ComputerSettings(Settings):
@@ -27,6 +61,23 @@ class ComputerSettings(Settings):
     clock: Annotated[Number, Field(ge=1e-9, le=1e9)] = 1.0
     overrun: Literal["late", "skip", "abort"] = "late"
     instant: bool = False
+    scheduler: Literal["fixed-priority", "edf"] = "fixed-priority"
+    control: ControlTask = ControlTask()
+    tasks: Annotated[tuple[OtherTask, ...], Field(max_length=200)] = ()
+    bus: Bus = Bus()
+
+    @model_validator(mode="after")
+    def _distinct_tasks(self) -> Self:
+        names = ["control", *(task.name for task in self.tasks)]
+        for name, task in zip(names, (self.control, *self.tasks), strict=True):
+            if names.count(name) > 1:
+                raise ValueError(f"two tasks are called {name!r}; rename one")
+            if (task.worker or 0) >= (workers := self.processor.workers):
+                raise ValueError(
+                    f"the task {name!r} is on worker {task.worker}, but the {workers} worker(s) "
+                    "are numbered from 0; move it or add workers"
+                )
+        return self
 
     @field_validator("profile", mode="before")
     @classmethod

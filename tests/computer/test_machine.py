@@ -1,5 +1,7 @@
 """Schedules on a processor where one operation takes one nanosecond."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,8 +9,9 @@ from hypothesis import strategies as st
 
 from simid.base.work import Step, serial
 from simid.computer.graph import task_graph
-from simid.computer.machine import FlightComputer, Task
+from simid.computer.machine import FlightComputer
 from simid.computer.settings import ComputerSettings
+from simid.computer.timeline import Task
 from tests.computer.simpy_model import simpy_schedule
 
 FAR = 10**15
@@ -16,10 +19,16 @@ FAR = 10**15
 
 def computer(workers=1, period=FAR, control=0, seed=0, profile=None, **settings):
     table = {"profile": {"speed": 1e9, **(profile or {})}, "workers": workers, **settings}
-    rng = np.random.default_rng(seed)
-    machine = FlightComputer(ComputerSettings.parse(table), rng, period, Step("control", control))
-    if not control:
-        machine.layout = machine.layout._replace(control_time=0)
+    table["control"] = {} if control else {"time": 0}
+    machine = FlightComputer(
+        ComputerSettings.parse(table),
+        np.random.default_rng(seed),
+        Fraction(period, 10**9),
+        Step("control", control),
+        100_000,
+    )
+    schedule = machine.run
+    machine.run = lambda phases, *times: schedule(machine.price(phases), *times)
     return machine
 
 
@@ -74,7 +83,7 @@ def test_control_takes_the_first_3_ticks_of_every_10(start, cost, finish):
 def test_control_pre_empts_the_last_worker_only():
     schedule = computer(2, period=10, control=3).run(graph([[12], [11]]), 0, FAR)
     assert schedule.tasks == [Task("task", 0, 0, 12), Task("task", 1, 3, 17)]
-    assert list(schedule.layout.control_tasks(1, 12)) == [
+    assert list(schedule.timeline.between(1, 12)) == [
         Task("control", 1, 1, 3),
         Task("control", 1, 10, 12),
     ]
