@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from simid.estimation.batch.fit import fit as fit
     from simid.estimation.online.identifier import OnlineIdentifier as OnlineIdentifier
     from simid.estimation.online.interface import Estimate as Estimate
+    from simid.estimation.online.replay import replay as replay
     from simid.files.scenarios import load_scenario as load_scenario
     from simid.files.toml import load_model as load_model
     from simid.model.model import Model as Model
@@ -42,6 +43,7 @@ _HOMES = {
     "component_matrices": "sensitivity.api",
     "OnlineIdentifier": "estimation.online.identifier",
     "Estimate": "estimation.online.interface",
+    "replay": "estimation.online.replay",
     "fit": "estimation.batch.fit",
     "Scenario": "simulation.scenario",
     "simulate": "simulation.simulate",

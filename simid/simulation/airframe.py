@@ -1,51 +1,112 @@
-"""The physical side of one flight. Controllers reach it only through the sensors."""
+"""The physical side of one flight, with the control law's steps. See `stretch`."""
+
+import bisect
 
 import numpy as np
 
 from simid.base.arrays import Floats
-from simid.flight.actuators import Actuators
+from simid.computer.graph import SECOND
+from simid.control.law import GainLaw, Law
+from simid.flight.actuators import BEGIN, END, EXCESS, POSITION, SHOWN
+from simid.flight.scheduled import ScheduledAircraft
+from simid.simulation.stretch import (
+    DIVERGED,
+    HEARD,
+    JOB,
+    STEP,
+    Trace,
+    actuate,
+    fly_jobs,
+    fly_steps,
+    observe,
+)
 from simid.simulation.world import World
-
-_RUNAWAY = 1e6  # the bound on an output that the scenario's envelope does not name
 
 
 class Airframe:
-    """The plant and its actuators, with the history of (outputs, surfaces) at every step.
+    """The built-in aircraft and law fly compiled. A user's own take the same steps from here."""
 
-    A row is complete once its step has been flown, because only then is it known where a
-    surface without lag stood during the step.
-    """
+    def __init__(self, world: World, law: Law) -> None:
+        model, aircraft = world.scenario.model, world.aircraft
+        self._world, self._law, self._plant = world, law, aircraft.start()
+        self._q, r = len(model.outputs), len(model.inputs)
+        self._ticks, self._starts, self._received = (
+            each.tolist() for each in (world.ticks, world.job_starts, world.received)
+        )
+        self._lossy, self._given = bool(world.frames.lost.any()), 0
+        shape, samples = (world.steps + 1, self._q + r), len(self._received)
+        rows = np.zeros(shape), np.zeros(shape), np.zeros((samples + 1, shape[1]))
+        commands = np.zeros((len(self._starts), r)), np.zeros((samples, r))
+        self.trace = Trace(
+            *rows, *commands, np.zeros((SHOWN + 1, r)), np.ones(r), np.zeros(HEARD + r, np.int64)
+        )
+        self._built_in = None
+        if isinstance(aircraft, ScheduledAircraft):
+            self._built_in = aircraft.stepping, np.array([aircraft.x0, aircraft.x0])
+        self.trace.history[0, : self._q] = self._plant.output(np.zeros(r))
+        observe(world.rig, self.trace, -1)
 
-    def __init__(self, world: World) -> None:
-        model, envelope = world.scenario.model, world.scenario.settings.envelope
-        self._world, self._plant = world, world.aircraft.start()
-        self._bounds = np.array([envelope.get(name, _RUNAWAY) for name in model.outputs])
-        self.actuators = Actuators(world.actuators, world.dt)
-        self.command: Floats = np.zeros(len(model.inputs))
-        self.history = np.zeros((world.steps + 1, len(model.outputs) + len(model.inputs)))
-        self.outputs, self.surfaces = np.split(self.history, [len(model.outputs)], axis=1)
-        self.outputs[0] = self._plant.output(self.actuators.position)
-        self.step = self._checked = 0
-        self.diverged_step: int | None = None
+    @property
+    def step(self) -> int:
+        """The steps flown."""
+        return int(self.trace.counters[STEP])
 
-    def fly_to(self, step: int) -> None:
-        """Advance with the command held."""
-        plant, actuators, world = self._plant, self.actuators, self._world
-        for k in range(self.step, step):
-            actuators.move(self.command, world.probing[k])
-            self.surfaces[k], self.surfaces[k + 1] = actuators.begin, actuators.position
-            if world.aircraft.feedthrough:
-                self.outputs[k] = plant.output(actuators.begin)
-            plant.advance(actuators.begin, actuators.position)
-            self.outputs[k + 1] = plant.output(actuators.position)
-            self.step = k + 1
+    @property
+    def diverged(self) -> bool:
+        """Whether an output has left the envelope, which stops the flight."""
+        return bool(self.trace.counters[DIVERGED])
 
-    def has_diverged(self) -> bool:
-        """Whether an output has left the envelope. Checking many steps at once costs less."""
-        if self.diverged_step is None:
-            rows = slice(self._checked, self.step + 1)
-            inside = np.abs(self.outputs[rows]) <= self._bounds
-            if not inside.all():
-                self.diverged_step = self._checked + int(np.argmin(inside.all(axis=1)))
-            self._checked = self.step
-        return self.diverged_step is not None
+    def fly_until(self, tick: int) -> None:
+        """Run the control jobs that start before `tick`, and fly the steps that end by then."""
+        world, trace, law = self._world, self.trace, self._law
+        jobs, last = (
+            bisect.bisect_left(self._starts, tick),
+            bisect.bisect_right(self._ticks, tick) - 1,
+        )
+        if self._built_in and isinstance(law, GainLaw):
+            fly_jobs(
+                world.rig,
+                trace,
+                *self._built_in,
+                law.current.gains,
+                law.memory,
+                world.reference,
+                jobs,
+                last,
+            )
+            return
+        steps, samples, _, _ = world.rig.jobs
+        for job in range(trace.counters[JOB], jobs):
+            self._fly_steps(steps[job])
+            if self.diverged:
+                return
+            seen = (
+                self._starts[job] / SECOND,
+                trace.measured[samples[job]],
+                world.reference[steps[job]],
+            )
+            law.command(*seen, trace.surfaces[EXCESS], trace.commands[job])
+            trace.counters[JOB] = job + 1
+        self._fly_steps(last)
+
+    def new_samples(self, tick: int) -> tuple[int, Floats, Floats]:
+        """The first sample that the computer has not yet been given; from there on, a copy of the
+        complete ones that have reached it by `tick`, NaN if lost; and the surfaces' demands."""
+        complete = self.step // self._world.sample_stride
+        first, self._given = self._given, min(complete, bisect.bisect_right(self._received, tick))
+        rows = self.trace.measured[first : self._given].copy()
+        if self._lossy:
+            rows[self._world.frames.lost[first : self._given]] = np.nan
+        return first, rows, self.trace.demands[first : self._given]
+
+    def _fly_steps(self, last: int) -> None:
+        rig, trace, plant = self._world.rig, self.trace, self._plant
+        if self._built_in:
+            fly_steps(rig, trace, *self._built_in, last)
+        while (k := self.step) < last and not self.diverged:
+            actuate(rig, trace, k)
+            if rig.feedthrough:
+                trace.history[k, : self._q] = plant.output(trace.surfaces[SHOWN])
+            plant.advance(trace.surfaces[BEGIN], trace.surfaces[END])
+            trace.history[k + 1, : self._q] = plant.output(trace.surfaces[POSITION])
+            observe(rig, trace, k)

@@ -4,30 +4,41 @@ import time
 
 import simpy
 
+from simid.computer.graph import Graph
 from simid.computer.machine import FlightComputer, Schedule
 from simid.simulation.cycle_cost import CycleWork, cycle_phases
 
-# SimPy orders simultaneous events by when they were made. Giving each tick four moments
+# SimPy orders simultaneous events by when they were made. Giving each tick three moments
 # fixes the order instead.
-SAMPLE, HAND_OVER, CYCLE, CONTROL = range(4)
-_MOMENTS = 4
+HAND_OVER, CYCLE, CONTROL = range(3)
+_MOMENTS = 3
 
 
 class Clock:
     """Simulated time. It depends on the scenario and the seed alone."""
 
+    paced = False
+    """Whether every control step must be an event, and not only the decisions."""
+
     def __init__(self, computer: FlightComputer) -> None:
         self.environment = simpy.Environment()
         self._computer = computer
+        self._graphs: dict[CycleWork, Graph] = {}
 
     def at(self, tick: int, moment: int) -> simpy.Event:
         """The event of that moment of that tick, or of now if it has passed."""
         delay = tick * _MOMENTS + moment - self.environment.now
         return simpy.Timeout(self.environment, delay if delay > 0 else 0)
 
+    def begin_cycle(self) -> None:
+        """Note that a cycle's computing begins."""
+
     def schedule(self, work: CycleWork, start: int, deadline: int) -> Schedule:
         """When the cycle that has just been computed finishes."""
-        return self._computer.run(cycle_phases(work, self._computer.workers), start, deadline)
+        computer, graph = self._computer, self._graphs.get(work)
+        if graph is None:
+            graph = self._graphs[work] = computer.price(cycle_phases(work, computer.workers))
+        return computer.run(graph, start, deadline)
 
 
 class WallClock(Clock):
@@ -36,6 +47,8 @@ class WallClock(Clock):
     The processes share one thread, so a cycle delays the control steps that fall within it.
     `lateness` holds by how many ticks each control step was late.
     """
+
+    paced = True
 
     def __init__(self, computer: FlightComputer, abort: bool) -> None:
         super().__init__(computer)

@@ -5,6 +5,7 @@ from simid.estimation.online.registry import ESTIMATORS
 BASELINES = {
     "ideal": "a controller that knows the true parameters",
     "fixed": "fixed gains",
+    "best-fixed": "the best fixed gains",
 }
 """The methods that have no estimator, and what a report calls them."""
 

@@ -1,14 +1,20 @@
 """What a simulation returns."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simid.base.arrays import Floats
 from simid.computer.machine import Schedule
+from simid.computer.timeline import TaskRecord
+from simid.control.health import Alarm
 from simid.estimation.online.history import History
 from simid.simulation.cycle_cost import CycleWork
+from simid.simulation.margins import Margins
+from simid.simulation.requirements import Check
 
 if TYPE_CHECKING:
     from simid.simulation.scenario import Scenario
@@ -22,7 +28,9 @@ class Flight:
     the reference model's response for the `tracked` outputs, from which `error` is the weighted
     difference. `measured` holds what the sensors gave for (outputs, surfaces), a row a sample.
     `saturated` is the share of time at an actuator limit. `identification`, and each cycle's
-    schedule and work, belong to the adaptive controllers.
+    schedule and work, belong to the adaptive controllers, as do the times of the `fall_backs` to
+    the last good gains, and the `alarms` about failed hardware. `tasks` records each periodic task,
+    and `probed` is the share of the flight in which probing on demand was on.
     """
 
     method: str
@@ -41,6 +49,16 @@ class Flight:
     schedules: tuple[Schedule, ...]
     work: tuple[CycleWork, ...]
     skipped_cycles: int
+    tasks: dict[str, TaskRecord] = field(default_factory=dict)
+    fall_backs: tuple[float, ...] = ()
+    alarms: tuple[Alarm, ...] = ()
+    probed: float = 1.0
+    find_margins: Callable[[], Margins | None] | None = None
+
+    @cached_property
+    def margins(self) -> Margins | None:
+        """The margins of the gains in use, or None if the run's notes say why there are none."""
+        return self.find_margins() if self.find_margins else None
 
     @property
     def deadline_misses(self) -> int:
@@ -81,6 +99,17 @@ class Run:
     truth: Floats
     flights: dict[str, Flight]
     notes: tuple[str, ...] = ()
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        """Each requirement of the scenario's [require] table, on each adaptive flight."""
+        require = self.scenario.settings.require
+        return require.check(self.flights) if require else []
+
+    @property
+    def met(self) -> bool | None:
+        """Whether every requirement was met; None if there is no [require] table."""
+        return all(check.met for check in self.checks) if self.checks else None
 
     def truth_at(self, times: Floats) -> Floats:
         """The true parameters at the last sample up to each of `times`."""

@@ -10,7 +10,7 @@ from simid.estimation.online.registry import ESTIMATORS, IDENTIFIERS
 from simid.model.model import Model
 from simid.model.tables import ModelTables
 from simid.simulation.keys import value_at, with_values_at
-from simid.simulation.methods import BUILT_IN
+from simid.simulation.methods import BUILT_IN, DEFAULT
 from simid.simulation.tables import ScenarioTables
 
 if TYPE_CHECKING:
@@ -20,11 +20,31 @@ _METHOD_NAME = re.compile(r"\w[\w-]{0,59}")
 
 
 class Scenario:
-    """`tables` is a scenario file as a dictionary; see also `simid.load_scenario`.
+    """An aircraft, what happens to it, and the controllers and computer that fly it.
 
-    `model` stands in for the model's tables. `plant` is a python-control system to fly in place
-    of the model. `law()` makes a control law: an object with `design(system)` and
-    `command(gains, reading)`.
+    Parameters
+    ----------
+    tables : mapping
+        A scenario file as a dictionary. See also `load_scenario`.
+    name : str, default "scenario"
+        For the reports.
+    model : Model, optional
+        Stands in for the model's tables.
+    plant : control.NonlinearIOSystem, optional
+        A continuous python-control system to fly in place of the model.
+    law : callable, optional
+        Makes a fresh control law: an object with `design(system)` and `command(gains, reading)`.
+    estimators : mapping of str to callable, optional
+        Your own estimators by name. Each is made as `Mine(model, dt)`, and has `add(u, y)` and an
+        `update()` that returns an `Estimate`. They are flown unless `methods` leaves them out.
+
+    Examples
+    --------
+    >>> import simid
+    >>> model = simid.load_scenario("citation").model
+    >>> tables = {"duration": 20, "pilot": {"theta": {"amplitude": 0.05, "start": 2}}}
+    >>> simid.Scenario(tables, model=model).value("sample_rate")
+    50.0
     """
 
     def __init__(
@@ -43,9 +63,11 @@ class Scenario:
             raise InputError("law must be a class or function that makes a fresh law for a flight")
         if model is not None:
             tables = {**tables, **model.tables.model_dump()}
+        self.estimators = _checked(estimators)
+        if self.estimators and "methods" not in tables:
+            tables = {**tables, "methods": [*self.estimators, *DEFAULT]}
         self.name, self.plant, self.law = name, plant, law
         self.settings = ScenarioTables.parse(tables)
-        self.estimators = _checked(estimators)
         require_known("methods: the method", self.settings.methods, self.known_methods)
         tabled = (ESTIMATORS.keys() - IDENTIFIERS.keys()) | self.estimators.keys()
         require_known("estimators: the estimator", self.settings.estimators, sorted(tabled))
@@ -57,11 +79,45 @@ class Scenario:
         return (*BUILT_IN, *self.estimators)
 
     def value(self, key: str) -> Any:
-        """The setting at a key such as "computer.workers" or "truth[1].values.a11"."""
+        """Read one setting.
+
+        Parameters
+        ----------
+        key : str
+            Such as "computer.workers" or "truth[1].values.a11".
+
+        Returns
+        -------
+        object
+            The setting, or its default.
+
+        Examples
+        --------
+        >>> import simid
+        >>> simid.load_scenario("f4e-damage").value("truth[0].time")
+        20.0
+        """
         return value_at(self.settings.model_dump(mode="json"), key)
 
     def with_values(self, values: Mapping[str, Any]) -> "Scenario":
-        """A copy in which the settings at these keys are changed or added."""
+        """Change or add settings.
+
+        Parameters
+        ----------
+        values : mapping of str to object
+            The new settings, by keys as for `value`.
+
+        Returns
+        -------
+        Scenario
+            A checked copy. This one stays as it is.
+
+        Examples
+        --------
+        >>> import simid
+        >>> simid.load_scenario("f4e-damage").with_values({"duration": 30}).value("duration")
+        30.0
+        """
         tables = with_values_at(self.settings.model_dump(mode="json"), values)
         return Scenario(
             tables, name=self.name, plant=self.plant, law=self.law, estimators=self.estimators

@@ -1,27 +1,29 @@
 """Fly a scenario with each method through the same noise."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
-from simid.base.arrays import whole_number
+from simid.base import limits
+from simid.base.arrays import Floats, whole_number
 from simid.base.errors import InputError, require_known
-from simid.computer.machine import FlightComputer
+from simid.base.progress import track
 from simid.control.interface import Refusal
 from simid.control.law import GainLaw, Law, UserLaw
 from simid.estimation.online.history import History
 from simid.estimation.online.registry import ESTIMATORS, IDENTIFIERS, make
-from simid.model.system import System
-from simid.simulation.caveats import control_caveats, identifier_caveats
 from simid.simulation.clock import Clock, WallClock
-from simid.simulation.cycle_cost import control_task
+from simid.simulation.controller import Adaptive, Controller
 from simid.simulation.loop import AdaptiveLoop, IdealLoop, Loop
+from simid.simulation.margins import flight_margins, why_no_margins
+from simid.simulation.methods import BASELINES
 from simid.simulation.result import Flight, Run
 from simid.simulation.scenario import Scenario
+from simid.simulation.stretch import SATURATED
 from simid.simulation.world import World
 
-_BASELINES = {"fixed": Loop, "ideal": IdealLoop}
+_CONDITIONS = 5  # that best-fixed tries, where the scenario lists none
 
 
 def simulate(
@@ -32,118 +34,202 @@ def simulate(
     realtime: bool = False,
     threads: int = 1,
 ) -> Run:
-    """Fly `scenario` with each of `methods`, by default the scenario's own.
+    """Fly a scenario with each method through the same noise.
 
-    With `realtime` the adaptive flights keep pace with the wall clock and their cycles take the
-    time that they really take here. `threads` real threads share each pass's branches.
+    Parameters
+    ----------
+    scenario : Scenario
+        What to fly.
+    seed : int, default 0
+        Fixes every random number.
+    methods : sequence of str, optional
+        Estimators ("cm", "clde", "ekf", "rls" or the scenario's own) and baselines ("fixed",
+        "best-fixed", "ideal"). By default, those that the scenario lists.
+    realtime : bool, default False
+        Pace the adaptive flights by the wall clock. Their cycles take what they really take here.
+    threads : int, default 1
+        Has no effect: a cycle is too short to gain from threads.
+
+    Returns
+    -------
+    Run
+        With a `Flight` for each method in `flights`, and the true parameters in `truth`.
+
+    Examples
+    --------
+    >>> import simid
+    >>> run = simid.simulate(simid.load_scenario("f4e-damage"), methods=["cm", "fixed"])
+    >>> run.flights["cm"].tracking_rms < run.flights["fixed"].tracking_rms
+    True
     """
     if not isinstance(scenario, Scenario):
         raise InputError("simulate takes a Scenario; for a name or a file, use load_scenario")
     seed = whole_number("seed", seed, 0)
+    whole_number("threads", threads, 1, limits.WORKERS)
     methods = [methods] if isinstance(methods, str) else methods or scenario.settings.methods
     require_known("the method", methods, scenario.known_methods)
     world = World(scenario, seed)
-    truth, chosen = world.aircraft.truth, list(dict.fromkeys(methods))
-    notes = list(control_caveats(world))
-    if set(chosen) - set(_BASELINES):
-        notes += [*flight_computer(world).notes, *identifier_caveats(world)]
-    if "ideal" in chosen and not np.isfinite(truth).all(axis=1).any():
-        chosen.remove("ideal")
-        notes.append("ideal was not flown: it needs the plant's true parameters, in [[truth]].")
+    truth, chosen, notes = world.aircraft.truth, list(dict.fromkeys(methods)), list(_caveats(world))
+    for method in ("ideal", "best-fixed"):
+        if method in chosen and not np.isfinite(truth).all(axis=1).any():
+            chosen.remove(method)
+            notes.append(
+                f"{method} was not flown: it needs the plant's true parameters, in [[truth]]."
+            )
     flights = {}
-    for method in chosen:
-        loop = fly(world, method, Clock(flight_computer(world)), threads)
-        if realtime and method not in _BASELINES:
-            # The flight above has loaded every kernel, which would otherwise count as latency.
-            clock = WallClock(flight_computer(world), scenario.settings.computer.overrun == "abort")
-            loop = fly(world, method, clock, threads)
-            notes.append(_realtime_note(method, loop, clock))
-        flights[method] = _record(method, loop)
-    notes += world.aircraft.notes
-    return Run(scenario, seed, world.time, truth, flights, tuple(notes))
+    with track("Flights", len(chosen)) as advance:
+        for method in chosen:
+            flights[method] = (
+                _best_fixed(world, notes)
+                if method == "best-fixed"
+                else _fly(world, method, realtime, notes)
+            )
+            advance()
+    if reason := why_no_margins(world):
+        notes.append(f"There are no stability margins: {reason}.")
+    return Run(scenario, seed, world.time, truth, flights, (*notes, *world.aircraft.notes))
 
 
-def flight_computer(world: World) -> FlightComputer:
-    """The scenario's computer, with the same jitter for every flight."""
-    scenario, period = world.scenario, world.ticks[world.control_stride]
-    jitter = world.stream("computer")
-    return FlightComputer(scenario.settings.computer, jitter, period, control_task(scenario))
+def _caveats(world: World) -> Iterator[str]:
+    """Settings that can be flown, but would mislead."""
+    settings = world.scenario.settings
+    for key in settings.control.ignored:
+        yield f'control.{key} has no effect, because control.law is "{settings.control.law}".'
+    if settings.identifier.process_noise and settings.identifier.form == "output-error":
+        yield 'identifier.process_noise has no effect, because identifier.form is "output-error".'
+    yield from world.computer().notes
 
 
-def fly(world: World, method: str, clock: Clock, threads: int) -> Loop:
-    """One method's flight."""
+def _fly(world: World, method: str, realtime: bool, notes: list[str]) -> Flight:
+    loop = fly(world, method, Clock(world.computer()))
+    if isinstance(loop, AdaptiveLoop) and realtime:
+        # The flight above has loaded every kernel, which would otherwise count as latency.
+        clock = WallClock(world.computer(), world.scenario.settings.computer.overrun == "abort")
+        loop = fly(world, method, clock)
+        notes.append(_realtime_note(method, loop, clock))
+    elif isinstance(loop, AdaptiveLoop) and any(work.estimator is None for work in loop.work):
+        notes.append(
+            f"The estimator {method} was not charged on the flight computer; "
+            "return its operations in the Estimate."
+        )
+    return _record(method, loop)
+
+
+def fly(world: World, method: str, clock: Clock) -> Loop:
+    """One flight of an estimator, of "fixed" or of "ideal"."""
     scenario = world.scenario
     settings, model = scenario.settings, scenario.model
-    theta = model.start
-    if method in _BASELINES:
-        theta = np.where(np.isnan(world.aircraft.truth[0]), theta, world.aircraft.truth[0])
-    law = _law(world, model.system(theta))
-    if method in _BASELINES:
-        loop = _BASELINES[method](world, law, clock)
+    if method in BASELINES:
+        theta = np.where(np.isnan(world.aircraft.truth[0]), model.start, world.aircraft.truth[0])
+        loop = (IdealLoop if method == "ideal" else Loop)(
+            Controller(world, _first_law(world, theta)), clock
+        )
     else:
-        options = settings.estimators.get(method, {})
+        given = settings.estimators.get(method, {})
         if method in IDENTIFIERS:
-            options = settings.identifier.model_dump(exclude={"rate"})
+            given = settings.identifier.model_dump(exclude={"rate"}, exclude_none=True)
+        known = {
+            "hold": tuple("linear" if each.time_constant else "zero" for each in world.actuators)
+        }
         factory, dt = (ESTIMATORS | scenario.estimators)[method], world.dt * world.sample_stride
-        estimator = make(method, factory, model, dt, options, {"threads": threads})
-        loop = AdaptiveLoop(world, law, clock, estimator)
+        estimator = make(method, factory, model, dt, given, known)
+        loop = AdaptiveLoop(Adaptive(world, _first_law(world, model.start), estimator), clock)
     loop.fly()
     return loop
 
 
-def _law(world: World, system: System) -> Law:
-    scenario, control = world.scenario, world.scenario.settings.control
-    start: Callable[[System], Law]
-    if scenario.law is None:
-        start = partial(GainLaw, world.designer, control.gain_limit)
-    else:
-        start = partial(UserLaw, scenario.law(), scenario.model)
+def _first_law(world: World, theta: Floats) -> Law:
     try:
-        return start(system)
+        return _law(world, theta)
     except Refusal as reason:
         raise InputError(
             f"no control law can be designed at the start: {reason}; check [control] and the model"
         ) from None
 
 
+def _law(world: World, theta: Floats) -> Law:
+    scenario, system = world.scenario, world.scenario.model.system(theta)
+    if scenario.law is None:
+        return GainLaw(world.designer, scenario.settings.control.gain_limit, system)
+    return UserLaw(scenario.law(), scenario.model, system)
+
+
+def _best_fixed(world: World, notes: list[str]) -> Flight:
+    """Fly the design for each flight condition throughout, and keep the one that does best."""
+    truth, times = world.aircraft.truth, [each.time for each in world.scenario.settings.truth]
+    times = [0.0, *times] if times else np.linspace(0, world.time[-1], _CONDITIONS).tolist()
+    steps = np.minimum(np.searchsorted(world.time, np.subtract(times, 1e-9)), world.steps)
+    flights = {}
+    for step in steps[np.sort(np.unique(truth[steps], axis=0, return_index=True)[1])]:
+        try:
+            law = _law(
+                world, np.where(np.isnan(truth[step]), world.scenario.model.start, truth[step])
+            )
+        except Refusal:
+            continue
+        loop = Loop(Controller(world, law), Clock(world.computer()))
+        loop.fly()
+        flights[world.time[step]] = _record("best-fixed", loop)
+    if not flights:
+        raise InputError("best-fixed: no control law can be designed at any flight condition")
+    best = min(flights, key=lambda time: (-flights[time].time[-1], flights[time].tracking_rms))
+    notes.append(
+        f"best-fixed keeps the design for the aircraft at {best:g} s, the best of {len(flights)}."
+    )
+    return flights[best]
+
+
 def _record(method: str, loop: Loop) -> Flight:
-    world, airframe = loop.world, loop.airframe
+    world, airframe, controller, trace = (
+        loop.world,
+        loop.airframe,
+        loop.controller,
+        loop.airframe.trace,
+    )
     model, pilot = world.scenario.model, world.scenario.settings.pilot
-    diverged, last = airframe.has_diverged(), airframe.step
-    if airframe.diverged_step is not None:
-        last = airframe.diverged_step
-        last -= last > 0 and not np.isfinite(airframe.history[last]).all()
-    flown = slice(last + 1)
+    last = airframe.step - int(
+        airframe.step > 0 and not np.isfinite(trace.history[airframe.step]).all()
+    )
+    flown, end = slice(last + 1), float(world.time[last])
+    outputs, surfaces = np.split(trace.history[flown], [len(model.outputs)], axis=1)
     reference = world.reference[flown, :, 0]
-    tracked = airframe.outputs[flown, [model.outputs.index(name) for name in pilot]]
-    adaptive = loop if isinstance(loop, AdaptiveLoop) else None
-    return Flight(
+    tracked = outputs[:, [model.outputs.index(name) for name in pilot]]
+    flight = partial(
+        Flight,
         method=method,
         time=world.time[flown],
-        outputs=airframe.outputs[flown],
-        surfaces=airframe.surfaces[flown],
-        measured=world.sensors.read(airframe.history, slice(last // world.sample_stride + 1)),
+        outputs=outputs,
+        surfaces=surfaces,
+        measured=trace.measured[: last // world.sample_stride + 1],
         tracked=tuple(pilot),
         reference=reference,
         error=(tracked - reference) * [command.weight for command in pilot.values()],
-        diverged_at=float(world.time[last]) if diverged else None,
-        saturated=airframe.actuators.saturated_steps / max(airframe.step, 1),
-        redesigns=loop.redesigns,
-        refused_redesigns=dict(loop.refusals),
-        identification=History.of(model.parameter_names, adaptive.times, adaptive.estimates)
-        if adaptive
-        else None,
-        schedules=tuple(adaptive.schedules) if adaptive else (),
-        work=tuple(adaptive.work) if adaptive else (),
-        skipped_cycles=adaptive.skipped if adaptive else 0,
+        diverged_at=end if airframe.diverged else None,
+        saturated=int(trace.counters[SATURATED]) / max(airframe.step, 1),
+        redesigns=controller.redesigns,
+        refused_redesigns=dict(controller.refusals),
+        tasks=world.computer().timeline.records(int(world.ticks[last])),
+        find_margins=partial(flight_margins, world, controller.designs, last),
+    )
+    if not isinstance(loop, AdaptiveLoop):
+        return flight(identification=None, schedules=(), work=(), skipped_cycles=0, probed=0.0)
+    adaptive = loop.controller
+    spells = np.diff([0.0, *adaptive.probing_switches, end])
+    return flight(
+        identification=History.of(model.parameter_names, adaptive.times, adaptive.estimates),
+        schedules=tuple(loop.schedules),
+        work=tuple(loop.work),
+        skipped_cycles=loop.skipped,
+        fall_backs=tuple(adaptive.fall_backs),
+        alarms=tuple(adaptive.health.alarms),
+        probed=float(spells[::2].sum() / end) if end else 1.0,
     )
 
 
 def _realtime_note(method: str, loop: Loop, clock: WallClock) -> str:
     assert isinstance(loop, AdaptiveLoop)
     latencies = np.array([schedule.latency for schedule in loop.schedules] or [0]) / 1e6
-    late = np.array(clock.lateness)
-    period = loop.world.ticks[loop.world.control_stride]
+    late, period = np.array(clock.lateness or [0]), 1e9 / loop.world.scenario.settings.control.rate
     return (
         f"{method} ran by the wall clock. Cycles took {np.median(latencies):.2f} ms (median) and "
         f"{latencies.max():.2f} ms at worst. {np.sum(late > period)} of {len(late)} control steps "

@@ -10,15 +10,17 @@ from simid.computer.settings import ComputerSettings
 from simid.control.settings import ControlSettings
 from simid.estimation.online.settings import OnlineSettings
 from simid.flight.actuators import Actuator
+from simid.flight.faults import Fault
 from simid.flight.jsbsim_settings import JsbsimSettings
 from simid.flight.reference import Command
 from simid.flight.scheduled import Condition
 from simid.flight.sensors import Sensor
-from simid.flight.signals import Signal
+from simid.flight.signals import Probe, Size
 from simid.flight.turbulence import Gust
 from simid.model.tables import ModelTables
 from simid.simulation.dispersion import Dispersion
 from simid.simulation.methods import DEFAULT
+from simid.simulation.requirements import Requirements
 
 
 class IdentifierSettings(OnlineSettings):
@@ -38,15 +40,18 @@ class ScenarioTables(ModelTables):
     truth: tuple[Condition, ...] = ()
     jsbsim: JsbsimSettings | None = None
     pilot: Annotated[dict[str, Command], Field(min_length=1)]
-    probing: dict[str, Signal] = {}
+    probing: dict[str, Probe] = {}
     actuators: dict[str, Actuator] = {}
     sensors: dict[str, Sensor] = {}
     turbulence: dict[str, Gust] = {}
+    process_noise: dict[str, Annotated[Size, Field(ge=0)]] = {}
+    faults: tuple[Fault, ...] = ()
     envelope: dict[str, Positive] = {}
     control: ControlSettings = ControlSettings()
     identifier: IdentifierSettings = IdentifierSettings()
     estimators: dict[str, dict[str, Any]] = {}
     computer: ComputerSettings = ComputerSettings()
+    require: Requirements | None = None
     dispersions: dict[str, Dispersion] = {}
 
     @model_validator(mode="after")
@@ -59,8 +64,18 @@ class ScenarioTables(ModelTables):
             ("actuators", "input", model.inputs),
             ("sensors", "signal", model.output_names + model.inputs),
             ("turbulence", "state", model.states),
+            ("process_noise", "state", model.states),
         ):
             require_known(f"{table}: the {kind}", getattr(self, table), names)
+        for name, gust in self.turbulence.items():
+            require_known(f"turbulence.{name}.acts_on: the state", gust.acts_on, model.states)
+        for i, fault in enumerate(self.faults):
+            if fault.actuator is not None:
+                require_known(f"faults[{i}]: the actuator", [fault.actuator], model.inputs)
+            if fault.sensor is not None:
+                require_known(
+                    f"faults[{i}]: the sensor", [fault.sensor], model.output_names + model.inputs
+                )
         for i, condition in enumerate(self.truth):
             require_known(f"truth[{i}].values: the parameter", condition.values, self.parameters)
             if i and condition.time < self.truth[i - 1].time:

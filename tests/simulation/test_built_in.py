@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import simid
+from analysis.fleet import CONDITIONS, TROUBLES, scores, troubled
 from simid.files.scenarios import FOLDER
 
 
@@ -76,16 +77,53 @@ def test_f16_stays_stable_from_any_guess_that_is_30_percent_off(seed):
     assert np.abs(relative_errors(run)[-1, [1, 5]]).max() < 0.03
 
 
-def test_in_turbulence_the_predictor_is_unbiased_and_output_error_is_not():
-    def errors(form):
-        runs = [fly("b747-turbulence", s, ["cm"], **{"identifier.form": form}) for s in range(4)]
-        histories = [run.flights["cm"].identification for run in runs]
-        found = np.array([history.theta[-1] - runs[0].truth[-1] for history in histories])
-        return found, np.mean([history.stderr[-1] for history in histories], axis=0)
+def test_in_turbulence_the_estimate_is_unbiased_without_being_told():
+    runs = [fly("b747-turbulence", seed, ["cm"]) for seed in range(4)]
+    histories = [run.flights["cm"].identification for run in runs]
+    errors = np.array([history.theta[-1] - runs[0].truth[-1] for history in histories])
+    assert (np.abs(errors.mean(axis=0)) < 1.5 * histories[0].stderr[-1]).all()
+    # sigma·√(3·speed/length) is the gust's intensity at high frequency.
+    intensities = [history.extras["disturbance.w"] for history in histories]
+    assert np.mean(intensities) == pytest.approx(5 * np.sqrt(3 * 674 / 1750), rel=0.25)
 
-    (predictor, stderr), (plain, _) = errors("predictor"), errors("output-error")
-    assert (np.abs(predictor.mean(axis=0)) < stderr).all()
-    assert np.abs(plain[:, -1]).mean() > 10 * np.abs(predictor[:, -1]).mean()
+
+@pytest.mark.parametrize("condition", CONDITIONS)
+@pytest.mark.parametrize("vehicle", TROUBLES)
+def test_the_fleet_flies_with_no_tuning(vehicle, condition):
+    over_fixed, _, miss, covered = scores(*troubled(vehicle, condition, cruise=100), seed=7)
+    assert over_fixed <= 1.1
+    assert miss <= 5
+    assert covered > 0.7
+
+
+GENTLE = {"probing.de_cmd.amplitude": 0.004}
+
+
+@pytest.mark.parametrize(
+    ("values", "told"),
+    [
+        ({}, 0.012),
+        (GENTLE, 0.024),
+        (
+            GENTLE | {"sensors.nz.bias": 0.05, "sensors.q.bias": 0.005, "sensors.de.bias": 0.003},
+            0.024,
+        ),
+        (GENTLE | {"turbulence.nz": {"sigma": 3, "speed": 900, "gain": 0.05}}, 0.082),
+    ],
+)
+def test_the_f4e_is_followed_about_as_well_as_by_a_filter_that_is_told_the_noise(values, told):
+    run = fly("f4e-envelope", 0, ["cm", "ekf"], **values)
+    for flight, factor in zip(run.flights.values(), (1.3, 1.5), strict=True):
+        history = flight.identification
+        errors = (history.theta - run.truth_at(history.time)) / np.abs(run.truth).max(axis=0)
+        assert np.sqrt(np.mean(errors[history.time > 5] ** 2)) < factor * told
+
+
+def test_f4e_rough_beats_the_best_fixed_gains():
+    run = fly("f4e-rough", 0, ["cm", "fixed", "best-fixed", "ideal"])
+    cm, fixed, best, ideal = (flight.tracking_rms for flight in run.flights.values())
+    assert cm < 1.2 * ideal < best < fixed
+    assert "for the aircraft at 40 s, the best of 3" in run.notes[0]
 
 
 def test_the_script_with_its_own_plant_and_law(tmp_path, monkeypatch):

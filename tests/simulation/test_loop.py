@@ -7,7 +7,13 @@ import pytest
 
 import simid
 from simid import InputError
+from simid.control.law import GainLaw
 from simid.files.scenarios import built_in
+from simid.simulation.clock import Clock
+from simid.simulation.controller import Controller
+from simid.simulation.loop import Loop
+from simid.simulation.simulate import fly
+from simid.simulation.world import World
 
 DAMAGE = simid.load_scenario("f4e-damage").with_values({"duration": 26})
 
@@ -19,7 +25,7 @@ def flight(values=None, method="cm", seed=0, **options):
 
 def slowed(periods, **computer):
     """Settings under which a typical cycle takes this many identification periods."""
-    computer = {"workers": 1, "jitter": 0, "overhead": 0} | computer
+    computer = {"workers": 1, "jitter": 0, "overhead": 0, "control": {"time": 0}} | computer
     typical = np.median([each.latency for each in flight({"computer": computer}).schedules])
     return {"computer": computer | {"clock": typical / (periods * 0.25e9)}}
 
@@ -56,7 +62,7 @@ def test_every_method_meets_the_same_noise():
 
 
 def test_gains_wait_for_the_computer_and_a_slow_one_flies_worse():
-    slow, fixed = flight(slowed(12)), flight(method="fixed")
+    slow, fixed = flight(slowed(12)), flight(slowed(12), "fixed")
     first = slow.identification.time[slow.identification.where("updated")][0]
     same = np.all(slow.surfaces == fixed.surfaces, axis=1)
     assert first > 2
@@ -102,7 +108,7 @@ def test_a_users_plant_flies_like_the_model_that_it_equals():
     assert "ideal was not flown" in run.notes[0]
 
 
-def test_a_users_law_may_refuse_a_design_and_its_nan_is_a_divergence():
+def test_a_users_law_may_refuse_a_design_but_not_return_nan():
     class Stubborn:
         designed = False
 
@@ -115,11 +121,50 @@ def test_a_users_law_may_refuse_a_design_and_its_nan_is_a_divergence():
         def command(self, gains, reading):
             return -gains @ reading.outputs if reading.time < 4 else np.nan
 
-    flown = simid.simulate(own(law=Stubborn), methods=["cm"]).flights["cm"]
+    flown = simid.simulate(own(law=Stubborn).with_values({"duration": 3}), methods=["cm"]).flights[
+        "cm"
+    ]
     assert list(flown.refused_redesigns) == ["no thank you"]
     assert flown.redesigns == 0
-    assert flown.diverged_at == pytest.approx(4, abs=0.05)
-    assert np.isfinite(flown.tracking_rms)
+    with pytest.raises(InputError, match=r"law.command returned \[nan\] at 4 s"):
+        simid.simulate(own(law=Stubborn), methods=["cm"])
+
+
+def test_a_users_law_flies_exactly_like_the_compiled_one_that_it_copies():
+    scenario = DAMAGE.with_values({"computer.bus": {"latency": 0.003, "jitter": 0.03, "loss": 0.1}})
+    world = World(scenario, 0)
+    compiled = fly(world, "fixed", Clock(world.computer())).airframe.trace.history
+
+    class Copy:
+        def __init__(self, law):
+            self.current, self.command = law.current, law.command
+
+    world = World(scenario, 0)
+    law = GainLaw(world.designer, 20, DAMAGE.model.system(DAMAGE.model.start))
+    general = Loop(Controller(world, Copy(law)), Clock(world.computer()))
+    general.airframe._built_in = None
+    general.fly()
+    assert np.array_equal(general.airframe.trace.history, compiled)
+
+
+def test_a_cycle_follows_the_sample_that_falls_at_the_same_time():
+    counts = []
+
+    class Counting:
+        def __init__(self, model, dt):
+            self.theta = model.start
+
+        def add(self, u, y):
+            counts.append(len(y))
+
+        def update(self):
+            return simid.Estimate(self.theta)
+
+    scenario = own(estimators={"counting": Counting}).with_values(
+        {"sample_rate": 60, "identifier.rate": 3}
+    )
+    simid.simulate(scenario, methods=["counting"])
+    assert counts == [20] * 14
 
 
 def test_an_output_with_feedthrough_is_identified_without_bias():
@@ -154,9 +199,21 @@ def test_realtime_reports_what_the_wall_clock_saw():
         ({"model.A[0][0]": "a11 + c"}, "model.A[0][0]: the name 'c' is not in"),
         ({"control.poles": [-1]}, "control.poles: give 4"),
         ({"control.poles": [1, -1, -1, -1]}, "negative real parts"),
-        ({"control.measured": ["nz"]}, "do not give the whole state"),
+        ({"control.measured": ["de"]}, "do not show every unstable mode"),
         ({"pilot.q": {}}, "cannot follow 2 commands"),
         ({"identifier.window": 0.1}, "identifier: window holds 5 samples"),
+        ({"methods": ["cn"]}, "methods: the method 'cn' is unknown"),
+        ({"estimators.ekg.drift": 1}, "did you mean 'ekf'?"),
+        (
+            {"faults": [{"actuator": "de", "kind": "stuck"}]},
+            ("faults[0]: the actuator 'de' is unknown"),
+        ),
+        ({"faults": [{"sensor": "q", "kind": "stuck"}]}, "one of frozen, dropout, scale, drift"),
+        ({"actuators.de_cmd": {"lag": 0.1, "frequency": 20}}, "give lag for a first-order"),
+        ({"turbulence.q": {"axis": "pitch", "sigma": 1, "speed": 1}}, "needs the wing's span"),
+        ({"computer.control.worker": 4}, "numbered from 0"),
+        ({"computer.tasks": [{"name": "control", "period": 1, "time": 0}]}, "two tasks are called"),
+        ({"require.phase": 30}, "did you mean 'phase_deg'?"),
         ({"duration": 1e9}, "the limit is 2,000,000"),
         ({"duration": 1e-3}, "duration is shorter"),
         ({"identifier.rate": 1e9}, "identification cycles"),

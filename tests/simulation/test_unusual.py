@@ -42,6 +42,16 @@ def run(values=None, **parts):
         {"model.inputs": ["de", "df"], "model.B": [[-0.15, -0.5], ["Mde", 1]]}
         | {"control.law": "poles", "control.poles": [-3, -3, -3]},
         {"methods": ["cm-1979"]},
+        {"sample_rate": 10, "duration": 30},
+        {"control.rate": 200},
+        {"step": 0.005},
+        {"actuators.de.lag": 0.05, "identifier.hold": "zero"},
+        {"actuators.de": {"frequency": 30, "delay": 0.015}},
+        {"identifier.hold": "linear"},
+        {"sensors.q.delay": 0.06, "duration": 30},
+        {"sensors": {}},
+        {"sensors.q.resolution": 0.002, "sensors.alpha.resolution": 0.001},
+        {"computer.bus": {"latency": 0.01, "jitter": 0.02, "loss": 0.1}, "actuators.de.lag": 0.05},
     ],
 )
 def test_a_sound_scenario_finds_the_truth_without_a_note(values):
@@ -54,13 +64,10 @@ def test_a_sound_scenario_finds_the_truth_without_a_note(values):
 @pytest.mark.parametrize(
     ("values", "note"),
     [
-        ({"sample_rate": 10}, '"zero" does not describe how de'),
-        ({"control.rate": 200, "identifier.hold": "linear"}, "does not describe how de"),
-        ({"step": 0.005}, "does not describe how de"),
-        ({"actuators.de.lag": 0.05}, "does not describe how de"),
-        ({"identifier.hold": "linear"}, '"linear" does not describe how de'),
-        ({"sensors.q.delay": 0.06}, "unequal delays"),
-        ({"identifier.process_noise.q": 0.1}, "process_noise has no effect"),
+        (
+            {"identifier": {"process_noise": {"q": 0.1}, "form": "output-error"}},
+            "process_noise has no",
+        ),
         ({"control.poles": [-3, -3, -3]}, 'control.poles has no effect.*"lqr"'),
     ],
 )
@@ -150,8 +157,12 @@ def test_an_identifier_refuses_what_would_exhaust_the_memory():
     model = simid.Model.from_state_space(system, free)
     with pytest.raises(InputError, match="numbers in the window"):
         simid.OnlineIdentifier(model, 0.02, window=40_000)
-    with pytest.raises(InputError, match="derivatives of the predictor"):
-        simid.OnlineIdentifier(model, 0.02, form="predictor")
+    rows = [["+".join(f"a{k}" for k in range(1000))] * 3 + [0] * 97] + [[0] * 100] * 99
+    tangled = simid.Model(
+        model.tables.model_dump() | {"model": model.tables.model.model_dump() | {"A": rows}}
+    )
+    with pytest.raises(InputError, match="numbers in the covariance"):
+        simid.OnlineIdentifier(tangled, 0.02)
 
 
 def test_an_identifier_refuses_a_file_name_and_ragged_rows():

@@ -1,0 +1,144 @@
+"""The margins of the gains in use, through a flight, against the true linear aircraft."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import control
+import numpy as np
+
+from simid.base.arrays import Floats, Ints
+from simid.control.closed_loop import SENSOR_DELAY, SENSOR_GAIN, SENSOR_LAG
+from simid.control.design import Design
+from simid.control.margins import margins
+from simid.flight.actuators import DELAY
+from simid.flight.plant import SystemAircraft
+from simid.flight.scheduled import ScheduledAircraft
+from simid.flight.sensors import Sensor
+from simid.simulation.requirements import MARGINS
+from simid.simulation.world import World
+
+_CHANGE = 0.04  # the margins are found again when the gains and the aircraft have moved this much
+_MOST_DELAY_STEPS = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """Margins at `time`, a column for each actuator's command with the other loops closed.
+
+    Each is the least change either way that brings instability: zero for a loop that is unstable
+    already, and infinite if no change does.
+    """
+
+    time: Floats
+    gain_db: Floats
+    phase_deg: Floats
+    delay_s: Floats
+
+    @property
+    def worst(self) -> dict[str, float]:
+        """The least of each, over the flight and the loops."""
+        return {key: float(getattr(self, key).min()) for key in MARGINS}
+
+
+def why_no_margins(world: World) -> str | None:
+    """The reason, if this run's flights have none."""
+    aircraft, scenario = world.aircraft, world.scenario
+    if scenario.law is not None:
+        return "a script's own law does not show its gains"
+    if not isinstance(aircraft, ScheduledAircraft) and not isinstance(
+        scenario.plant, control.StateSpace
+    ):
+        return "the plant is not linear, so there is no linear truth to take them against"
+    if (
+        world.computer().timeline.records(world.end)["control"].worst_response_s
+        * scenario.settings.control.rate
+        > 10
+    ):
+        return "the control law does not keep its rate"
+    delays = [each.delay for each in scenario.settings.sensors.values()]
+    delays += [each.delay for each in world.actuators]
+    if (
+        sum(delays) + len(world.actuators) * world.loop_delay
+    ) * scenario.settings.control.rate > _MOST_DELAY_STEPS:
+        return f"the delays add up to more than {_MOST_DELAY_STEPS} control steps"
+    return None
+
+
+def flight_margins(
+    world: World, designs: Sequence[tuple[float, Design]], last: int
+) -> Margins | None:
+    """The margins up to the step `last`, of designs that took over at these times."""
+    if why_no_margins(world):
+        return None
+    settings, model, rig = world.scenario.settings, world.scenario.model, world.rig
+    matrices, which = _true_matrices(world)
+    times = np.array([time for time, _ in designs])
+    starts = np.ceil(times / world.dt - 1e-6)
+    flying = np.searchsorted(starts, np.arange(last + 1), "right") - 1
+    units = designs[0][1].structure.tables.gain_units[: len(model.inputs)]
+    feedback = np.array([each.gains[: len(units)] / units for _, each in designs])
+    feedback[:, :, len(model.outputs + model.inputs) :][:, :, : 3 * len(settings.pilot)] = 0.0
+    path = (
+        _path(feedback, (1, 2))[flying]
+        + _path(matrices, None)[which[: last + 1]]
+        + rig.phases[: last + 1]
+    )
+    path += np.searchsorted(
+        sorted(fault.time for fault in settings.faults),
+        world.time[: last + 1] - world.dt * world.sample_stride,
+    )
+    steps = np.unique([0, *(np.flatnonzero(np.diff(path // _CHANGE)) + 1), last])
+    sensors, found = np.zeros((3, rig.sensors.gains.shape[1])), []
+    for j, name in enumerate(model.outputs + model.inputs):
+        sensor = settings.sensors.get(name, Sensor())
+        sensors[[SENSOR_LAG, SENSOR_DELAY], j] = (
+            sensor.lag,
+            round(sensor.delay / world.dt) * world.dt,
+        )
+    actuators = rig.actuators.copy()
+    actuators[:, :, DELAY] += world.loop_delay
+    states = matrices.shape[1] - len(model.outputs)
+    for k in steps.tolist():
+        sensors[SENSOR_GAIN] = 1.0 if not settings.faults else _sensor_gains(world, k)
+        gains, _, structure = designs[flying[k]][1]
+        truth = matrices[which[k]], states, actuators[rig.phases[k]], sensors
+        found.append(
+            margins(*truth, gains, len(model.states), structure.observed, structure.tables.dt)
+        )
+    return Margins(world.time[steps], *np.transpose(found, (2, 0, 1)))
+
+
+def _path(values: Floats, axes: tuple[int, int] | None) -> Floats:
+    """How far a series has moved, step by step, as a share of its size: as a whole over `axes`, or
+    else in the entry that moves most. Small entries count by 0.3 of the most they reach."""
+    moves, sizes = np.abs(np.diff(values, axis=0)), np.abs(values[1:])
+    if axes:
+        shares = moves.sum(axes) / (sizes.sum(axes) + 1e-300)
+    else:
+        shares = (moves / (np.maximum(sizes, 0.3 * np.abs(values).max(axis=0)) + 1e-300)).max(
+            (1, 2), initial=0.0
+        )
+    return np.append(0.0, np.cumsum(shares))
+
+
+def _sensor_gains(world: World, step: int) -> Floats:
+    """Zero for a sensor that has frozen or dropped out."""
+    model, sensors, sample = world.scenario.model, world.rig.sensors, step // world.sample_stride
+    gains = np.where(np.isnan(sensors.errors[sample]), 0.0, sensors.gains[sample])
+    latest = {
+        f.sensor: f.kind
+        for f in sorted(world.scenario.settings.faults, key=lambda f: f.time)
+        if f.time <= world.time[step]
+    }
+    return gains * [latest.get(name) != "frozen" for name in model.outputs + model.inputs]
+
+
+def _true_matrices(world: World) -> tuple[Floats, Ints]:
+    """The aircraft's matrices, and which of them holds at each step."""
+    aircraft = world.aircraft
+    if isinstance(aircraft, ScheduledAircraft):
+        return aircraft.stepping.matrices, aircraft.stepping.which
+    assert isinstance(aircraft, SystemAircraft)
+    system = aircraft.system[list(aircraft.outputs), list(aircraft.inputs)]
+    matrix = np.block([[system.A, system.B], [system.C, system.D]])
+    return np.pad(matrix, ((0, 0), (0, 2)))[None], np.zeros(len(world.time), dtype=np.int64)
