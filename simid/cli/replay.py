@@ -5,35 +5,51 @@ from typing import Annotated
 
 import typer
 
+from simid.base.errors import InputError
 from simid.cli.options import ModelFile, Out, assignments, deliver, result_folder
 
 
 def replay(
     model: ModelFile,
-    log: Annotated[Path, typer.Argument(metavar="LOG", help="The recording.")],
+    logs: Annotated[
+        list[Path],
+        typer.Argument(metavar="LOG...", help="The recording, or one file for each topic."),
+    ],
     sets: Annotated[
         list[str] | None,
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help="A key of a scenario's [identifier] table, as in window=5 or rate=10. "
-            "May be repeated.",
+            help="A setting of the estimator, as in window=5 or rate=10. May be repeated.",
         ),
     ] = None,
     method: Annotated[
-        str, typer.Option(metavar="NAME", help="How to compute sensitivities: cm or clde.")
+        str, typer.Option(metavar="NAME", help="The estimator: cm, clde, ekf or rls.")
     ] = "cm",
+    screen: Annotated[
+        bool | None,
+        typer.Option(
+            "--screen/--no-screen",
+            help="Do without clipped, frozen and wild samples.  [default: screen]",
+        ),
+    ] = None,
     out: Out = None,
 ) -> None:
-    """Run the online identifier over a recording."""
+    """Run an online estimator over a recording."""
     given = {k.removeprefix("identifier."): v for k, v in assignments("--set", sets).items()}
-    folder = result_folder(out, "replay", log)
+    folder = result_folder(out, "replay", logs[0])
 
     from simid.data.logs.reader import read_log
+    from simid.estimation.online.registry import IDENTIFIERS
     from simid.estimation.online.replay import replay as identify
     from simid.files.toml import load_model
     from simid.simulation.tables import IdentifierSettings
 
-    settings = IdentifierSettings.parse(given).model_dump(exclude_unset=True)
+    if method in IDENTIFIERS:
+        given = IdentifierSettings.parse(given).model_dump(exclude_unset=True)
+    elif given.keys() & {"method", "screen", "model", "log"}:
+        raise InputError(
+            "--set takes the estimator's settings; use --method and --screen for the rest"
+        )
     loaded = load_model(model)
-    deliver(identify(loaded, read_log(log, loaded), method=method, **settings), folder)
+    deliver(identify(loaded, read_log(logs, loaded), method=method, screen=screen, **given), folder)

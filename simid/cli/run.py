@@ -23,7 +23,10 @@ def run(
         bool, typer.Option("--realtime", help="Pace by the wall clock and report real latencies.")
     ] = False,
     threads: Annotated[
-        int, typer.Option(min=1, metavar="N", help="Real threads for the branch tasks.")
+        int,
+        typer.Option(
+            min=1, metavar="N", help=("Has no effect: a cycle is too short to gain from threads.")
+        ),
     ] = 1,
     out: Out = None,
 ) -> None:

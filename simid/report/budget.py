@@ -6,11 +6,12 @@ from functools import partial
 from typing import Any
 
 from simid.base.words import listed
-from simid.report import budget_plots, budget_tables
+from simid.report import budget_plots, budget_tables, requirements
 from simid.report.document import Plot, Report, Table
 from simid.report.gantt import gantt_figure
 from simid.report.text import counted, percent, tracking_unit
 from simid.simulation.result import Flight
+from simid.simulation.scenario import Scenario
 from simid.studies.budget_bench import MOST_WORKERS
 from simid.studies.budget_result import Budget, MethodBudget
 
@@ -23,7 +24,8 @@ def describe(budget: Budget) -> Report:
     return Report(
         command="budget",
         title=f"Timing budget of {budget.scenario.name}",
-        conclusion=list(_conclusion(budget)),
+        conclusion=[*_conclusion(budget), *requirements.verdict(budget.checks)],
+        met=budget.met,
         sections=list(_sections(budget)),
         summary={
             "deadline_s": budget.deadline_s,
@@ -33,10 +35,11 @@ def describe(budget: Budget) -> Report:
             "baselines": {name: _tracking(flight) for name, flight in budget.baselines.items()},
             "crossover": budget.crossover,
             **rows,
+            **requirements.fields(budget.checks),
         },
         settings=budget.scenario.settings,
         seed=budget.seed,
-        warnings=list(_warnings(budget)),
+        warnings=[*requirements.failures(budget.checks), *_warnings(budget)],
         notes=list(_assumptions(budget)),
         series={
             name: {key: [row[key] for row in table] for key in table[0]}
@@ -50,14 +53,14 @@ def _conclusion(budget: Budget) -> Iterator[str]:
     processor, methods = budget.processor, budget.methods
     verdicts = listed([f"{method} {_verdict(each.flight)}" for method, each in methods.items()])
     if {_verdict(each.flight) for each in methods.values()} == {_ON_TIME}:
-        verdicts = "both methods meet every deadline"
+        verdicts = "every method's cycles meet their deadline"
     yield (
         f"On the {processor.name} profile, with {counted(processor.workers, 'worker')} at "
         f"{processor.speed / 1e6:.4g} Mflop/s and a deadline of {1e3 * budget.deadline_s:.4g} ms, "
         f"{verdicts}."
     )
     for method, each in methods.items():
-        yield f"{method} {_needs(each)}."
+        yield f"{method} {_needs(each)}. {_room(each, budget.scenario)}"
     flights = {**{method: each.flight for method, each in methods.items()}, **budget.baselines}
     unit = tracking_unit(budget.scenario)
     errors = [
@@ -71,16 +74,17 @@ def _conclusion(budget: Budget) -> Iterator[str]:
 def _quicker(budget: Budget) -> Iterator[str]:
     """Which method has the shorter mean cycle, on one worker and on the scenario's own number."""
     for workers in sorted({1, budget.processor.workers}):
-        (low, quick), (high, slow) = sorted(
+        (low, quick), *others = sorted(
             (row.latency_s, method)
             for method, each in budget.methods.items()
             for row in each.scaling
             if row.workers == workers
         )
-        if math.isfinite(high):
+        if others and math.isfinite(low):
+            against = listed([f"{1e3 * time:.4g} ms for {method}" for time, method in others])
             yield (
-                f"On {counted(workers, 'worker')}, {quick} is the quicker: a mean cycle takes "
-                f"{1e3 * low:.4g} ms, against {1e3 * high:.4g} ms for {slow}."
+                f"On {counted(workers, 'worker')}, {quick} is the quickest: a mean cycle takes "
+                f"{1e3 * low:.4g} ms, against {against}."
             )
 
 
@@ -102,8 +106,38 @@ def _needs(each: MethodBudget) -> str:
     return f"{workers}, and {rate} on this computer"
 
 
+def _room(each: MethodBudget, scenario: Scenario) -> str:
+    """How much slower or busier the computer may be; or what to change if it will not do."""
+    aim = "meet the requirements" if scenario.settings.require else "fly without a missed deadline"
+    slowest = (each.slowest_clock or 0.0) * scenario.settings.computer.clock
+    clock = f"computer.clock = {slowest:.3g}" if slowest else ""
+    changes = [f"{key} = {value}" for change in each.remedies for key, value in change.items()]
+    if not changes and each.slowest_clock and each.slowest_clock <= 1:
+        spare = (
+            f", and {percent(each.spare_load)} of every worker is to spare"
+            if each.spare_load
+            else ""
+        )
+        return f"It would still {aim} at {clock}{spare}."
+    if not changes and not clock:
+        return f"No clock or schedule makes it {aim}."
+    return f"To {aim}, set {' or '.join(filter(None, [*changes, clock]))}."
+
+
 def _warnings(budget: Budget) -> Iterator[str]:
     yield from budget.notes
+    for task in budget.tasks:
+        if task.missed:
+            yield (
+                f"The task {task.name} missed {counted(task.missed, 'deadline')} of "
+                f"{1e3 * task.deadline_s:.4g} ms, "
+                f"and took up to {1e3 * task.worst_response_s:.4g} ms."
+            )
+        elif task.bound_s > task.deadline_s:
+            yield (
+                f"The task {task.name} met its deadlines here, "
+                "but other offsets could make it miss."
+            )
     for method, each in budget.methods.items():
         if each.instant.diverged:
             yield (
@@ -127,13 +161,15 @@ def _assumptions(budget: Budget) -> Iterator[str]:
 
 def _sections(budget: Budget) -> Iterator[Table | Plot]:
     yield budget_tables.deadlines(budget)
+    yield budget_tables.tasks(budget)
+    yield requirements.table(budget.checks)
     slowest = {
         method: [max(each.schedules, key=lambda schedule: schedule.latency)]
         for method, each in budget.methods.items()
         if each.schedules
     }
     if slowest:
-        caption = "The control task runs on the last worker and pre-empts the task there."
+        caption = "The periodic tasks are drawn over the stages that they pre-empt."
         yield Plot("The slowest cycle", partial(gantt_figure, slowest), caption)
         yield Plot("Latency along the flight", partial(budget_plots.latencies, budget))
     yield from budget_tables.stages(budget)
@@ -155,8 +191,8 @@ def _sections(budget: Budget) -> Iterator[Table | Plot]:
             "Where cm overtakes CLDE",
             partial(budget_plots.crossover, budget),
             "The latency of one sensitivity pass by CLDE over that by cm, on this computer, for "
-            "random dense models with every state measured and this scenario's inputs and window. "
-            "The initial state adds n unknowns to the p parameters.",
+            "random dense models with every state measured and this scenario's inputs and samples. "
+            "The state, the offsets and the delays add their unknowns to the p parameters.",
         )
         yield budget_tables.crossover(budget)
 
@@ -178,6 +214,9 @@ def _fields(each: MethodBudget) -> dict[str, Any]:
         "utilisation": each.utilisation,
         "fewest_workers": each.fewest_workers,
         "fastest_rate_hz": each.fastest_rate,
+        "slowest_clock": each.slowest_clock,
+        "spare_load": each.spare_load,
+        "remedies": each.remedies,
     }
 
 
@@ -191,7 +230,11 @@ def _rows(budget: Budget) -> dict[str, list[dict[str, Any]]]:
         ]
         for name, field in (("budget", "scaling"), ("stages", "stages"), ("clocks", "clocks"))
     }
-    return {**rows, "sizes": [size._asdict() for size in budget.sizes]}
+    return {
+        **rows,
+        "sizes": [size._asdict() for size in budget.sizes],
+        "tasks": [task._asdict() for task in budget.tasks],
+    }
 
 
 def _cycles(budget: Budget) -> Iterator[dict[str, Any]]:

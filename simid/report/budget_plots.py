@@ -15,7 +15,7 @@ def latencies(budget: Budget) -> Figure:
     figure, (axes,) = style.panels(height=2.8)
     for method, each in budget.methods.items():
         starts = [schedule.start / 1e9 for schedule in each.schedules]
-        colour, size = style.METHOD_COLOURS[method], 14 if method == "cm" else 5
+        colour, size = style.method_colour(method), 14 if method == "cm" else 5
         axes.scatter(*style.thin(starts, 1e3 * each.latencies), s=size, color=colour, label=method)
     _deadline(axes, budget)
     axes.set(xlabel="Time (s)", ylabel="Latency (ms)")
@@ -61,7 +61,7 @@ def tracking(budget: Budget) -> Figure:
             error.axhline(flight.tracking_rms, **style.method_style(name))
     gains.set(xscale="log", ylabel="Redesigns in the flight", ylim=(0, None))
     gains.margins(x=0.03)
-    clocks = budget.methods["cm"].clocks
+    clocks = next(iter(budget.methods.values())).clocks
     overloaded = speed * clocks[0].clock * clocks[0].control_load
     for axes in (error, gains):
         axes.axvline(speed, color=style.MUTED, linestyle=":", label="this processor")
@@ -78,7 +78,7 @@ def tracking(budget: Budget) -> Figure:
 def _outcomes(error: Axes, gains: Axes, method: str, speed: float, flights: list[Outcome]) -> None:
     clock, rms, diverged, _, misses, redesigns, _ = np.array(flights).T
     speeds, rms = speed * clock, np.where(diverged, np.nan, rms)
-    colour = style.METHOD_COLOURS[method]
+    colour = style.method_colour(method)
     error.plot(speeds, rms, **style.method_style(method))
     faces = ["white" if missed else colour for missed in misses]
     error.scatter(speeds, rms, facecolors=faces, edgecolors=colour, zorder=3)

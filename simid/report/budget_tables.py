@@ -11,7 +11,7 @@ PERCENTILES = (50, 90, 99, 100)
 
 
 def deadlines(budget: Budget) -> Table:
-    """The two methods side by side on the scenario's computer."""
+    """The methods side by side on the scenario's computer."""
     tracking = tracking_label(budget.scenario)
 
     def row(name: str, figure: Callable[[MethodBudget], Any]) -> list[Any]:
@@ -32,17 +32,49 @@ def deadlines(budget: Budget) -> Table:
         row("Utilisation (%)", lambda each: 100 * each.utilisation),
         row("Fewest workers", lambda each: each.fewest_workers),
         row("Fastest rate (Hz)", lambda each: each.fastest_rate),
+        row("Slowest clock (× this one)", lambda each: each.slowest_clock),
+        row("Load to spare (%)", lambda each: each.spare_load and 100 * each.spare_load),
         row(tracking, lambda each: each.flight.tracking_rms),
         row("The same with no computing time", lambda each: each.instant.tracking_rms),
     ]
     caption = (
-        "Latencies are those of the cycles that fitted a window; an aborted one counts as its "
+        "Latencies are those of the cycles that fitted samples; an aborted one counts as its "
         "deadline. Utilisation is over all workers, and the control task takes a further "
         f"{percent(budget.control_load)} of one. The fewest workers and the fastest rate are "
         "confirmed by flying them wherever the margin is small. No rate above the sample rate, "
         f"{budget.scenario.settings.sample_rate:g} Hz, is tried."
     )
     return Table("Deadlines", ["", *budget.methods], rows, caption, brief=True)
+
+
+def tasks(budget: Budget) -> Table:
+    """Each periodic task's worst response, beside its bound."""
+    rows = [
+        [
+            t.name,
+            t.worker,
+            t.rank,
+            *(1e3 * x for x in (t.period_s, t.time_s, t.worst_response_s, t.bound_s)),
+            t.missed,
+        ]
+        for t in budget.tasks
+    ]
+    columns = [
+        "Task",
+        "Worker",
+        "Rank",
+        "Period (ms)",
+        "Time (ms)",
+        "Worst (ms)",
+        "Bound (ms)",
+        "Missed",
+    ]
+    caption = (
+        f"Under {budget.scenario.settings.computer.scheduler} scheduling. "
+        "Worst is the longest response "
+        "in this flight, and the bound is that of response-time analysis, for any offsets."
+    )
+    return Table("Periodic tasks", columns, rows, caption, brief=len(rows) > 1)
 
 
 def stages(budget: Budget) -> Iterator[Table]:

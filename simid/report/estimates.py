@@ -13,7 +13,7 @@ from simid.base.words import listed
 from simid.estimation.online.history import History
 from simid.model.model import Model
 from simid.report import style
-from simid.report.document import Plot
+from simid.report.document import Plot, Table
 from simid.report.text import counted, percent
 
 TIME = "Time (s)"
@@ -21,12 +21,12 @@ MOST_PANELS = 60
 _MOST_EIGENVALUE_SETS = 250
 _WORTH_TELLING = {"updated": 1.0, "filling": 0.3, "failed": 0.0}  # above this share of cycles
 _STATUSES = {
-    "updated": "the window gave an estimate that can be trusted",
+    "updated": "the samples gave an estimate that can be trusted",
     "settling": "the estimate had not yet earned trust",
-    "filling": "the window held too few samples",
+    "filling": "there were too few samples",
     "no excitation": "the inputs did not excite the aircraft, so the data said nothing new",
-    "change detected": "the aircraft changed abruptly and the window was restarted",
-    "failed": "the fit to the window failed",
+    "change detected": "the aircraft changed abruptly, so the uncertainty was widened",
+    "failed": "the model could not explain the samples",
 }
 
 
@@ -49,6 +49,7 @@ def status_remarks(who: str, history: History) -> tuple[list[str], list[str]]:
             f"{who} could not tell {listed(history.undetermined)} apart from the other "
             "parameters, so their estimates lean on the first guess; more probing may help."
         )
+    warnings += [f"{who} found that {doubt}." for doubt in history.doubts]
     return warnings, notes
 
 
@@ -62,7 +63,21 @@ def history_fields(history: History) -> dict[str, Any]:
         "routes": history.routes,
         "statuses": history.statuses,
         "undetermined": history.undetermined,
+        "extras": history.extras,
+        "doubts": history.doubts,
     }
+
+
+def extras_table(histories: Mapping[str, History]) -> Table:
+    """What each estimator found beside θ, at the end."""
+    names = dict.fromkeys(name for history in histories.values() for name in history.extras)
+    rows = [[name, *(history.extras.get(name) for history in histories.values())] for name in names]
+    caption = (
+        "A bias is a constant in a state's equation, which stands for the sensors' offsets and the "
+        "trim. Delays are in seconds, rates per second, "
+        "and a disturbance is in its state's unit per √s."
+    )
+    return Table("Estimated beside the parameters", ["", *histories], rows, caption)
 
 
 def history_columns(history: History) -> dict[str, Any]:
@@ -107,7 +122,8 @@ def estimates_plot(
             for method, history in histories.items():
                 line = style.thin(history.time, history.theta[:, j], 500)
                 axes.plot(*line, drawstyle="steps-post", **style.method_style(method))
-            _bounds(axes, first, leading, j)
+            if np.isfinite(leading.stderr[:, j]).any():
+                _bounds(axes, first, leading, j)
         style.legend(figure)
         return figure
 

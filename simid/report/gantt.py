@@ -1,43 +1,48 @@
 """The Gantt chart: which worker ran which stage, and when."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simid.computer.machine import Schedule, Task
+from simid.computer.machine import Schedule
+from simid.computer.timeline import Task, Timeline
 from simid.report import style
 
 MILLISECOND = 1e6
-_MOST_CONTROL_BARS = 400
+_MOST_BARS = 400  # of one periodic task
 _STAGE_COLOURS = {
     "window": "#bbbbbb",
-    "model": "#777777",
     "predictor gain": "#664400",
     "predictor": "#aa8855",
+    "model": "#777777",
     "eigenvalues": "#332288",
     "powers": "#6699cc",
     "block form": "#225588",
-    "decouple": "#44bbee",
     "inverse rows": "#aaddff",
     "components": "#44aa99",
+    "self-check": "#ffaabb",
     "quadrature": "#ddcc77",
-    "discretise": "#9988dd",
+    "Stein equation": "#44bbee",
     "propagate": "#ee8866",
     "join": "#cc6677",
-    "self-check": "#ffaabb",
     "solve": "#882255",
-    "residuals": "#dd99cc",
     "update": "#aa4499",
+    "noise": "#dd99cc",
+    "estimator": "#9988dd",
+    "monitor": "#99ddbb",
     "redesign": "#117733",
+    "guard": "#556600",
 }
 _OTHER_COLOUR = "#88bb44"  # for the control law's own stage
+_PERIODIC_COLOURS = ("black", "#e6194b", "#4363d8", "#f58231", "#808000", "#008080", "#911eb4")
 
 
 def gantt_figure(cycles: Mapping[str, Sequence[Schedule]]) -> Figure:
     """A panel for each name, with its consecutive cycles. All panels have the same time scale."""
-    workers = max(each[0].layout.workers for each in cycles.values())
+    workers = max(each[0].timeline.workers for each in cycles.values() if each[0].timeline)
     span = max(max(each[-1].finish - each[0].start for each in cycles.values()), 1)
     # A deadline far beyond the last task is named rather than drawn, so that tasks stay legible.
     deadline = max(each[-1].deadline - each[0].start for each in cycles.values())
@@ -52,12 +57,13 @@ def gantt_figure(cycles: Mapping[str, Sequence[Schedule]]) -> Figure:
 
 
 def _draw(axes: Axes, schedules: Sequence[Schedule], span: int) -> None:
-    origin, layout = schedules[0].start, schedules[0].layout
+    origin, layout = schedules[0].start, schedules[0].timeline
+    assert layout is not None
     tasks = [task for schedule in schedules for task in schedule.tasks]
     for stage in dict.fromkeys(task.stage for task in tasks):
         colour = _STAGE_COLOURS.get(stage, _OTHER_COLOUR)
         _bars(axes, [task for task in tasks if task.stage == stage], origin, colour, stage)
-    _control(axes, schedules[0], span)
+    _periodic(axes, layout, origin, span)
     deadlines = [(s.deadline - origin) / MILLISECOND for s in schedules]
     label = f"Time from the start of the cycle at {origin / 1e9:.6g} s (ms)"
     if shown := [time for time in deadlines if time <= span / MILLISECOND]:
@@ -65,25 +71,45 @@ def _draw(axes: Axes, schedules: Sequence[Schedule], span: int) -> None:
     else:
         label += f"; the deadline is at {deadlines[0]:.4g} ms"
     rows = range(0, layout.workers, -(-layout.workers // 12))
-    axes.set_yticks(rows, [str(worker + 1) for worker in rows])
+    axes.set_yticks(rows, [str(worker) for worker in rows])
     axes.set(xlim=(0, 1.02 * span / MILLISECOND), ylim=(layout.workers - 0.5, -0.5))
     axes.set_xlabel(label)
     axes.grid(False)
 
 
-def _control(axes: Axes, first: Schedule, span: int) -> None:
-    """The control task on top of what it pre-empts; a band, where its runs are too many to see."""
-    layout, origin = first.layout, first.start
-    if span // layout.control_period <= _MOST_CONTROL_BARS:
-        _bars(axes, layout.control_tasks(origin, origin + span), origin, "black", "control")
-    else:
-        share = min(layout.control_time / layout.control_period, 1.0)
-        band = [Task("control", layout.workers - 1, origin, origin + span)]
-        _bars(axes, band, origin, "black", f"control ({share:.0%})", height=0.8 * share)
+def _periodic(axes: Axes, timeline: Timeline, origin: int, span: int) -> None:
+    """The periodic tasks on top of what they pre-empt; a band, where runs are too many to see."""
+    quick = [task for task in timeline.tasks if span > _MOST_BARS * task.period * 1e9]
+    runs = (
+        [] if len(quick) == len(timeline.tasks) else list(timeline.between(origin, origin + span))
+    )
+    taken: dict[int, float] = defaultdict(float)
+    for task, colour in zip(timeline.tasks, itertools.cycle(_PERIODIC_COLOURS)):
+        if task in quick:
+            share = min(task.load, 1.0 - taken[task.worker])
+            band = [Task(task.name, task.worker, origin, origin + span)]
+            _bars(
+                axes,
+                band,
+                origin,
+                colour,
+                f"{task.name} ({task.load:.0%})",
+                share,
+                taken[task.worker],
+            )
+            taken[task.worker] += share
+        else:
+            _bars(axes, [run for run in runs if run.stage == task.name], origin, colour, task.name)
 
 
 def _bars(
-    axes: Axes, tasks: Iterable[Task], origin: int, colour: str, label: str, height: float = 0.8
+    axes: Axes,
+    tasks: Iterable[Task],
+    origin: int,
+    colour: str,
+    label: str,
+    share: float = 1.0,
+    below: float = 0.0,
 ) -> None:
     rows = defaultdict(list)
     for task in tasks:
@@ -91,4 +117,10 @@ def _bars(
         rows[task.worker].append((begin / MILLISECOND, length / MILLISECOND))
     for index, (worker, bars) in enumerate(rows.items()):
         name = None if index else label
-        axes.broken_barh(bars, (worker - 0.4, height), facecolor=colour, linewidth=0, label=name)
+        axes.broken_barh(
+            bars,
+            (worker - 0.4 + 0.8 * below, 0.8 * share),
+            facecolor=colour,
+            linewidth=0,
+            label=name,
+        )

@@ -6,6 +6,7 @@ from typing import Any
 
 from simid.base.words import listed
 from simid.report import monte_carlo_plots as plots
+from simid.report import monte_carlo_safety as safety
 from simid.report.document import Plot, Report, Table
 from simid.report.estimates import prefixed
 from simid.report.text import cell, counted, percent, tally, times, tracking_label
@@ -28,13 +29,14 @@ def describe(study: MonteCarlo) -> Report:
     return Report(
         command="montecarlo",
         title=f"Monte Carlo study of {plan.scenario.name}",
-        conclusion=list(_conclusion(study)),
+        conclusion=[*_conclusion(study), *safety.verdict(study)],
         sections=list(_sections(study)),
         summary={"runs": study.runs, "diverged": study.diverged, "statistics": statistics},
         settings={"study": plan.settings, **plan.scenario.settings.model_dump()},
         seed=plan.settings.seed,
-        warnings=list(_warnings(study)),
-        notes=[resumed] if study.resumed else [],
+        met=study.met,
+        warnings=[*safety.warnings(study), *_warnings(study)],
+        notes=[*safety.notes(study), *[resumed] * bool(study.resumed)],
         series={
             "trials": {key: study.trials[key].to_numpy() for key in study.trials},
             "envelopes": envelopes,
@@ -122,6 +124,7 @@ def _sections(study: MonteCarlo) -> Iterator[Table | Plot]:
     columns = ["Method", "Diverged", "Chance", tracking, "5%", "95%", "Worst", "× ideal"]
     yield Table("Flights", columns, rows, caption, brief=True)
     yield _identifier_table(adaptive)
+    yield from safety.sections(study)
     yield from _sweep_sections(study)
     caption = "A curve that stops short of 100% shows trials that diverged, or did not converge."
     yield Plot("Distributions", partial(plots.distributions, study), caption + pooled)
@@ -156,15 +159,27 @@ def _identifier_table(adaptive: dict[str, Statistics]) -> Table:
         [
             method,
             *(found["convergence_time"][key] for key in ("count", "median")),
-            *(found[key] for key in ("cycles", "deadline_misses", "refused_redesigns")),
+            *(
+                found[key]
+                for key in ("cycles", "deadline_misses", "refused_redesigns", "fall_backs")
+            ),
             tally(found["routes"]),
         ]
         for method, found in adaptive.items()
     ]
-    columns = ["Method", "Converged", "After (s)", "Cycles", "Missed", "Refused", "Routes"]
+    columns = [
+        "Method",
+        "Converged",
+        "After (s)",
+        "Cycles",
+        "Missed",
+        "Refused",
+        "Fall-backs",
+        "Routes",
+    ]
     caption = (
         "The trials in which every estimate converged, and the median time; then totals of the "
-        "cycles, missed deadlines, refused redesigns and sensitivity passes."
+        "cycles, missed deadlines, refused redesigns, fall-backs and sensitivity passes."
     )
     return Table("Identification", columns, rows, caption, brief=True)
 

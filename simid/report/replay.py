@@ -10,6 +10,7 @@ from simid.base.words import listed
 from simid.estimation.online.replay import Replay
 from simid.report import estimates, style
 from simid.report.document import Plot, Report, Table
+from simid.report.fit_marks import mark_screened
 from simid.report.text import cell, counted, percent, tally, with_unit
 
 _MOST_SIGNALS = 12
@@ -34,19 +35,25 @@ def describe(replay: Replay) -> Report:
         sections=[
             Table("Final estimates", columns, list(final), brief=True),
             estimates.estimates_plot({method: history}),
+            estimates.extras_table({method: history}),
             estimates.status_plot({method: history}),
-            Plot("Signals", partial(_signals, replay), "The inputs are shown after their delays."),
+            Plot(
+                "Signals",
+                partial(_signals, replay),
+                "As logged, with any samples that were screened out.",
+            ),
             estimates.eigenvalue_plot(model, {method: (history.time, history.theta)}),
             Plot("Cost of each cycle", partial(_cost, replay), timing),
         ],
         summary=estimates.history_fields(history)
-        | {"cost_s": _costs(replay), "deadline_misses": replay.deadline_misses},
+        | {"cost_s": _costs(replay), "deadline_misses": replay.deadline_misses}
+        | {"faults": [fault._asdict() for fault in replay.faults]},
         settings={
             "method": method,
-            "identifier": {**replay.settings.model_dump(), "rate": 1 / replay.period},
+            "identifier": {**replay.settings, "rate": 1 / replay.period},
             **model.tables.model_dump(),
         },
-        warnings=warnings,
+        warnings=[*replay.warnings, *warnings],
         notes=[*notes, *replay.notes],
         series={
             "estimates": estimates.history_columns(history)
@@ -88,11 +95,16 @@ def _signals(replay: Replay) -> Figure:
     figure, panels = style.panels(len(names), height=1.3, xlabel=estimates.TIME)
     for manoeuvre in manoeuvres:
         time = manoeuvre.start + manoeuvre.dt * np.arange(len(manoeuvre.y))
-        for axes, values in zip(panels, (*manoeuvre.u.T, *manoeuvre.y.T), strict=False):
+        for j, (axes, values) in enumerate(
+            zip(panels, (*manoeuvre.u.T, *manoeuvre.y.T), strict=False)
+        ):
             line = style.thin(time, values, max(20, 1500 // len(manoeuvres)))
             axes.plot(*line, color=style.TRUTH, linewidth=0.8)
+            mark_screened(axes, manoeuvre, j)
     for axes, name in zip(panels, names, strict=True):
         axes.set_ylabel(with_unit(name, model.tables.model.units))
+    if replay.faults:
+        style.legend(figure)
     return figure
 
 

@@ -11,7 +11,7 @@ from simid.base.arrays import Floats
 from simid.base.words import listed
 from simid.computer.graph import SECOND
 from simid.estimation.online.history import History
-from simid.report import estimates, flight_plots
+from simid.report import estimates, flight_plots, requirements, safety
 from simid.report.document import Plot, Report, Table
 from simid.report.estimates import prefixed
 from simid.report.text import (
@@ -32,7 +32,10 @@ _UNSEEN = 0.02  # of a panel's height: about the width of a line
 def describe(run: Run) -> Report:
     """The report: who tracked best, how good the estimates were, and whether they came in time."""
     histories = {m: f.identification for m, f in run.flights.items() if f.identification}
-    warnings, notes = list(_warnings(run)), list(run.notes)
+    warnings, notes = (
+        [*requirements.failures(run.checks), *_warnings(run), *safety.warnings(run)],
+        [*run.notes, *safety.notes(run), *_refusals(run)],
+    )
     for history, who in _distinct(histories):
         serious, minor = estimates.status_remarks(who, history)
         warnings += serious
@@ -40,14 +43,18 @@ def describe(run: Run) -> Report:
     return Report(
         command="run",
         title=f"Flight of {run.scenario.name}",
-        conclusion=list(_conclusion(run)),
+        conclusion=[*_conclusion(run), *requirements.verdict(run.checks)],
         sections=list(_sections(run, histories)),
-        summary={"runs": {method: _fields(run, flight) for method, flight in run.flights.items()}},
+        summary={
+            "runs": {method: _fields(run, flight) for method, flight in run.flights.items()},
+            **requirements.fields(run.checks),
+        },
+        met=run.met,
         settings=run.scenario.settings,
         seed=run.seed,
         warnings=warnings,
         notes=notes,
-        series=dict(_series(run)),
+        series=dict([*_series(run), *safety.series(run)]),
     )
 
 
@@ -55,7 +62,7 @@ def _distinct(histories: dict[str, History]) -> Iterator[tuple[History, str]]:
     """The histories with their methods' names; those with the same statuses are told once."""
     groups: dict[Any, list[str]] = {}
     for method, history in histories.items():
-        groups.setdefault((history.status, history.undetermined), []).append(method)
+        groups.setdefault((history.status, history.undetermined, history.doubts), []).append(method)
     return ((histories[methods[0]], listed(methods)) for methods in groups.values())
 
 
@@ -94,7 +101,16 @@ def _conclusion(run: Run) -> Iterator[str]:
 
 
 def _warnings(run: Run) -> Iterator[str]:
+    longest = max(run.flights.values(), key=lambda flight: len(flight.time), default=None)
+    for name, task in longest.tasks.items() if longest else ():
+        if task.missed:
+            yield (
+                f"The task {name} missed {counted(task.missed, 'deadline')}, and took up to "
+                f"{1e3 * task.worst_response_s:.4g} ms to respond."
+            )
     for method, flight in run.flights.items():
+        if flight.diverged and flight.identification:
+            yield f"{method} did not keep the aircraft in its envelope."
         if flight.deadline_misses:
             skipped = f" and skipped {flight.skipped_cycles:,}" if flight.skipped_cycles else ""
             cycles = counted(len(flight.schedules), "cycle")
@@ -112,9 +128,16 @@ def _warnings(run: Run) -> Iterator[str]:
             yield f"{method} was at an actuator limit for {percent(flight.saturated)} of the time."
 
 
+def _refusals(run: Run) -> Iterator[str]:
+    for method, flight in run.flights.items():
+        if 0 < sum(flight.refused_redesigns.values()) <= flight.redesigns:
+            yield f"{method} refused some redesigns ({tally(flight.refused_redesigns)})."
+
+
 def _sections(run: Run, histories: dict[str, History]) -> Iterator[Table | Plot]:
     yield _flight_table(run)
     yield _identifier_table(run, histories)
+    yield requirements.table(run.checks)
     twins = _twins(run, histories)
     shown = replace(run, flights={m: f for m, f in run.flights.items() if m not in twins})
     hidden = "".join(f" {twin} is not drawn: it lies on {next(iter(histories))}." for twin in twins)
@@ -125,11 +148,14 @@ def _sections(run: Run, histories: dict[str, History]) -> Iterator[Table | Plot]
         plot = estimates.estimates_plot(distinct, (run.time, run.truth))
         yield replace(plot, caption=plot.caption + hidden)
         yield _estimate_table(run, histories)
+        yield estimates.extras_table(histories)
         yield estimates.status_plot(histories)
+    yield from safety.sections(run, shown)
     paths = {m: (history.time, history.theta) for m, history in list(histories.items())[:1]}
     yield estimates.eigenvalue_plot(run.scenario.model, paths | {"truth": (run.time, run.truth)})
     caption = f"Positions of the actuators.{hidden}"
     yield Plot("Control effort", partial(flight_plots.effort, shown), caption)
+    yield _task_table(run)
     timed = [f for f in run.flights.values() if any(each.latency for each in f.schedules)]
     if timed:
         caption = "From the start of a cycle until its gains can be used."
@@ -163,7 +189,8 @@ def _flight_table(run: Run) -> Table:
             flight.tracking_rms / best if best and not flight.diverged else None,
             100 * flight.saturated,
             flight.redesigns,
-            tally(flight.refused_redesigns),
+            sum(flight.refused_redesigns.values()),
+            len(flight.fall_backs),
         ]
         for method, flight in run.flights.items()
     ]
@@ -172,13 +199,19 @@ def _flight_table(run: Run) -> Table:
     units = run.scenario.model.tables.model.units
     tracked = [with_unit(name, units) for name in next(iter(run.flights.values())).tracked]
     weighted = any(each.weight != 1 for each in run.scenario.settings.pilot.values())
+    meanings = [
+        f"{name} is {meaning}" for name, meaning in BASELINES.items() if name in run.flights
+    ]
+    meanings += [
+        "the others identify the aircraft and redesign"
+        if meanings
+        else "Each identifies the aircraft and redesigns"
+    ]
     caption = (
         f"Tracking is the {'weighted ' if weighted else ''}distance of {listed(tracked)} from the "
-        "reference model, over the time flown. cm (component matrices) and clde (coupled "
-        "equations) identify the aircraft and redesign; fixed keeps the gains for the starting "
-        "condition; ideal knows the truth."
+        f"reference model, over the time flown. {listed(meanings)}."
     )
-    return Table("Flights", [*columns, "Refused"], rows, caption, brief=True)
+    return Table("Flights", [*columns, "Refused", "Fall-backs"], rows, caption, brief=True)
 
 
 def _identifier_table(run: Run, histories: dict[str, History]) -> Table:
@@ -196,6 +229,19 @@ def _identifier_table(run: Run, histories: dict[str, History]) -> Table:
         "the Schur form, or the coupled equations."
     )
     return Table("Identification", [*columns, "Routes"], rows, caption, brief=True)
+
+
+def _task_table(run: Run) -> Table:
+    tasks = max(
+        (flight.tasks for flight in run.flights.values()), key=lambda found: [*found.values()]
+    )
+    rows = [
+        [name, task.finished, task.missed, 1e3 * task.worst_response_s]
+        for name, task in tasks.items()
+    ]
+    columns = ["Task", "Jobs finished", "Deadlines missed", "Worst response (ms)"]
+    caption = "They rank above identification, so every method has the same until it diverges."
+    return Table("Periodic tasks", columns, rows, caption, brief=len(rows) > 1)
 
 
 def _estimate_table(run: Run, histories: dict[str, History]) -> Table:
@@ -229,6 +275,9 @@ def _latency(flight: Flight) -> dict[str, float]:
 def _fields(run: Run, flight: Flight) -> dict[str, Any]:
     keys = ["tracking_rms", "diverged", "diverged_at", "saturated", "redesigns"]
     fields = {key: getattr(flight, key) for key in [*keys, "refused_redesigns"]}
+    fields |= safety.fields(flight) | {
+        "tasks": {name: task._asdict() for name, task in flight.tasks.items()}
+    }
     if history := flight.identification:
         fields |= estimates.history_fields(history) | {
             "truth": dict(zip(history.parameter_names, _final_truth(run, flight), strict=True)),

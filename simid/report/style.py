@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from simid.base.arrays import Floats
 from simid.report.text import printable
+from simid.simulation.methods import BUILT_IN
 
 # Okabe and Ito's palette, which readers with a colour deficiency can tell apart.
 METHOD_COLOURS = {
@@ -25,6 +26,7 @@ METHOD_COLOURS = {
     "fixed": "#cc79a7",
     "ideal": "#009e73",
 }
+_OTHER_COLOURS = ("#d55e00", "#332288", "#999933", "#882255", "#44aa99", "#661100", "#777777")
 TRUTH = "#111111"
 """For what the methods are measured against: true values, references, recorded data."""
 MUTED = "#8a8f98"
@@ -53,10 +55,19 @@ _STYLE: dict[str, Any] = {
 }
 
 
+def method_colour(method: str) -> str:
+    """The built-in methods that have no colour of their own take the spare ones in turn, and a
+    user's takes one of the rest by its name."""
+    others = [name for name in BUILT_IN if name not in METHOD_COLOURS]
+    spare = _OTHER_COLOURS[len(others) :] or _OTHER_COLOURS
+    colours = dict(zip(others, _OTHER_COLOURS, strict=False)) | METHOD_COLOURS
+    return colours.get(method, spare[sum(method.encode()) % len(spare)])
+
+
 def method_style(method: str) -> dict[str, Any]:
     """Keywords for a method's line. clde is dashed because it often lies exactly on cm."""
     dashes = (0, (3, 3)) if method == "clde" else "-"
-    return {"color": METHOD_COLOURS.get(method, MUTED), "linestyle": dashes, "label": method}
+    return {"color": method_colour(method), "linestyle": dashes, "label": method}
 
 
 def panels(

@@ -2,67 +2,78 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
-from simid.base.errors import InputError
-from simid.computer.graph import SECOND, task_graph
+from simid.computer.graph import SECOND
 from simid.computer.machine import FlightComputer
-from simid.simulation.cycle_cost import control_task, cycle_phases
+from simid.computer.response import response_bounds
+from simid.computer.settings import OtherTask
+from simid.simulation.cycle_cost import cycle_phases
+from simid.simulation.requirements import Requirements
 from simid.simulation.result import Flight
-from simid.simulation.scenario import Scenario
 from simid.simulation.simulate import simulate
+from simid.simulation.world import World
 from simid.studies.budget_result import Outcome, Scaling, Stage
 
 MOST_WORKERS = 64
-_TRIES = 6
+KEEPING_UP = Requirements(deadline_misses=0)
+"""What a budget asks of a scenario that has no [require] table."""
 _PROMISING = 1.15  # a flight's own cycles and jitter differ a little from the recorded ones
+_CLOSE = 1.05  # a search ends when what passes and what fails are within this factor
+_CLOCK_RANGE = 2.0**20
 
 
-def variant_computer(scenario: Scenario, seed: int, **changes: Any) -> FlightComputer:
+def variant_computer(world: World, **changes: Any) -> FlightComputer:
     """The scenario's computer with some settings changed, and with every cycle left to finish."""
-    settings = scenario.settings.computer.model_copy(update={"overrun": "late", **changes})
-    period = max(1, round(SECOND / scenario.settings.control.rate))
-    return FlightComputer(settings, np.random.default_rng(seed), period, control_task(scenario))
+    return world.computer(
+        world.scenario.settings.computer.model_copy(update={"overrun": "late", **changes})
+    )
 
 
 class Bench:
     """One method in one scenario. The recorded cycles are those of a computer that keeps up."""
 
-    def __init__(self, scenario: Scenario, seed: int, method: str) -> None:
-        self._scenario, self._seed, self._method = scenario, seed, method
-        self.deadline = 1 / scenario.settings.identifier.rate
-        self.flight = self._fly({})
+    def __init__(self, world: World, seed: int, method: str) -> None:
+        self._world, self._scenario, self._seed, self._method = world, world.scenario, seed, method
+        self._require = self._scenario.settings.require or KEEPING_UP
+        self.deadline = 1 / self._scenario.settings.identifier.rate
+        run = simulate(self._scenario, seed, methods=[method])
+        self.flight, self.notes = run.flights[method], run.notes
         self.instant = self._fly({"computer.instant": True})
         recorded = zip(self.instant.schedules, self.instant.work, strict=True)
-        self._cycles = [(schedule.start, work) for schedule, work in recorded if work.fitted]
-        if not self._cycles:
-            raise InputError(
-                "no cycle of this flight fits a window, so there is nothing to time; "
-                "lengthen the flight or add probing"
-            )
+        self.cycles = [(schedule.start, work) for schedule, work in recorded if work.fitted]
 
     def _fly(self, changes: dict[str, Any]) -> Flight:
         scenario = self._scenario.with_values(changes)
         return simulate(scenario, self._seed, methods=[self._method]).flights[self._method]
 
+    def meets(self, changes: dict[str, Any]) -> bool:
+        """Whether a flight with these changes meets the requirements."""
+        flight = self._fly(changes) if changes else self.flight
+        return all(check.met for check in self._require.check({self._method: flight}))
+
     def latencies(self, **changes: Any) -> list[float]:
         """The recorded cycles' latencies on a changed computer; infinite if they never finish."""
-        computer, latencies = variant_computer(self._scenario, self._seed, **changes), []
-        for start, work in self._cycles:
-            schedule = computer.run(cycle_phases(work, computer.workers), start, start)
+        computer, latencies = variant_computer(self._world, **changes), []
+        graphs = {
+            work: computer.price(cycle_phases(work, computer.workers))
+            for work in {work for _, work in self.cycles}
+        }
+        for start, work in self.cycles:
+            schedule = computer.run(graphs[work], start, start)
             latencies.append(math.inf if schedule.aborted else schedule.latency / SECOND)
         return latencies
 
     def stages(self) -> list[Stage]:
         """The mean cycle, stage by stage, as it is split for the scenario's workers."""
-        computer = variant_computer(self._scenario, self._seed)
+        computer = variant_computer(self._world)
         totals: dict[str, Any] = defaultdict(float)
-        for work, count in Counter(work for _, work in self._cycles).most_common():
-            graph = task_graph(cycle_phases(work, computer.workers), computer.prices)
-            share, critical = count / len(self._cycles), set(graph.critical)
+        for work, count in Counter(work for _, work in self.cycles).most_common():
+            graph = computer.price(cycle_phases(work, computer.workers))
+            share, critical = count / len(self.cycles), set(graph.critical)
             for task, stage in enumerate(graph.stages):
                 time = graph.durations[task] / SECOND
                 row = [1, graph.operations[task], time, time if task in critical else 0]
@@ -80,12 +91,13 @@ class Bench:
 
     def fewest_workers(self) -> int | None:
         """The first number of workers that flies without a miss, of those that promise to."""
-        present = self._scenario.settings.computer.processor.workers
-        known = present if _keeps_up(self.flight) else None
+        settings = self._scenario.settings.computer
+        known = settings.processor.workers if _keeps_up(self.flight) else None
         bar = _PROMISING * self.deadline
         if known is None and max(self.latencies(workers=MOST_WORKERS)) > bar:
             return None
-        for workers in range(1, known or MOST_WORKERS + 1):
+        least = 1 + max(task.worker or 0 for task in (settings.control, *settings.tasks))
+        for workers in range(least, known or MOST_WORKERS + 1):
             worst = max(self.latencies(workers=workers))
             if worst <= bar:
                 if _keeps_up(self._fly({"computer.workers": workers})):
@@ -95,45 +107,119 @@ class Bench:
         return known
 
     def fastest_rate(self) -> float | None:
-        """The rate at which the slowest cycle just fits, lowered until a flight has no miss.
+        """The highest rate that flies without a miss. It goes no higher than the sample rate,
+        above which cycles would have no new data."""
+        settings, worst = self._scenario.settings, max(self.latencies())
+        if _keeps_up(self.flight) and 2 * worst * settings.sample_rate < 1:
+            # Twice the slowest cycle would fit, so spare the longest of the flights.
+            return max(settings.identifier.rate, settings.sample_rate)
 
-        It goes no higher than the sample rate, above which cycles would have no new data.
-        """
+        def passes(rate: float) -> bool:
+            return _keeps_up(self._fly({"identifier.rate": rate, "computer.overrun": "late"}))
+
+        start = settings.identifier.rate if _keeps_up(self.flight) else 1 / worst
+        limits = 3 / settings.duration, max(settings.sample_rate, settings.identifier.rate)
+        return _edge(passes, min(start, limits[1]), 2.0, *limits) if start >= limits[0] else None
+
+    def slowest_clock(self) -> float | None:
+        """The least multiple of the clock rate at which a flight meets the requirements."""
+        clock, worst = self._scenario.settings.computer.clock, max(self.latencies())
+        if not all(check.met for check in self._require.check({self._method: self.instant})):
+            return None
+        start = min(worst / self.deadline, 1.0) if self.meets({}) else 1.0
+        limits = max(1 / _CLOCK_RANGE, 2e-9 / clock), min(_CLOCK_RANGE, 5e8 / clock)
+        return _edge(
+            lambda factor: self.meets({"computer.clock": factor * clock}),
+            max(start, limits[0]),
+            0.5,
+            *limits,
+        )
+
+    def spare_load(self) -> float | None:
+        """The share of every worker that one more task could take, at the control rate and the top
+        priority, before a task's bound or a recorded cycle passes its deadline."""
         settings = self._scenario.settings
-        known = settings.identifier.rate if _keeps_up(self.flight) else None
-        worst = max(self.latencies())
-        if known and worst * (settings.identifier.iterations + 1) * settings.sample_rate < 1:
-            # Even a cycle with every pass allowed would fit, so spare the longest of the flights.
-            return max(known, settings.sample_rate)
-        rate = min(settings.sample_rate, 1 / worst)
-        for _ in range(_TRIES):
-            if rate <= (known or 1 / settings.duration):
-                break
-            if rate < settings.sample_rate:
-                rate = _round_down(rate)
-            flight = self._fly({"identifier.rate": rate, "computer.overrun": "late"})
-            if _keeps_up(flight):
-                return max(rate, known or 0.0)
-            slowest = max((schedule.latency for schedule in flight.schedules), default=1)
-            rate = min(0.97 * rate, SECOND / slowest)
-        return known
+        computer, period = settings.computer, 1 / settings.control.rate
+        placed = variant_computer(self._world).timeline.tasks
+        control, *others = (
+            given.model_copy(update={"worker": task.worker})
+            for given, task in zip((computer.control, *computer.tasks), placed, strict=True)
+        )
+
+        def fits(load: float) -> bool:
+            more = [
+                OtherTask.model_construct(
+                    name=f"{w} more",
+                    period=period,
+                    time=load * period * computer.clock,
+                    priority=-(2**62),
+                    worker=w,
+                )
+                for w in range(computer.processor.workers)
+            ]
+            changes = {"control": control, "tasks": (*others, *more)}
+            tasks = variant_computer(self._world, **changes).timeline.tasks
+            bounds = response_bounds(tasks, computer.scheduler == "edf")
+            schedulable = all(bounds[task.name] * SECOND <= task.deadline + 0.5 for task in tasks)
+            return schedulable and max(self.latencies(**changes)) <= self.deadline
+
+        low, high = 0.0, 1.0
+        for _ in range(7):
+            low, high = (
+                ((low + high) / 2, high) if fits((low + high) / 2) else (low, (low + high) / 2)
+            )
+        return low if low or fits(0.0) else None
+
+    def remedies(self) -> list[dict[str, Any]]:
+        """The single changes of the schedule, each flown, with which the requirements are met."""
+        settings = self._scenario.settings.computer
+        if self.meets({}):
+            return []
+        first = (
+            min((task.priority for task in settings.tasks if task.priority is not None), default=2)
+            - 1
+        )
+        changes: list[dict[str, Any]] = [{"computer.workers": settings.processor.workers + 1}]
+        if settings.tasks:
+            changes.append(
+                {"computer.scheduler": "fixed-priority" if settings.scheduler == "edf" else "edf"}
+            )
+        if settings.tasks and settings.scheduler != "edf":
+            changes.insert(0, {"computer.control.priority": first})
+        return [each for each in changes if self.meets(each)]
 
     def at_clock(self, factor: float) -> Outcome:
         """A flight with the clock rate multiplied by `factor`."""
         clock = factor * self._scenario.settings.computer.clock
         flight = self.flight if factor == 1 else self._fly({"computer.clock": clock})
-        load = variant_computer(self._scenario, self._seed, clock=clock).control_load
+        load = variant_computer(self._world, clock=clock).control_load
         counts = len(flight.schedules), flight.deadline_misses, flight.redesigns
         return Outcome(factor, flight.tracking_rms, flight.diverged, *counts, load)
 
 
 def _keeps_up(flight: Flight) -> bool:
-    """A flight that diverged or never fitted a window has met no deadline worth the name."""
-    fitted = any(work.fitted for work in flight.work)
-    return fitted and not flight.diverged and not flight.deadline_misses
+    """A flight that diverged or never fitted a sample has met no deadline worth the name."""
+    return (
+        any(work.fitted for work in flight.work)
+        and not flight.diverged
+        and not flight.deadline_misses
+    )
 
 
-def _round_down(rate: float) -> float:
-    """To three figures, so that the rate as printed is the rate that was flown."""
-    unit = 10.0 ** (math.floor(math.log10(rate)) - 2)
-    return float(f"{math.floor(rate / unit) * unit:.3g}")
+def _edge(
+    passes: Callable[[float], bool], start: float, harder: float, low: float, high: float
+) -> float | None:
+    """The hardest value from `low` to `high` that passes, or None. Multiplying by `harder` makes a
+    value harder. Values have three figures, so the one that is printed is the one that was
+    flown."""
+    found: dict[bool, float] = {}
+    value = float(f"{start:.3g}")
+    while value not in found.values():
+        outcome = passes(value)
+        found[outcome] = value
+        if len(found) < 2:
+            value = min(max(value * (harder if outcome else harder**-2), low), high)
+        elif max(found.values()) / min(found.values()) > _CLOSE:
+            value = math.sqrt(found[True] * found[False])
+        value = float(f"{value:.3g}")
+    return found.get(True)

@@ -1,7 +1,7 @@
 """What a timing budget finds. Times are in seconds."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from simid.base.arrays import Floats
 from simid.computer.graph import SECOND
 from simid.computer.machine import Schedule
 from simid.computer.profiles import Profile
+from simid.simulation.requirements import Check
 from simid.simulation.result import Flight
 from simid.simulation.scenario import Scenario
 
@@ -44,6 +45,22 @@ class Outcome(NamedTuple):
     control_load: float
 
 
+class TaskBudget(NamedTuple):
+    """A periodic task: what it asks, what was seen in flight, and the analytical bound, which is
+    infinite on an overloaded worker. Rank 1 is the highest."""
+
+    name: str
+    worker: int
+    rank: int
+    period_s: float
+    time_s: float
+    deadline_s: float
+    finished: int
+    missed: int
+    worst_response_s: float
+    bound_s: float
+
+
 class Size(NamedTuple):
     """The latency of one sensitivity pass over a random model, and the route that cm took."""
 
@@ -60,7 +77,9 @@ class MethodBudget:
 
     `flight` is what happened there, and `instant` the flight with no computing time, whose cycles
     are the ones that `stages` and `scaling` price. `fewest_workers` and `fastest_rate` are None if
-    no flight without a miss was found.
+    no flight without a miss was found. `slowest_clock` is the least multiple of the clock rate that
+    meets the requirements, `spare_load` the share of every worker that more tasks could take, and
+    `remedies` lists changes with which a flight that misses the requirements meets them.
     """
 
     flight: Flight
@@ -70,6 +89,9 @@ class MethodBudget:
     fewest_workers: int | None
     fastest_rate: float | None
     clocks: list[Outcome]
+    slowest_clock: float | None = None
+    spare_load: float | None = None
+    remedies: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def work_s(self) -> float:
@@ -83,7 +105,7 @@ class MethodBudget:
 
     @property
     def schedules(self) -> list[Schedule]:
-        """The cycles of `flight` that fitted a window, or all of them if none did."""
+        """The cycles of `flight` that fitted samples, or all of them if none did."""
         pairs = zip(self.flight.schedules, self.flight.work, strict=True)
         return [schedule for schedule, work in pairs if work.fitted] or list(self.flight.schedules)
 
@@ -100,15 +122,15 @@ class MethodBudget:
     def utilisation(self) -> float:
         """The share of all the workers' time that identification and redesign took."""
         schedules = self.flight.schedules
-        if not schedules:
+        if not schedules or not schedules[0].timeline:
             return 0.0
         span = max(schedules[-1].finish, float(self.flight.time[-1]) * SECOND)
-        return sum(each.busy for each in schedules) / (span * schedules[0].layout.workers)
+        return sum(each.busy for each in schedules) / (span * schedules[0].timeline.workers)
 
 
 @dataclass(frozen=True, eq=False)
 class Budget:
-    """The timing budget of `cm` and `clde`. `baselines` are the flights of fixed and ideal."""
+    """The timing budget of each estimator. `baselines` are the flights of fixed and ideal."""
 
     scenario: Scenario
     seed: int
@@ -117,6 +139,13 @@ class Budget:
     sizes: list[Size]
     control_load: float
     notes: tuple[str, ...]
+    tasks: list[TaskBudget] = field(default_factory=list)
+    checks: list[Check] = field(default_factory=list)
+
+    @property
+    def met(self) -> bool | None:
+        """Whether every requirement was met; None if there is no [require] table."""
+        return all(check.met for check in self.checks) if self.checks else None
 
     @property
     def processor(self) -> Profile:

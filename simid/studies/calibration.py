@@ -23,7 +23,7 @@ from simid.simulation.scenario import Scenario
 from simid.studies.host_timing import Timing, time_flights
 from simid.studies.synthetic import random_scenario
 
-# n, r, p, the control law and the window in seconds; each is flown in both forms.
+# n, r, p, the control law and the window in seconds; each is flown with it and without.
 _WORKLOADS = (
     (2, 1, 3, "partial", 2.0),
     (2, 1, 6, "lqr", 8.0),
@@ -67,20 +67,19 @@ def workloads() -> list[Scenario]:
     """The flights that a calibration times. None of them is an aircraft."""
     found = []
     for n, r, p, law, window in _WORKLOADS:
-        for form in ("output-error", "predictor"):
-            scenario = random_scenario(n, r, p, law=law, window=window, form=form)
+        for span in (None, window):
+            scenario = random_scenario(n, r, p, law=law, window=span)
             found.append(_leisurely(scenario) if law == "lqr" else scenario)
     return found
 
 
 def _leisurely(scenario: Scenario) -> Scenario:
-    """With lagging actuators, the linear hold, and one cycle a second: the more that is simulated
+    """With lagging actuators and one cycle a second: the more that is simulated
     between two cycles, the less of a cycle's code and data the caches still hold."""
     return scenario.with_values(
         {
             "duration": 20.0,
             "identifier.rate": 1.0,
-            "identifier.hold": "linear",
             "actuators": {name: {"lag": 0.1} for name in scenario.model.inputs},
         }
     )

@@ -5,15 +5,14 @@ import time
 from typing import NamedTuple
 
 import numpy as np
-import simpy
 
 from simid.base.arrays import Floats
 from simid.base.progress import track
 from simid.computer.machine import FlightComputer, Schedule
-from simid.simulation.clock import CYCLE, Clock
+from simid.simulation.clock import Clock
 from simid.simulation.cycle_cost import CycleWork
 from simid.simulation.scenario import Scenario
-from simid.simulation.simulate import flight_computer, fly
+from simid.simulation.simulate import fly
 from simid.simulation.world import World
 
 # The thread's own time leaves out other programs' turns, but on Windows it is too coarse.
@@ -47,13 +46,7 @@ class _Stopwatch(Clock):
         self.laps: list[tuple[CycleWork, float]] = []
         self._began = 0.0
 
-    def at(self, tick: int, moment: int) -> simpy.Event:
-        event = super().at(tick, moment)
-        if moment == CYCLE:
-            event.callbacks.append(self._begin)
-        return event
-
-    def _begin(self, _: simpy.Event) -> None:
+    def begin_cycle(self) -> None:
         self._began = _now()
 
     def schedule(self, work: CycleWork, start: int, deadline: int) -> Schedule:
@@ -88,6 +81,6 @@ def time_flights(scenarios: list[Scenario], repeats: int) -> list[Timing]:
 
 
 def _laps(world: World, method: str) -> list[tuple[CycleWork, float]]:
-    stopwatch = _Stopwatch(flight_computer(world))
-    fly(world, method, stopwatch, 1)
+    stopwatch = _Stopwatch(world.computer())
+    fly(world, method, stopwatch)
     return stopwatch.laps

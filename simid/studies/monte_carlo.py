@@ -62,6 +62,16 @@ class MonteCarlo:
         """The number of trials in which any method diverged."""
         return self.statistics["diverged"]
 
+    @property
+    def met(self) -> bool | None:
+        """Whether every trial could be flown and met the requirements; None if there are none."""
+        chances = [
+            each
+            for found in self.statistics["methods"].values()
+            for each in found["requirements"].values()
+        ]
+        return all(each["count"] == self.runs for each in chances) if chances else None
+
     def fly(self, trial: int) -> Run:
         """Fly one trial again by itself, and keep its whole histories."""
         return self.plan.fly(trial)

@@ -37,9 +37,9 @@ def random_model(n: int, r: int, p: int) -> Model:
     return Model({"model": equations, "parameters": parameters})
 
 
-def random_scenario(n: int, r: int, p: int, *, law: str, window: float, form: str) -> Scenario:
+def random_scenario(n: int, r: int, p: int, *, law: str, window: float | None) -> Scenario:
     """A short flight of `random_model`, whose parameters drift while its inputs are probed."""
-    model, duration = random_model(n, r, p), window + 4.0
+    model, duration = random_model(n, r, p), (window or 2.0) + 4.0
     drifted = dict(zip(model.parameter_names, (1.1 * model.start).tolist(), strict=True))
     probe = {"shape": "multisine", "amplitude": 0.5, "band": [0.2, 3.0], "period": 5.0}
     control: dict[str, Any] = {"law": law}
@@ -53,6 +53,8 @@ def random_scenario(n: int, r: int, p: int, *, law: str, window: float, form: st
         "probing": dict.fromkeys(model.inputs, probe),
         "sensors": {name: {"noise": 0.003} for name in model.outputs},
         "control": control,
-        "identifier": {"window": window, "form": form},
+        "identifier": {"window": window},
     }
-    return Scenario(tables, name=f"n = {n}, r = {r}, p = {p}, {law}, {form}", model=model)
+    return Scenario(
+        tables, name=f"n = {n}, r = {r}, p = {p}, {law}, window = {window}", model=model
+    )

@@ -28,19 +28,33 @@ def scores(run: Run, tolerance: float) -> Row:
     for method, flight in run.flights.items():
         found = dict(_flight_scores(run, flight, tolerance))
         row |= {f"{method}.{key}": value for key, value in found.items()}
-    return row
+    row |= {f"{check.method}.met.{check.key}": int(check.met) for check in run.checks}
+    return row | {"notes": "\n".join(_notes(run))}
+
+
+def _notes(run: Run) -> Iterator[str]:
+    yield from run.notes
+    for method, flight in run.flights.items():
+        doubts = flight.identification.doubts if flight.identification else ()
+        yield from (f"{method} found that {doubt}." for doubt in doubts)
+        alarms = dict.fromkeys((alarm.signal, alarm.kind) for alarm in flight.alarms)
+        yield from (f"{method} raised an alarm on {signal} ({kind})." for signal, kind in alarms)
 
 
 def _flight_scores(run: Run, flight: Flight, tolerance: float) -> Iterator[tuple[str, float]]:
     yield "diverged_at", math.nan if flight.diverged_at is None else flight.diverged_at
     yield "tracking_rms", math.nan if flight.diverged else flight.tracking_rms
     yield "saturated", flight.saturated
+    yield "task_misses", sum(task.missed for task in flight.tasks.values())
+    yield from flight.margins.worst.items() if flight.margins else ()
     if (history := flight.identification) is None:
         return
     yield "cycles", len(flight.schedules)
     yield "deadline_misses", flight.deadline_misses
     yield "skipped_cycles", flight.skipped_cycles
     yield "refused_redesigns", sum(flight.refused_redesigns.values())
+    yield "fall_backs", len(flight.fall_backs)
+    yield "alarms", len(flight.alarms)
     yield from ((f"routes.{route}", count) for route, count in history.routes.items())
     allowed = tolerance * np.maximum(np.abs(run.truth), _smallest_sizes(run))
     converged = convergence_times(history, run.time, run.truth, allowed)

@@ -1,18 +1,23 @@
 """The statistics of a table of trials. They depend on the table alone, and None means no value."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import betaincinv, ndtri
+from scipy.stats import chi2_contingency, mannwhitneyu
 
-from simid.base.arrays import Floats
+from simid.base.arrays import Bools, Floats
 from simid.simulation.methods import BASELINES
+from simid.simulation.requirements import MARGINS
 
 CONFIDENCE = 0.95
 PERCENTILES = (0, 5, 50, 95, 100)
-_COUNTS = ("cycles", "deadline_misses", "skipped_cycles", "refused_redesigns")
+_CLEAR = 0.01  # the p below which a value is said to go with the failures
+_MOST_NOTES = 20
+_COUNTS = ("cycles", "deadline_misses", "skipped_cycles", "refused_redesigns", "fall_backs")
 
 Statistics = dict[str, Any]
 
@@ -25,6 +30,7 @@ def summarise(trials: pd.DataFrame, methods: Sequence[str], names: Sequence[str]
         "invalid": len(trials) - len(flown),
         "diverged": int((trials["outcome"] == "diverged").sum()),
         "methods": {method: _method(flown, method, methods, names) for method in methods},
+        "notes": _notes(flown),
     }
 
 
@@ -74,6 +80,15 @@ def _method(
     found = {
         "divergence": divergence if independent else divergence | {"low": None, "high": None},
         "tracking_rms": spread(tracking),
+        "margins": {key: spread(column(key)) for key in MARGINS if f"{method}.{key}" in flown},
+        "task_misses": int(np.nansum(column("task_misses"))),
+        "requirements": {
+            key.removeprefix(f"{method}.met."): _requirement(
+                flown, flown[key].to_numpy() == 1, independent
+            )
+            for key in flown
+            if key.startswith(f"{method}.met.")
+        },
         "against": {
             other: _paired(tracking, column("tracking_rms", other))
             for other in BASELINES
@@ -86,6 +101,7 @@ def _method(
     return found | {
         **{key: int(np.nansum(column(key))) for key in _COUNTS},
         "trials_with_misses": int((column("deadline_misses") > 0).sum()),
+        "trials_with_alarms": int((column("alarms") > 0).sum()),
         "routes": {key.rpartition(".")[2]: int(flown[key].sum()) for key in routes},
         "convergence_time": spread(column("convergence_time")),
         "parameters": {
@@ -94,6 +110,40 @@ def _method(
             for name in names
         },
     }
+
+
+def _notes(flown: pd.DataFrame) -> dict[str, int]:
+    """The runs' notes, commonest first, with the number of trials that had each."""
+    found: Counter[str] = Counter()
+    for text, count in flown["notes"].value_counts(sort=False).items() if "notes" in flown else ():
+        found.update(dict.fromkeys(str(text).splitlines(), int(count)))
+    return dict(found.most_common(_MOST_NOTES))
+
+
+def _requirement(flown: pd.DataFrame, met: Bools, independent: bool) -> Statistics:
+    """The chance of meeting it, and the varied values that set its failures apart, clearest first.
+
+    A number's `p` is Mann and Whitney's, and that of any other value is from a χ² test.
+    """
+    chance, drivers = proportion(int(met.sum()), len(met)), []
+    for key in (key for key in flown if key.startswith("value.") and 0 < met.sum() < len(met)):
+        values = flown[key]
+        if values.dtype.kind in "fi":
+            failed, passed = values[~met], values[met]
+            found = {"failed": float(failed.median()), "passed": float(passed.median())}
+            p = mannwhitneyu(failed, passed, method="asymptotic").pvalue
+            found |= {"failed_from": float(failed.min()), "failed_to": float(failed.max())}
+        else:
+            counts = pd.crosstab(values.map(str).to_numpy(), met)
+            shares = counts[False] / counts.sum(axis=1)
+            found, p = (
+                {"failed": shares.idxmax(), "passed": shares.idxmin()},
+                chi2_contingency(counts).pvalue,
+            )
+        if p < _CLEAR:
+            drivers.append({"key": key.removeprefix("value."), **found, "p": float(p)})
+    chance |= {} if independent else {"low": None, "high": None}
+    return chance | {"drivers": sorted(drivers, key=lambda each: each["p"])}
 
 
 def _paired(own: Floats, other: Floats) -> Statistics:
@@ -115,5 +165,5 @@ def _accuracy(error: Floats, stderr: Floats, independent: bool) -> Statistics:
         "bias_stderr": scatter / count**0.5 if scatter is not None and independent else None,
         "scatter": scatter,
         "predicted": None if variance is None else variance**0.5,
-        "coverage": float(inside.mean()) if count else None,
+        "coverage": float(inside.mean()) if variance is not None else None,
     }

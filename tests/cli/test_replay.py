@@ -83,7 +83,7 @@ def test_a_log_without_a_manoeuvre_identifies_nothing_and_says_why(command):
         ("--set windw=2", "", "did you mean 'window'"),
         ("--set rate=100", "", "above the log's 20 samples"),
         ("--method newton", "", "'newton' is unknown"),
-        ("", '[log]\nde = { delay = "estimate" }', "cannot estimate a delay"),
+        ("--method ekf --set window=2", "", "ekf: unknown key 'window'"),
     ],
 )
 def test_bad_input_is_named(command, options, tables, message):

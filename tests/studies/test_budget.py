@@ -18,7 +18,7 @@ SHORT = ["--set", "duration=4", "--workers", "2", "--clock", "0.5"]
 @pytest.fixture(scope="module")
 def scenario():
     """Four workers would keep up, and two do not."""
-    base = random_scenario(4, 2, 12, law="lqr", window=2.0, form="output-error")
+    base = random_scenario(4, 2, 12, law="lqr", window=2.0)
     computer = {"profile": {"speed": 1e6, "overhead": 1e-4, "jitter": 0.02}, "workers": 4}
     base = base.with_values({"computer": computer})
     flights = simid.simulate(base.with_values({"computer.clock": 1000}), methods=METHODS).flights

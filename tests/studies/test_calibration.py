@@ -30,15 +30,12 @@ def seconds(cycle):
 @pytest.fixture(scope="module")
 def timings():
     sizes = [(2, 1, 4, 2.0), (4, 1, 8, 6.0), (5, 2, 20, 3.0), (3, 2, 12, 4.0)]
-    scenarios = [
-        random_scenario(n, r, p, law="lqr", window=window, form="output-error")
-        for n, r, p, window in sizes
-    ]
+    scenarios = [random_scenario(n, r, p, law="lqr", window=window) for n, r, p, window in sizes]
     return time_flights(scenarios, repeats=1)
 
 
 def test_every_cycle_that_fits_a_window_is_timed(timings):
-    scenario = random_scenario(2, 1, 4, law="lqr", window=2.0, form="output-error")
+    scenario = random_scenario(2, 1, 4, law="lqr", window=2.0)
     instant = scenario.with_values({"computer.instant": True})
     flown = simid.simulate(instant, methods=["cm"]).flights["cm"].work
     assert timings[0].cycles == [work for work in flown if work.fitted]

@@ -78,7 +78,8 @@ def test_a_sweep_is_a_grid_whose_points_share_noise_and_draws():
     grid = [(1, "late"), (1, "abort"), (1e-4, "late"), (1e-4, "abort")]
     assert [tuple(point["values"].values()) for point in points] == grid
     assert [point["methods"]["cm"]["trials_with_misses"] for point in points] == [0, 0, 2, 2]
-    assert list(found.trials.groupby("seed")["fixed.tracking_rms"].nunique()) == [1, 1]
+    by_clock = found.trials.groupby(["seed", "value.computer.clock"])["fixed.tracking_rms"]
+    assert list(by_clock.nunique()) == [1] * 4
     assert found.trials["value.parameters.Ma"].between(-8, -4).all()
     assert found.statistics["methods"]["cm"]["divergence"]["high"] is None
 

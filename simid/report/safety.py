@@ -1,0 +1,129 @@
+"""What a run says about margins, failed hardware and fall-backs."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from simid.base.words import listed
+from simid.control.health import Alarm
+from simid.report import style
+from simid.report.document import Plot, Table
+from simid.report.estimates import TIME, prefixed
+from simid.report.text import counted, percent
+from simid.simulation.requirements import MARGINS
+from simid.simulation.result import Flight, Run
+
+MARGIN_LABELS = {
+    "gain_db": "Gain margin (dB)",
+    "phase_deg": "Phase margin (°)",
+    "delay_s": "Delay margin (s)",
+}
+_MOST_ALARMS = 6
+_TROUBLES = {
+    "frozen": "the sensor of {} froze",
+    "dropout": "the sensor of {} dropped out",
+    "stuck": "the surface {} stopped following its command, or its sensor froze,",
+    "slow": "the surface {} slowed",
+}
+
+
+def warnings(run: Run) -> Iterator[str]:
+    """Methods that noticed the same thing at the same time are named together."""
+    noticed: dict[Alarm, list[str]] = {}
+    for method, flight in run.flights.items():
+        for alarm in flight.alarms[:_MOST_ALARMS]:
+            noticed.setdefault(alarm, []).append(method)
+    for (time, since, signal, kind), methods in noticed.items():
+        what = (
+            f"{_TROUBLES[kind].format(signal)} at about {since:.4g} s"
+            if kind in _TROUBLES
+            else f"{signal} works again"
+        )
+        yield f"{listed(methods)} noticed at {time:.4g} s that {what}."
+    for method, flight in run.flights.items():
+        if len(flight.alarms) > _MOST_ALARMS:
+            yield (
+                f"{method} raised {counted(len(flight.alarms), 'alarm')} in all; "
+                "summary.json lists them."
+            )
+        if flight.fall_backs:
+            times = listed([f"{time:.4g} s" for time in flight.fall_backs])
+            yield (
+                f"{method} went back to its last good gains at {times}, "
+                "because the flight got worse."
+            )
+
+
+def notes(run: Run) -> Iterator[str]:
+    """How much probing on demand was used."""
+    if any(each.when == "needed" for each in run.scenario.settings.probing.values()):
+        shares = [
+            f"{percent(f.probed)} of {m}'s flight"
+            for m, f in run.flights.items()
+            if f.identification
+        ]
+        yield (
+            f"Probing on demand was on for {listed(shares) or 'no flight'}; "
+            "the baselines need none."
+        )
+
+
+def sections(run: Run, shown: Run) -> Iterator[Table | Plot]:
+    """The worst margins of every flight, and those of the `shown` against time."""
+    rows = [[method, *f.margins.worst.values()] for method, f in run.flights.items() if f.margins]
+    if rows:
+        caption = (
+            "The least change, either way, that would make the loop unstable: "
+            "with the gains in use, "
+            "the true aircraft and its hardware, and one actuator's command broken at a time. Zero "
+            "means that the loop, frozen at that moment, was unstable."
+        )
+        yield Table(
+            "Worst stability margins",
+            ["Method", *MARGIN_LABELS.values()],
+            rows,
+            caption,
+            brief=True,
+        )
+        yield Plot(
+            "Stability margins",
+            partial(_margins, shown),
+            "The least over the actuators at each time.",
+        )
+
+
+def _margins(run: Run) -> Figure:
+    figure, panels = style.panels(3, height=1.7, xlabel=TIME)
+    for axes, key in zip(panels, MARGINS, strict=True):
+        for method, flight in run.flights.items():
+            if flight.margins:
+                least = getattr(flight.margins, key).min(axis=1)
+                line = style.thin(flight.margins.time, np.where(np.isfinite(least), least, np.nan))
+                axes.plot(*line, drawstyle="steps-post", **style.method_style(method))
+        if (limit := getattr(run.scenario.settings.require, key, None)) is not None:
+            axes.axhline(limit, color=style.ALARM, linestyle="--", label="required")
+        axes.set(ylabel=MARGIN_LABELS[key], ylim=(0, 1.08 * axes.get_ylim()[1]))
+    style.legend(figure)
+    return figure
+
+
+def fields(flight: Flight) -> dict[str, Any]:
+    """The flight's part of summary.json."""
+    found: dict[str, Any] = {"margins": flight.margins.worst if flight.margins else None}
+    if flight.identification:
+        alarms = [alarm._asdict() for alarm in flight.alarms]
+        found |= {"fall_backs": flight.fall_backs, "alarms": alarms, "probed": flight.probed}
+    return found
+
+
+def series(run: Run) -> Iterator[tuple[str, dict[str, Any]]]:
+    """A CSV file of margins for each flight that has them."""
+    for method, flight in run.flights.items():
+        if margins := flight.margins:
+            columns = {"time": margins.time}
+            for key in MARGINS:
+                columns |= prefixed(key, run.scenario.model.inputs, getattr(margins, key))
+            yield f"{method}-margins", columns
