@@ -1,6 +1,6 @@
 # `make run` and `make test` need Python 3.11 or later and nothing else: they set up .venv first.
 PYTHON ?= python3
-SCENARIO ?= f4e-envelope
+SCENARIO ?= f4e-rough
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 

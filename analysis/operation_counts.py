@@ -17,59 +17,57 @@ flop_counter.install()
 
 import simid  # noqa: E402
 from simid.base.work import operations  # noqa: E402
-from simid.control.design import Designer  # noqa: E402
-from simid.estimation.online.identifier import OnlineIdentifier  # noqa: E402
-from simid.sensitivity.engine import Engine  # noqa: E402
-from simid.sensitivity.work import phases  # noqa: E402
-from simid.simulation.cycle_cost import cycle_phases  # noqa: E402
-from simid.simulation.world import World  # noqa: E402
+from simid.estimation.online.checked import Checked  # noqa: E402
+from simid.sensitivity.forced.engine import ForcedEngine  # noqa: E402
+from simid.simulation.controller import Adaptive  # noqa: E402
 from simid.studies.synthetic import random_scenario  # noqa: E402
 
 TOLERANCE = 0.25
-PARTS = ("sensitivity passes", "rest of the identifier", "redesign")
-QUICK = [(3, 1, 9, "poles", "predictor"), (4, 2, 12, "lqr", "output-error")]
-MORE = [
-    (2, 1, 4, "partial", "output-error"),
-    (5, 2, 10, "poles", "output-error"),
-    (8, 3, 30, "lqr", "output-error"),
-]
-BUILT_IN = ("f4e-envelope", "f16-unstable", "b747-lateral", "b747-full")
+PARTS = ("sensitivity passes", "rest of the estimator", "monitors, redesign and guard")
+QUICK = [(3, 1, 9, "poles", None), (4, 2, 12, "lqr", 1.0)]
+MORE = [(2, 1, 4, "partial", None), (5, 2, 10, "poles", None), (8, 3, 30, "lqr", 2.0)]
+BUILT_IN = ("f4e-envelope", "missile-published", "lynx", "b747-lateral")
 
 
 def ratios(scenario: simid.Scenario, method: str) -> tuple[str, list[float]]:
     """The routes taken, and the stated over the executed operations of each part."""
     identifier = scenario.settings.identifier
-    duration = identifier.window / 2 + 1 / identifier.rate
+    duration = min(identifier.window or 3.0, 3.0) + 2 / identifier.rate
     scenario = scenario.with_values({"duration": duration, "computer.instant": True})
     flop_counter.COUNTS.clear()
     cycles = simid.simulate(scenario, methods=[method]).flights[method].work
-    passes = [work for cycle in cycles for work in cycle.estimator.passes]
-    in_passes = sum(operations(phases(work, 1)) for work in passes)
-    whole = sum(operations(cycle_phases(cycle._replace(redesign=None), 1)) for cycle in cycles)
-    designs = 1 + sum(cycle.redesign is not None for cycle in cycles)
-    stated = (
-        in_passes,
-        whole - in_passes,
-        designs * operations([[World(scenario, 0).designer.cost]]),
-    )
-    routes = ", ".join(Counter(work.route for work in passes))
-    return routes, [count / flop_counter.COUNTS[p] for count, p in zip(stated, PARTS, strict=True)]
+    passes = [
+        each
+        for cycle in cycles
+        for fit in getattr(cycle.estimator, "fits", ())
+        for each in fit.passes
+    ]
+    in_passes = sum(operations(each.phases(1)) for each in passes)
+    whole = sum(operations(cycle.estimator.phases(1)) for cycle in cycles)
+    stated = in_passes, whole - in_passes, sum(operations([[cycle.control]]) for cycle in cycles)
+    routes = ", ".join(Counter(name for each in passes for name in (each.routes[-1], *each.joins)))
+    executed = (flop_counter.COUNTS[part] for part in PARTS)
+    return routes, [a / b if b else float(not a) for a, b in zip(stated, executed, strict=True)]
 
 
 def main() -> int:
     """Print the table and return the exit status."""
-    counted = (Engine, "normal_equations"), (OnlineIdentifier, "update"), (Designer, "design")
+    counted = (ForcedEngine, "sums"), (Checked, "cycle"), (Adaptive, "cycle")
     for (owner, name), part in zip(counted, PARTS, strict=True):
         flop_counter.region(owner, name, part)
     quick = "--quick" in sys.argv
     scenarios = [
-        random_scenario(n, r, p, law=law, window=2.0, form=form)
-        for n, r, p, law, form in QUICK + ([] if quick else MORE)
+        random_scenario(n, r, p, law=law, window=window)
+        for n, r, p, law, window in QUICK + ([] if quick else MORE)
     ]
     scenarios += [] if quick else map(simid.load_scenario, BUILT_IN)
     rows, worst = [], 0.0
     for scenario in scenarios:
-        for method in ("cm", "clde"):
+        whole_state = (
+            len(scenario.model.outputs) >= len(scenario.model.states)
+            and "missile" not in scenario.name
+        )
+        for method in ("cm", "clde", "ekf", "rls")[: 3 + whole_state]:
             routes, found = ratios(scenario, method)
             worst = max(worst, *(abs(ratio - 1) for ratio in found))
             rows.append([scenario.name, f"`{method}`", routes, *(f"{each:.2f}" for each in found)])
