@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from simid.files.scenarios import load_scenario as load_scenario
     from simid.files.toml import load_model as load_model
     from simid.model.model import Model as Model
+    from simid.report.load import load as load
     from simid.report.save import save as save
     from simid.sensitivity.api import component_matrices as component_matrices
     from simid.sensitivity.api import normal_equations as normal_equations
@@ -53,6 +54,7 @@ _HOMES = {
     "load_scenario": "files.scenarios",
     "read_log": "data.logs.reader",
     "save": "report.save",
+    "load": "report.load",
 }
 __all__ = ["AccuracyWarning", "InputError", *_HOMES]
 

@@ -51,7 +51,8 @@ def _acquire(file: Path, refusal: str) -> int:
                 if os.path.samestat(os.fstat(descriptor), file.stat()):
                     undo.pop_all()
                     return descriptor
-            except FileNotFoundError:
+            except (FileNotFoundError, FileExistsError):
+                # mkdir raises the second if it finds the folder, and then finds it gone.
                 if not attempts_left:
                     raise
     raise InputError(refusal)

@@ -14,7 +14,7 @@ import typer
 
 from simid.base.errors import InputError
 from simid.base.version import VERSION
-from simid.cli import budget, calibrate, examples, fit, montecarlo, replay, run
+from simid.cli import budget, calibrate, examples, fit, montecarlo, replay, report, run
 from simid.cli.output import RequirementMissed, computing, tell
 
 app = typer.Typer(
@@ -29,6 +29,7 @@ app.command("fit")(computing(fit.fit))
 app.command("replay")(computing(replay.replay))
 app.command("montecarlo")(computing(montecarlo.montecarlo))
 app.command("budget")(computing(budget.budget))
+app.command("report")(computing(report.report))
 app.command("calibrate")(computing(calibrate.calibrate))
 
 

@@ -19,7 +19,6 @@ from simid.cli.options import (
     toml_value,
 )
 
-STORE = "trials.sqlite"
 _DISTRIBUTION = re.compile(r"(\*?)\s*(\w+)\s*\((.*)\)")
 
 Disperse = Annotated[
@@ -74,6 +73,7 @@ def montecarlo(
     folder = result_folder(path if trial is None else path / f"trial-{trial}", "", scenario)
     loaded = changed_scenario(scenario, sets)
 
+    from simid.files.folder import STORE
     from simid.studies.monte_carlo import monte_carlo, plan_study
 
     if trial is not None:

@@ -86,14 +86,14 @@ def result_folder(out: Path | None, command: str, name: str | Path) -> "ResultFo
     return output.invocation.get().held.enter_context(claim(result_path(out, command, name)))
 
 
-def deliver(result: object, folder: "ResultFolder") -> None:
+def deliver(result: object, folder: "ResultFolder", *, page_only: bool = False) -> None:
     """Write the result's files and print it, which is done even if writing fails."""
     from simid.report import terminal
-    from simid.report.save import describe, summary_text, write
+    from simid.report.save import describe, summary_text, write, write_page
 
     report, asked = describe(result), output.invocation.get()
     try:
-        path = write(report, folder)
+        path = (write_page if page_only else write)(report, folder)
     except OSError as error:
         error.add_note(f"the results could not be written to {folder.path}")
         raise

@@ -1,4 +1,4 @@
-"""Results as text: strict JSON, and CSV that a spreadsheet will not run."""
+"""Results as files: strict JSON, CSV that a spreadsheet will not run, and plain arrays."""
 
 import csv
 import io
@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-FORMAT = 1
-"""The format number of a result folder and of the files in it."""
+FORMAT = 2
+"""The format number of a result folder and of the files in it. Format 1 had no arrays.npz."""
 
 Columns = Mapping[str, Any]
 """Headings, each with an array or a list; all have the same length."""
 
 _ROWS_AT_ONCE = 5_000
+_FORMULA = ("=", "+", "-", "@")  # a spreadsheet takes a cell that starts like this for one
 
 
 def json_text(value: Any) -> str:
@@ -65,6 +66,22 @@ def _fields(values: Any) -> list[Any]:
 
 def _field(value: Any) -> Any:
     if isinstance(value, str):
-        # A spreadsheet takes a cell that starts like this for a formula.
-        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+        return f"'{value}" if value.lstrip().startswith(_FORMULA) else value
     return None if isinstance(value, float | np.floating) and math.isnan(value) else value
+
+
+def unquoted(cell: str) -> str:
+    """The text that `csv_chunks` wrote as `cell`."""
+    return cell[1:] if cell.startswith("'") and cell[1:].lstrip().startswith(_FORMULA) else cell
+
+
+def npz_bytes(tables: Mapping[str, Columns]) -> bytes:
+    """A NumPy archive with an array TABLE/COLUMN for each column."""
+    arrays: dict[str, Any] = {
+        f"{name}/{key}": np.asarray(values)
+        for name, columns in tables.items()
+        for key, values in columns.items()
+    }
+    file = io.BytesIO()
+    np.savez_compressed(file, **arrays)
+    return file.getvalue()

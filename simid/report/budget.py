@@ -6,21 +6,22 @@ from functools import partial
 from typing import Any
 
 from simid.base.words import listed
-from simid.report import budget_plots, budget_tables, requirements
-from simid.report.document import Plot, Report, Table
+from simid.report import budget_plots, budget_tables, flight_tables, requirements
+from simid.report.document import Frames, Plot, Report, Table, columns_of
 from simid.report.gantt import gantt_figure
 from simid.report.text import counted, percent, tracking_unit
 from simid.simulation.result import Flight
 from simid.simulation.scenario import Scenario
 from simid.studies.budget_bench import MOST_WORKERS
 from simid.studies.budget_result import Budget, MethodBudget
+from simid.studies.stored_scenario import has_code
 
 _ON_TIME = "meets every deadline"
 
 
 def describe(budget: Budget) -> Report:
     """The report: whether each method keeps up, what it needs to, and where its time goes."""
-    rows = _rows(budget)
+    rows, flights = _rows(budget), _flights(budget)
     return Report(
         command="budget",
         title=f"Timing budget of {budget.scenario.name}",
@@ -36,17 +37,44 @@ def describe(budget: Budget) -> Report:
             "crossover": budget.crossover,
             **rows,
             **requirements.fields(budget.checks),
+            "flights": {name: flight_tables.fields(each) for name, each in flights.items()},
+            "own_code": has_code(budget.scenario),
         },
         settings=budget.scenario.settings,
         seed=budget.seed,
         warnings=[*requirements.failures(budget.checks), *_warnings(budget)],
         notes=list(_assumptions(budget)),
-        series={
-            name: {key: [row[key] for row in table] for key in table[0]}
-            for name, table in {**rows, "cycles": list(_cycles(budget))}.items()
-            if table
+        series={name: table for name, (_, table) in frames(budget).items() if name != "methods"},
+        arrays={
+            f"{name}-{key}": columns
+            for name, flight in flights.items()
+            for key, columns in (*flight_tables.series(flight), *flight_tables.arrays(flight))
         },
     )
+
+
+def frames(budget: Budget) -> Frames:
+    """A row of figures for each method, and then the CSV files."""
+    methods = []
+    for method, each in budget.methods.items():
+        fields = _fields(each)
+        latencies = {f"latency_s.{key}": value for key, value in fields.pop("latency_s").items()}
+        methods.append({"method": method, **fields, **latencies})
+    tables = {"methods": methods, **_rows(budget), "cycles": list(_cycles(budget))}
+    labels = {"methods": 1, "tasks": 1}  # how many of the first columns label a row; mostly two
+    return {
+        name: (list(rows[0])[: labels.get(name, 2)], columns_of(rows))
+        for name, rows in tables.items()
+        if rows
+    }
+
+
+def _flights(budget: Budget) -> dict[str, Flight]:
+    """The flights that have histories, by the names under which they are saved."""
+    flights = dict(budget.baselines)
+    for method, each in budget.methods.items():
+        flights |= {method: each.flight, f"{method}.instant": each.instant}
+    return {name: flight for name, flight in flights.items() if len(flight.time)}
 
 
 def _conclusion(budget: Budget) -> Iterator[str]:
@@ -166,11 +194,12 @@ def _sections(budget: Budget) -> Iterator[Table | Plot]:
     slowest = {
         method: [max(each.schedules, key=lambda schedule: schedule.latency)]
         for method, each in budget.methods.items()
-        if each.schedules
+        if each.schedules and each.schedules[0].timeline
     }
     if slowest:
         caption = "The periodic tasks are drawn over the stages that they pre-empt."
         yield Plot("The slowest cycle", partial(gantt_figure, slowest), caption)
+    if any(each.schedules for each in budget.methods.values()):
         yield Plot("Latency along the flight", partial(budget_plots.latencies, budget))
     yield from budget_tables.stages(budget)
     yield Plot(

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from simid.base.version import VERSION
 from simid.files.formats import Columns
 
 if TYPE_CHECKING:
@@ -41,7 +42,8 @@ class Report:
     both. `summary` holds the fields of summary.json beside the format, version, `seed` and
     `settings`. `series` maps the name of a CSV file, without its suffix, to its columns, and
     `files` maps the name of any other file to its text. `met` says whether the result meets its
-    requirements, and is None if it has none.
+    requirements, and is None if it has none. `arrays` holds the tables that only `load` needs, and
+    `version` is that of the simid that computed the result.
     """
 
     command: str
@@ -56,3 +58,15 @@ class Report:
     series: Mapping[str, Columns] = field(default_factory=dict)
     files: Mapping[str, str] = field(default_factory=dict)
     met: bool | None = None
+    arrays: Mapping[str, Columns] = field(default_factory=dict)
+    version: str = VERSION
+
+
+Frames = dict[str, tuple[list[str], Columns]]
+"""What `to_pandas` offers, the default first: each table's index, and its columns."""
+
+
+def columns_of(rows: Sequence[Mapping[str, Any]]) -> Columns:
+    """Rows as columns, with None where a row lacks one."""
+    keys = dict.fromkeys(key for row in rows for key in row)
+    return {key: [row.get(key) for row in rows] for key in keys}

@@ -10,7 +10,7 @@ from simid.estimation.batch.fit_result import Fit, Prediction, explained
 from simid.files.fitted_model import fitted_model_text
 from simid.files.formats import Columns
 from simid.report import fit_plots
-from simid.report.document import Report, Table
+from simid.report.document import Frames, Report, Table, columns_of
 from simid.report.text import cell, counted, with_unit
 
 MODEL_FILE = "fitted.model.toml"
@@ -37,7 +37,36 @@ def describe(fit: Fit) -> Report:
         },
         series=series,
         files={MODEL_FILE: fitted_model_text(fit)} if fit.identified else {},
+        arrays={
+            "fit-manoeuvres": _arrays(fit.predictions),
+            "held_out-manoeuvres": _arrays(fit.held_out),
+        },
     )
+
+
+def frames(fit: Fit) -> Frames:
+    """The parameters, the manoeuvres, the modes and the two matrices."""
+    rows = [{"parameter": name, **each._asdict()} for name, each in fit.parameters.items()]
+    found: Frames = {"parameters": (["parameter"], columns_of(rows))}
+    for name, predictions in (("fit", fit.predictions), ("held_out", fit.held_out)):
+        if predictions:
+            found[name] = ["manoeuvre", "time"], _series(fit, predictions)
+    if fit.identified:
+        found["modes"] = [], columns_of([mode._asdict() for mode in fit.modes])
+    for name in ("covariance", "correlation"):
+        columns = dict(zip(fit.parameters, getattr(fit, name).T, strict=True))
+        found[name] = [""], {"": list(fit.parameters), **columns}
+    return found
+
+
+def _arrays(predictions: tuple[Prediction, ...]) -> Columns:
+    """Each manoeuvre's marks, and its initial state with any states that the fit added."""
+    return {
+        f"{key}.{k}": values
+        for k, each in enumerate(predictions, start=1)
+        for key, values in (("x0", each.x0), ("marks", each.manoeuvre.marks))
+        if values is not None
+    }
 
 
 def _conclusion(fit: Fit) -> Iterator[str]:

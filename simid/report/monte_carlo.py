@@ -4,44 +4,69 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from simid.base.version import VERSION
 from simid.base.words import listed
 from simid.report import monte_carlo_plots as plots
 from simid.report import monte_carlo_safety as safety
-from simid.report.document import Plot, Report, Table
+from simid.report.document import Frames, Plot, Report, Table, columns_of
 from simid.report.estimates import prefixed
 from simid.report.text import cell, counted, percent, tally, times, tracking_label
 from simid.simulation.methods import BASELINES
 from simid.studies.monte_carlo import MonteCarlo
+from simid.studies.stored_scenario import has_code
 from simid.studies.trial_statistics import CONFIDENCE, Statistics, proportion
 
 _BANDS = "The line is the median, the dark band holds 90% of the trials and the light band all."
-_ENVELOPE_COLUMNS = ("min", "p05", "median", "p95", "max")
+ENVELOPE_COLUMNS = ("min", "p05", "median", "p95", "max")
 _WORST = 5
 
 
 def describe(study: MonteCarlo) -> Report:
     """The report: how often each method fails, how well it tracks, and if its bounds hold."""
     plan, statistics = study.plan, study.statistics
-    envelopes = {"time": study.time}
-    for channel, envelope in study.envelopes.items():
-        envelopes |= prefixed(channel, _ENVELOPE_COLUMNS, envelope)
+    tables = frames(study)
     resumed = f"{study.resumed:,} of the trials were taken from the store of an earlier run."
+    earlier = f"The trials were flown by simid {study.version}."
     return Report(
         command="montecarlo",
         title=f"Monte Carlo study of {plan.scenario.name}",
         conclusion=[*_conclusion(study), *safety.verdict(study)],
         sections=list(_sections(study)),
-        summary={"runs": study.runs, "diverged": study.diverged, "statistics": statistics},
+        summary={
+            "runs": study.runs,
+            "diverged": study.diverged,
+            "statistics": statistics,
+            "own_code": has_code(plan.scenario),
+        },
         settings={"study": plan.settings, **plan.scenario.settings.model_dump()},
         seed=plan.settings.seed,
         met=study.met,
         warnings=[*safety.warnings(study), *_warnings(study)],
-        notes=[*safety.notes(study), *[resumed] * bool(study.resumed)],
-        series={
-            "trials": {key: study.trials[key].to_numpy() for key in study.trials},
-            "envelopes": envelopes,
-        },
+        notes=[
+            *safety.notes(study),
+            *[resumed] * bool(study.resumed),
+            *[earlier] * (study.version != VERSION),
+        ],
+        series={name: tables[name][1] for name in ("trials", "envelopes")},
+        version=study.version,
     )
+
+
+def frames(study: MonteCarlo) -> Frames:
+    """The trials, the envelopes, and the spread of each method's tracking error."""
+    envelopes = {"time": study.time}
+    for channel, envelope in study.envelopes.items():
+        envelopes |= prefixed(channel, ENVELOPE_COLUMNS, envelope)
+    rows = [
+        {"method": method, "diverged": found["divergence"]["count"]}
+        | {f"tracking_rms.{key}": value for key, value in found["tracking_rms"].items()}
+        for method, found in study.statistics["methods"].items()
+    ]
+    return {
+        "trials": (["trial"], {key: study.trials[key].to_numpy() for key in study.trials}),
+        "envelopes": (["time"], envelopes),
+        "methods": (["method"], columns_of(rows)),
+    }
 
 
 def _conclusion(study: MonteCarlo) -> Iterator[str]:
@@ -76,6 +101,11 @@ def _interval(divergence: Statistics) -> str | None:
 
 
 def _warnings(study: MonteCarlo) -> Iterator[str]:
+    if study.runs < study.plan.count:
+        yield (
+            f"The study is unfinished: {study.runs:,} of {counted(study.plan.count, 'trial')} "
+            "were flown. Those that end early, by diverging, may be over-represented."
+        )
     invalid = study.trials[study.trials["outcome"] == "invalid"]
     if len(invalid):
         first = invalid.iloc[0]

@@ -50,7 +50,7 @@ def page(report: Report) -> str:
         f"<title>{_text(report.title)}</title>",
         f"<style>{_CSS}</style>",
         f"<h1>{_text(report.title)}</h1>",
-        _caption(f"simid {report.command}, version {VERSION}{seed}"),
+        _caption(f"simid {report.command}, version {report.version}{seed}"),
         _paragraphs("conclusion", report.conclusion),
         _paragraphs("warnings", report.warnings),
         *map(_section, report.sections),
@@ -59,6 +59,21 @@ def page(report: Report) -> str:
         "</html>\n",
     ]
     return "\n".join(parts)
+
+
+def fragment(report: Report) -> str:
+    """The part that is also printed, for a notebook, whose own style it takes."""
+    tables = [each for each in report.sections if isinstance(each, Table) and each.brief]
+    remarks = [f"Warning: {each}" for each in report.warnings]
+    remarks += [f"Note: {each}" for each in report.notes]
+    parts = [
+        f"<h4>{_text(report.title)}</h4>",
+        _paragraphs("conclusion", report.conclusion),
+        *(f"<p><b>{_text(each.title)}</b></p>{_table(each)}" for each in tables if each.rows),
+        _paragraphs("notes", remarks),
+    ]
+    # The classes keep a notebook from taking a $ in a name for mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
 def _text(text: str) -> str:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from simid.base.words import listed
 from simid.estimation.online.replay import Replay
 from simid.report import estimates, style
-from simid.report.document import Plot, Report, Table
+from simid.report.document import Frames, Plot, Report, Table
 from simid.report.fit_marks import mark_screened
 from simid.report.text import cell, counted, percent, tally, with_unit
 
@@ -28,26 +28,27 @@ def describe(replay: Replay) -> Report:
     )
     columns = ["Parameter", "Start", "Estimate", "Standard error"]
     timing = f"Wall-clock time on this computer. Sensitivity passes: {tally(history.routes)}."
+    logged = "As logged, with any samples that were screened out."
+    manoeuvres = [
+        {"name": each.name, "start_s": each.start, "dt_s": each.dt, "samples": len(each.y)}
+        for each in replay.manoeuvres
+    ]
     return Report(
         command="replay",
-        title=f"Replay of {listed([each.name for each in replay.manoeuvres], 2)}",
+        title=f"Replay of {listed([each.name for each in replay.manoeuvres] or ['a log'], 2)}",
         conclusion=list(_conclusion(replay)),
         sections=[
             Table("Final estimates", columns, list(final), brief=True),
             estimates.estimates_plot({method: history}),
             estimates.extras_table({method: history}),
             estimates.status_plot({method: history}),
-            Plot(
-                "Signals",
-                partial(_signals, replay),
-                "As logged, with any samples that were screened out.",
-            ),
+            *[Plot("Signals", partial(_signals, replay), logged)] * bool(replay.manoeuvres),
             estimates.eigenvalue_plot(model, {method: (history.time, history.theta)}),
             Plot("Cost of each cycle", partial(_cost, replay), timing),
         ],
         summary=estimates.history_fields(history)
         | {"cost_s": _costs(replay), "deadline_misses": replay.deadline_misses}
-        | {"faults": [fault._asdict() for fault in replay.faults]},
+        | {"faults": [fault._asdict() for fault in replay.faults], "manoeuvres": manoeuvres},
         settings={
             "method": method,
             "identifier": {**replay.settings, "rate": 1 / replay.period},
@@ -55,11 +56,19 @@ def describe(replay: Replay) -> Report:
         },
         warnings=[*replay.warnings, *warnings],
         notes=[*notes, *replay.notes],
-        series={
-            "estimates": estimates.history_columns(history)
-            | {"cost_s": np.append(np.nan, replay.cost)}
+        series={"estimates": frames(replay)["estimates"][1]},
+        arrays={
+            f"manoeuvre-{k}": {"u": each.u, "y": each.y}
+            | ({} if each.marks is None else {"marks": each.marks})
+            for k, each in enumerate(replay.manoeuvres, start=1)
         },
     )
+
+
+def frames(replay: Replay) -> Frames:
+    """The estimates against time."""
+    columns = estimates.history_columns(replay.history) | {"cost_s": np.append(np.nan, replay.cost)}
+    return {"estimates": (["time"], columns)}
 
 
 def _costs(replay: Replay) -> dict[str, float]:

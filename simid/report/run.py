@@ -9,11 +9,9 @@ import numpy as np
 
 from simid.base.arrays import Floats
 from simid.base.words import listed
-from simid.computer.graph import SECOND
 from simid.estimation.online.history import History
-from simid.report import estimates, flight_plots, requirements, safety
-from simid.report.document import Plot, Report, Table
-from simid.report.estimates import prefixed
+from simid.report import estimates, flight_plots, flight_tables, requirements, safety
+from simid.report.document import Frames, Plot, Report, Table, columns_of
 from simid.report.text import (
     counted,
     percent,
@@ -25,6 +23,7 @@ from simid.report.text import (
 )
 from simid.simulation.methods import BASELINES
 from simid.simulation.result import Flight, Run
+from simid.studies.stored_scenario import has_code
 
 _UNSEEN = 0.02  # of a panel's height: about the width of a line
 
@@ -46,7 +45,8 @@ def describe(run: Run) -> Report:
         conclusion=[*_conclusion(run), *requirements.verdict(run.checks)],
         sections=list(_sections(run, histories)),
         summary={
-            "runs": {method: _fields(run, flight) for method, flight in run.flights.items()},
+            "runs": {method: flight_tables.fields(each) for method, each in run.flights.items()},
+            "own_code": has_code(run.scenario),
             **requirements.fields(run.checks),
         },
         met=run.met,
@@ -54,8 +54,42 @@ def describe(run: Run) -> Report:
         seed=run.seed,
         warnings=warnings,
         notes=notes,
-        series=dict([*_series(run), *safety.series(run)]),
+        series={
+            f"{method}-{name}": columns
+            for method, flight in run.flights.items()
+            for name, columns in flight_tables.series(flight)
+        },
+        arrays={"run": {"time": run.time, "truth": run.truth}}
+        | {
+            f"{method}-{name}": columns
+            for method, flight in run.flights.items()
+            for name, columns in flight_tables.arrays(flight)
+        },
     )
+
+
+def frames(run: Run) -> Frames:
+    """The flights' tables one below another, and a row of figures for each flight."""
+    parts: dict[str, dict[str, Any]] = {}
+    for method, flight in run.flights.items():
+        for name, table in (
+            *flight_tables.series(flight),
+            ("measured", flight_tables.measured(flight)),
+        ):
+            parts.setdefault(name, {})[method] = table
+    found: Frames = {}
+    for name, tables in parts.items():
+        keys = list(next(iter(tables.values())))
+        methods = np.repeat(list(tables), [len(each[keys[0]]) for each in tables.values()])
+        columns = {key: np.concatenate([each[key] for each in tables.values()]) for key in keys}
+        found[name] = ["method", keys[0]], {"method": methods, **columns}
+    keys = ["method", "tracking_rms", "diverged", "saturated", "redesigns", "deadline_misses"]
+    rows = [
+        {key: getattr(flight, key) for key in keys}
+        | (flight.margins.worst if flight.margins else {})
+        for flight in run.flights.values()
+    ]
+    return found | {"methods": (["method"], columns_of(rows))}
 
 
 def _distinct(histories: dict[str, History]) -> Iterator[tuple[History, str]]:
@@ -219,7 +253,7 @@ def _identifier_table(run: Run, histories: dict[str, History]) -> Table:
     for method, history in histories.items():
         flight = run.flights[method]
         counts = len(flight.schedules), history.statuses.get("updated", 0), flight.deadline_misses
-        latency = [1e3 * each for each in _latency(flight).values()]
+        latency = [1e3 * each for each in flight_tables.latency(flight).values()]
         rows.append([method, *counts, flight.skipped_cycles, *latency, tally(history.routes)])
     columns = ["Method", "Cycles", "Updated", "Missed", "Skipped", "Median (ms)", "Worst (ms)"]
     caption = (
@@ -265,49 +299,3 @@ def _final_truth(run: Run, flight: Flight) -> Floats:
 
 def _relative_errors(history: History, truth: Floats) -> Floats:
     return (history.theta[-1] - truth) / np.where(truth == 0, np.nan, np.abs(truth))
-
-
-def _latency(flight: Flight) -> dict[str, float]:
-    seconds = [each.latency / SECOND for each in flight.schedules] or [np.nan]
-    return {"median": float(np.median(seconds)), "max": max(seconds)}
-
-
-def _fields(run: Run, flight: Flight) -> dict[str, Any]:
-    keys = ["tracking_rms", "diverged", "diverged_at", "saturated", "redesigns"]
-    fields = {key: getattr(flight, key) for key in [*keys, "refused_redesigns"]}
-    fields |= safety.fields(flight) | {
-        "tasks": {name: task._asdict() for name, task in flight.tasks.items()}
-    }
-    if history := flight.identification:
-        fields |= estimates.history_fields(history) | {
-            "truth": dict(zip(history.parameter_names, _final_truth(run, flight), strict=True)),
-            "cycles": len(flight.schedules),  # with one that was still running at the end
-            "deadline_misses": flight.deadline_misses,
-            "skipped_cycles": flight.skipped_cycles,
-            "latency_s": _latency(flight),
-        }
-    return fields
-
-
-def _series(run: Run) -> Iterator[tuple[str, dict[str, Any]]]:
-    model = run.scenario.model
-    for method, flight in run.flights.items():
-        yield (
-            f"{method}-flight",
-            {"time": flight.time}
-            | prefixed("output", model.outputs, flight.outputs)
-            | prefixed("reference", flight.tracked, flight.reference)
-            | prefixed("surface", model.inputs, flight.surfaces),
-        )
-        if history := flight.identification:
-            truth = prefixed("truth", history.parameter_names, run.truth_at(history.time))
-            yield f"{method}-estimates", estimates.history_columns(history) | truth
-            times = {
-                key: [getattr(each, key) / SECOND for each in flight.schedules]
-                for key in ("start", "finish", "deadline")
-            }
-            flags = {
-                key: [getattr(each, key) for each in flight.schedules]
-                for key in ("missed", "aborted")
-            }
-            yield f"{method}-cycles", times | flags

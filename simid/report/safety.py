@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,10 +10,10 @@ from simid.base.words import listed
 from simid.control.health import Alarm
 from simid.report import style
 from simid.report.document import Plot, Table
-from simid.report.estimates import TIME, prefixed
+from simid.report.estimates import TIME
 from simid.report.text import counted, percent
 from simid.simulation.requirements import MARGINS
-from simid.simulation.result import Flight, Run
+from simid.simulation.result import Run
 
 MARGIN_LABELS = {
     "gain_db": "Gain margin (dB)",
@@ -108,22 +107,3 @@ def _margins(run: Run) -> Figure:
         axes.set(ylabel=MARGIN_LABELS[key], ylim=(0, 1.08 * axes.get_ylim()[1]))
     style.legend(figure)
     return figure
-
-
-def fields(flight: Flight) -> dict[str, Any]:
-    """The flight's part of summary.json."""
-    found: dict[str, Any] = {"margins": flight.margins.worst if flight.margins else None}
-    if flight.identification:
-        alarms = [alarm._asdict() for alarm in flight.alarms]
-        found |= {"fall_backs": flight.fall_backs, "alarms": alarms, "probed": flight.probed}
-    return found
-
-
-def series(run: Run) -> Iterator[tuple[str, dict[str, Any]]]:
-    """A CSV file of margins for each flight that has them."""
-    for method, flight in run.flights.items():
-        if margins := flight.margins:
-            columns = {"time": margins.time}
-            for key in MARGINS:
-                columns |= prefixed(key, run.scenario.model.inputs, getattr(margins, key))
-            yield f"{method}-margins", columns

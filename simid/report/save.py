@@ -2,13 +2,16 @@
 
 import importlib
 import os
+import re
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
+from types import ModuleType
 
 from simid.base.errors import InputError
 from simid.base.version import VERSION
-from simid.files.folder import PAGE, SUMMARY, ResultFolder, claim
-from simid.files.formats import FORMAT, csv_chunks, json_text
+from simid.files.folder import ARRAYS, PAGE, SUMMARY, ResultFolder, claim
+from simid.files.formats import FORMAT, csv_chunks, json_text, npz_bytes
 from simid.report.document import Report
 from simid.report.page import page
 
@@ -29,7 +32,7 @@ def save(result: object, folder: str | os.PathLike[str]) -> Path:
     Parameters
     ----------
     result
-        What `simulate`, `fit`, `monte_carlo` or `timing_budget` returned.
+        What `simulate`, `fit`, `replay`, `monte_carlo`, `timing_budget` or `load` returned.
     folder : str or path
         It is made if need be. Earlier results in it are replaced, and no other file is.
 
@@ -59,30 +62,54 @@ def save(result: object, folder: str | os.PathLike[str]) -> Path:
 
 
 def describe(result: object) -> Report:
-    """The report on `result`."""
+    """The report on `result`. That of one that was loaded says what it said before."""
+    report: Report = reporter(result).describe(result)
+    if origin := getattr(result, "_origin", None):
+        return replace(report, **origin._replace(title=origin.title or report.title)._asdict())
+    return report
+
+
+def reporter(result: object) -> ModuleType:
+    """The module that has `describe` and `frames` for this kind of result."""
     kind = type(result)
     if kind.__name__ not in _DESCRIBED_IN or not kind.__module__.startswith("simid."):
         raise InputError(
             f"a {kind.__name__} cannot be saved; "
-            "give the result of simulate, fit, monte_carlo or timing_budget"
+            "give the result of simulate, fit, replay, monte_carlo or timing_budget"
         )
-    return importlib.import_module(f"simid.report.{_DESCRIBED_IN[kind.__name__]}").describe(result)
+    return importlib.import_module(f"simid.report.{_DESCRIBED_IN[kind.__name__]}")
 
 
 def summary_text(report: Report) -> str:
     """The text of summary.json."""
-    header = {"format": FORMAT, "version": VERSION, "command": report.command, "seed": report.seed}
+    header = {key: getattr(report, key) for key in ("version", "command", "seed", "title")}
     remarks = {key: getattr(report, key) for key in ("conclusion", "warnings", "notes", "met")}
-    return json_text({**header, **remarks, **report.summary, "settings": report.settings})
+    return json_text(
+        {"format": FORMAT, **header, **remarks, **report.summary, "settings": report.settings}
+    )
 
 
 def write(report: Report, folder: ResultFolder) -> Path:
     """Write the report's files, all or none, and return the path of the page."""
-    files: dict[str, Iterable[str]] = {
+    files: dict[str, Iterable[str] | bytes] = {
         **{f"{name}.csv": csv_chunks(columns) for name, columns in report.series.items()},
         **{name: [text] for name, text in report.files.items()},
+        ARRAYS: npz_bytes(report.arrays),
         PAGE: [page(report)],
         SUMMARY: [summary_text(report)],
     }
     folder.write(report.command, files)
+    return folder.path / PAGE
+
+
+def write_page(report: Report, folder: ResultFolder) -> Path:
+    """Write the page alone. An earlier version's page may show more than was saved beside it, so
+    it is kept under that version's name."""
+    files: dict[str, Iterable[str] | bytes] = {PAGE: [page(report)]}
+    if (folder.path / PAGE).is_file():
+        earlier = (folder.path / PAGE).read_bytes()
+        found = re.search(rb'name="generator" content="simid ([\w.]+)"', earlier[:2_000])
+        if found and (version := found[1].decode()) != VERSION:
+            files[f"report-{version}.html"] = earlier
+    folder.write(report.command, files, whole=False)
     return folder.path / PAGE

@@ -4,6 +4,7 @@ import io
 import math
 import warnings
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any
 
 import matplotlib.style
@@ -53,6 +54,7 @@ _STYLE: dict[str, Any] = {
     "grid.color": "#e6e8eb",
     "legend.frameon": False,
 }
+_new_figure: ContextVar[Callable[..., Figure]] = ContextVar("new_figure", default=Figure)
 
 
 def method_colour(method: str) -> str:
@@ -84,7 +86,7 @@ def panels(
     gap = 0.22 if xlabel else bottom + 0.25
     tall, wide = height - gap, (WIDTH - right) / columns
     total = top + rows * height - gap + bottom
-    figure = Figure(figsize=(WIDTH, total))
+    figure = _new_figure.get()(figsize=(WIDTH, total))
     made: list[Axes] = []
     for index in range(count):
         row, column = divmod(index, columns)
@@ -158,6 +160,20 @@ def svg(draw: Callable[[], Figure]) -> bytes:
         image = io.BytesIO()
         figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None, "Type": None})
     return image.getvalue()
+
+
+def on_screen(draw: Callable[[], Figure]) -> Figure:
+    """The figure that `draw` makes, known to pyplot, so that a notebook or `show` displays it."""
+    from matplotlib import pyplot
+
+    token = _new_figure.set(pyplot.figure)
+    try:
+        with matplotlib.style.context(_STYLE):
+            figure = draw()
+            _plain_text(figure)
+    finally:
+        _new_figure.reset(token)
+    return figure
 
 
 def _plain_text(figure: Figure) -> None:

@@ -1,13 +1,14 @@
 """What a simulation returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simid.base.arrays import Floats
+from simid.base.views import Viewable
 from simid.computer.machine import Schedule
 from simid.computer.timeline import TaskRecord
 from simid.control.health import Alarm
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Flight:
+class Flight(Viewable):
     """One controller's flight. Histories end where it diverged, if it did.
 
     `outputs` (N, q) are true values, `surfaces` (N, r) actuator positions and `reference` (N, m)
@@ -54,6 +55,8 @@ class Flight:
     alarms: tuple[Alarm, ...] = ()
     probed: float = 1.0
     find_margins: Callable[[], Margins | None] | None = None
+    scenario: "Scenario | None" = None
+    truth: Floats | None = None
 
     @cached_property
     def margins(self) -> Margins | None:
@@ -87,7 +90,7 @@ class Flight:
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Run(Viewable):
     """A scenario flown by each method through the same noise.
 
     `truth` (N, p) holds the true parameters at `time`, and NaN where the plant does not tell them.
@@ -99,6 +102,16 @@ class Run:
     truth: Floats
     flights: dict[str, Flight]
     notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        # A flight needs the names and the truth to show itself.
+        flights = {
+            method: each
+            if each.scenario
+            else replace(each, scenario=self.scenario, truth=self.truth[: len(each.time)])
+            for method, each in self.flights.items()
+        }
+        object.__setattr__(self, "flights", flights)
 
     @cached_property
     def checks(self) -> list[Check]:

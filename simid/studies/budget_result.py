@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simid.base.arrays import Floats
+from simid.base.views import Viewable
 from simid.computer.graph import SECOND
 from simid.computer.machine import Schedule
 from simid.computer.profiles import Profile
@@ -129,7 +130,7 @@ class MethodBudget:
 
 
 @dataclass(frozen=True, eq=False)
-class Budget:
+class Budget(Viewable):
     """The timing budget of each estimator. `baselines` are the flights of fixed and ideal."""
 
     scenario: Scenario

@@ -9,6 +9,7 @@ import contextlib
 import itertools
 import math
 import os
+import warnings
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -21,12 +22,14 @@ from simid.base.arrays import Floats, Ints, whole_number
 from simid.base.errors import InputError
 from simid.base.progress import Progress, reporting, track
 from simid.base.version import VERSION
+from simid.base.views import Viewable
 from simid.simulation.result import Run
 from simid.simulation.scenario import Scenario
 from simid.studies.cluster import on_cluster
 from simid.studies.cores import cores
 from simid.studies.processes import on_processes
-from simid.studies.store import CHANGED, Store, open_store
+from simid.studies.store import ABOUT, CHANGED, CODE, ORDER, WRITER, Store, open_store
+from simid.studies.stored_scenario import has_code
 from simid.studies.trial import Trial
 from simid.studies.trial_plan import Plan, StudySettings
 from simid.studies.trial_statistics import Statistics, percentiles, summarise
@@ -37,7 +40,7 @@ _Trials = Generator[Trial, None, None]
 
 
 @dataclass(frozen=True, eq=False)
-class MonteCarlo:
+class MonteCarlo(Viewable):
     """A finished study.
 
     `trials` has a row for each trial. `envelopes` maps the name of a curve, such as
@@ -51,6 +54,7 @@ class MonteCarlo:
     time: Floats
     envelopes: dict[str, Floats]
     resumed: int
+    version: str = VERSION
 
     @property
     def runs(self) -> int:
@@ -74,6 +78,11 @@ class MonteCarlo:
 
     def fly(self, trial: int) -> Run:
         """Fly one trial again by itself, and keep its whole histories."""
+        if self.version != VERSION:
+            warnings.warn(
+                f"simid {self.version} flew this study, so the flight will differ from its row",
+                stacklevel=2,
+            )
         return self.plan.fly(trial)
 
     def __repr__(self) -> str:
@@ -148,7 +157,7 @@ def monte_carlo(
         missing[np.fromiter(stored.numbers(), int)] = False
         resumed = plan.count - int(missing.sum())
         _fill(stored, _flown(plan, np.flatnonzero(missing), jobs, scheduler), resumed)
-        return _collect(plan, stored, resumed)
+        return collect(plan, stored, resumed)
 
 
 def plan_study(
@@ -197,24 +206,22 @@ def _checked_jobs(jobs: int | None, scheduler: str | None) -> int:
 
 
 def _identity(plan: Plan) -> dict[str, Any]:
-    """All that a stored trial depends on, apart from a script's own code."""
+    """All that a stored trial depends on, apart from a script's own code; and what it is about."""
+    about = {"name": plan.scenario.name, "description": plan.scenario.settings.description}
     return {
-        "simid's version": VERSION,
+        WRITER: VERSION,
         **plan.settings.model_dump(mode="json", exclude={"runs"}),
-        "the order of the sweep": list(plan.settings.sweep),
+        ORDER: list(plan.settings.sweep),
         **plan.scenario.settings.model_dump(mode="json", exclude={"description"}),
-        "a script's own code": _has_code(plan.scenario),
+        CODE: has_code(plan.scenario),
+        ABOUT: about | {"runs": plan.settings.runs},
     }
-
-
-def _has_code(scenario: Scenario) -> bool:
-    return scenario.plant is not None or scenario.law is not None or bool(scenario.estimators)
 
 
 def _check_code(plan: Plan, stored: Store) -> None:
     """A script's own code cannot be compared as settings, so a stored trial is flown again."""
     flown = (row for row in stored.rows() if row["outcome"] != "invalid")
-    if _has_code(plan.scenario) and (old := next(flown, None)):
+    if has_code(plan.scenario) and (old := next(flown, None)):
         new = plan.trial(old["trial"]).row
         for key in (key for key in old if key.endswith((".tracking_rms", ".diverged_at"))):
             if not np.isclose(old[key], new.get(key, math.inf), 1e-9, 0.0, equal_nan=True):
@@ -238,20 +245,30 @@ def _fill(stored: Store, trials: _Trials, resumed: int) -> None:
             advance()
 
 
-def _collect(plan: Plan, stored: Store, resumed: int) -> MonteCarlo:
+def collect(plan: Plan, stored: Store, resumed: int) -> MonteCarlo:
+    """The study that the stored trials make."""
     rows = stored.rows()
     batches = iter(lambda: list(itertools.islice(rows, 200)), [])
     trials = pd.concat(map(pd.DataFrame, batches), ignore_index=True)
     if (trials["outcome"] == "invalid").all():
         raise InputError(f"no trial is valid: {trials['why'][0]}")
+    return study_of(plan, trials, _envelopes(plan, stored), resumed)
+
+
+def study_of(
+    plan: Plan, trials: pd.DataFrame, envelopes: dict[str, Floats], resumed: int
+) -> MonteCarlo:
+    """The study with the statistics of `trials`, among which an unfinished one has gaps."""
+    if len(trials) < plan.count:
+        trials = trials.set_axis(trials["trial"].to_numpy())
     methods = [m for m in plan.scenario.settings.methods if f"{m}.tracking_rms" in trials]
     names = plan.scenario.model.parameter_names
     statistics = summarise(trials, methods, names)
     statistics["points"] = [
-        {"values": plan.point(point), **summarise(trials[point :: plan.points], methods, names)}
+        {"values": plan.point(point), **summarise(trials[trials["point"] == point], methods, names)}
         for point in range(plan.points if plan.settings.sweep else 0)
     ]
-    return MonteCarlo(plan, trials, statistics, plan.time, _envelopes(plan, stored), resumed)
+    return MonteCarlo(plan, trials, statistics, plan.time, envelopes, resumed)
 
 
 def _envelopes(plan: Plan, stored: Store) -> dict[str, Floats]:

@@ -7,19 +7,23 @@ leaves the others whole, and reading them back in order needs little memory.
 import contextlib
 import json
 import os
+import shutil
 import sqlite3
+import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from simid.base import limits
 from simid.base.arrays import Floats
 from simid.base.errors import InputError
 from simid.base.lock import exclusively
 from simid.studies.trial import Row, Trial
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 had nothing under ABOUT."""
 _APPLICATION = int.from_bytes(b"smid")
 _CREATE = f"""
     BEGIN;
@@ -30,7 +34,13 @@ _CREATE = f"""
     COMMIT;
 """
 _CURVE = np.dtype("<f4")
-CHANGED = "use another folder, or discard the stored trials with --restart"
+CHANGED = (
+    "its trials are kept, and simid report or simid.load reads them; "
+    "use another folder, or --restart to replace them"
+)
+# Keys of a store's settings. Those under ABOUT may change without making it another study.
+WRITER, ORDER, CODE = "simid's version", "the order of the sweep", "a script's own code"
+ABOUT = "about"
 
 
 class Store:
@@ -94,6 +104,36 @@ def open_store(
             raise OSError(f"cannot store trials: {error}") from None
 
 
+@contextlib.contextmanager
+def read_store(path: Path) -> Iterator[tuple[dict[str, Any], Store]]:
+    """The settings and all the trials of a store, which is left exactly as it is.
+
+    They are read from a copy, so that a running study is neither held up nor seen changing.
+    """
+    with tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as stack:
+        copy = Path(scratch, "trials")
+        try:
+            address = f"{path.resolve().as_uri()}?mode=ro"
+            with contextlib.closing(sqlite3.connect(address, timeout=60, uri=True)) as source:
+                try:
+                    source.execute("PRAGMA page_count")
+                    with contextlib.closing(sqlite3.connect(copy)) as target:
+                        source.backup(target)
+                except sqlite3.DatabaseError:
+                    # A kill within a transaction leaves a journal, which only a writer can undo.
+                    shutil.copyfile(path, copy)
+                    with contextlib.suppress(FileNotFoundError):
+                        shutil.copyfile(f"{path}-journal", f"{copy}-journal")
+            database = stack.enter_context(contextlib.closing(sqlite3.connect(copy)))
+            _identify(database, path)
+            (settings,) = database.execute("SELECT settings FROM study").fetchone() or [None]
+            if settings is None:
+                raise InputError(f"{path} holds no finished trial; run the study again")
+            yield json.loads(settings), Store(database, limits.TRIALS)
+        except (OSError, sqlite3.Error) as error:
+            raise InputError(f"{path} cannot be read ({error}); restore it from a copy") from None
+
+
 def _identify(database: sqlite3.Connection, path: object) -> None:
     """Make the tables in a new file, and refuse a file that is anything but a store."""
     try:
@@ -118,11 +158,21 @@ def _claim(database: sqlite3.Connection, path: object, settings: Any, restart: b
     flown = database.execute("SELECT 1 FROM trials WHERE length(curves) > 0").fetchone()
     if flown and not restart:
         (stored,) = database.execute("SELECT settings FROM study").fetchone()
-        if change := next(_differences("", json.loads(stored), settings), None):
+        old = json.loads(stored) | {ABOUT: settings.get(ABOUT)}
+        if old.get(WRITER) != settings.get(WRITER):
+            raise InputError(
+                f"{path} holds a study by simid {old.get(WRITER)}, whose trials cannot be mixed "
+                f"with this version's; they are kept, and simid report {Path(str(path)).parent} "
+                "or simid.load reads them. Finish it with that version, or use another folder"
+            )
+        if change := next(_differences("", old, settings), None):
             raise InputError(f"{path} holds a study with other settings ({change}); {CHANGED}")
-        return
+        if json.loads(stored) == settings:
+            return
     with database:
-        database.execute("DELETE FROM trials")
+        if restart or not flown:
+            database.execute("DELETE FROM trials")
+        database.execute(f"PRAGMA user_version = {FORMAT}")
         database.execute("DELETE FROM study")
         database.execute("INSERT INTO study VALUES (?)", (json.dumps(settings),))
 

@@ -58,3 +58,13 @@ def test_a_file_system_without_locks_is_used_with_a_warning(tmp_path, monkeypatc
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", unsupported)
     with pytest.warns(UserWarning, match="cannot be locked"), exclusively(tmp_path / "lock", ""):
         pass
+
+
+def test_a_folder_that_vanishes_while_it_is_being_made_is_made_again(tmp_path, monkeypatch):
+    def once(*_):  # as if the last holder had made it, and then removed it
+        monkeypatch.undo()
+        raise FileExistsError
+
+    monkeypatch.setattr("os.mkdir", once)
+    with exclusively(tmp_path / "new" / "lock", "busy"):
+        assert (tmp_path / "new").is_dir()

@@ -133,7 +133,7 @@ def test_a_crash_between_renames_leaves_a_folder_that_can_be_used_again(tmp_path
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [(json.dumps({"format": 2}), "has format 2"), ("[", "damaged"), ("[]", "damaged")],
+    [(json.dumps({"format": 99}), "has format 99"), ("[", "damaged"), ("[]", "damaged")],
 )
 def test_a_newer_or_damaged_manifest_is_refused(tmp_path, text, message):
     (tmp_path / ".simid-files.json").write_text(text)

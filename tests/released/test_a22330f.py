@@ -1,14 +1,20 @@
 """Files that an earlier release really wrote are still read, and never damaged."""
 
+import contextlib
 import json
 import shutil
+import sqlite3
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import simid
+from simid.cli.main import main
 from simid.files.folder import claim
 from simid.files.profiles import resolve_profile
+from tests.report import pages
 
 FILES = Path(__file__).with_name("a22330f")
 SCENARIOS = [path for path in sorted(FILES.glob("scenarios/*.toml")) if "." not in path.stem]
@@ -45,6 +51,65 @@ def test_its_results_are_known_for_simids_own(tmp_path, kind):
 def test_another_study_leaves_its_trials_alone(tmp_path):
     old = FILES / "montecarlo-killed/trials.sqlite"
     store = Path(shutil.copy(old, tmp_path))
-    with pytest.raises(simid.InputError, match="holds a study"):
+    with pytest.raises(simid.InputError, match=r"by simid 0\.1\.0.* are kept, and simid report"):
         simid.monte_carlo(simid.load_scenario(FILES / "small.toml"), 8, jobs=1, store=store)
     assert store.read_bytes() == old.read_bytes()
+
+
+def assert_within(old, new, path=""):
+    """Every figure of the old summary is in the new one."""
+    if isinstance(old, dict):
+        for key in old:
+            assert_within(old[key], new[key], f"{path}.{key}")
+    elif isinstance(old, list):
+        assert len(new) >= len(old), path
+        for pair in zip(old, new, strict=False):
+            assert_within(*pair, path)
+    else:
+        assert new == (pytest.approx(old, rel=1e-9) if isinstance(old, float) else old), path
+
+
+@pytest.mark.parametrize("kind", ["run", "fit", "replay", "montecarlo", "budget", "calibrate"])
+def test_its_results_load_whole_and_report(tmp_path, kind, monkeypatch):
+    shutil.copytree(FILES / kind, tmp_path / kind)
+    assert main(["report", str(tmp_path / kind)]) == 0
+    page = pages.Page(tmp_path / kind)
+    assert page.figures
+    assert summary(kind)["conclusion"][0] in page.text
+    assert "version 0.1.0" in page.text
+
+    monkeypatch.setattr("simid.report.page.svg", lambda draw: b"<svg/>")
+    simid.save(simid.load(FILES / kind), tmp_path / "once")
+    simid.save(simid.load(tmp_path / "once"), tmp_path / "twice")
+    assert_within(summary(kind) | {"format": 2}, pages.summary(tmp_path / "twice"))
+    for file in (FILES / kind).glob("*.csv"):
+        pd.testing.assert_frame_equal(
+            pd.read_csv(file), pd.read_csv(tmp_path / "twice" / file.name)
+        )
+
+
+def test_its_own_page_is_kept(tmp_path):
+    shutil.copytree(FILES / "calibrate", tmp_path, dirs_exist_ok=True)
+    old = '<meta name="generator" content="simid 0.1.0">'
+    with claim(tmp_path) as folder:
+        folder.write("calibrate", {"report.html": [old]}, whole=False)
+    assert main(["report", str(tmp_path)]) == 0
+    assert (tmp_path / "report-0.1.0.html").read_text() == old
+
+
+def test_its_killed_study_loads_from_the_store_alone(tmp_path):
+    shutil.copy(FILES / "montecarlo-killed/trials.sqlite", tmp_path)
+    study = simid.load(tmp_path)
+    with contextlib.closing(sqlite3.connect(tmp_path / "trials.sqlite")) as database:
+        rows = [json.loads(row) for (row,) in database.execute("SELECT row FROM trials")]
+    errors = [row.get("cm.tracking_rms", np.nan) for row in rows]
+    np.testing.assert_array_equal(study.trials["cm.tracking_rms"], errors)
+    assert study.statistics["methods"]["cm"]["tracking_rms"]["median"] == np.nanmedian(errors)
+    with pytest.warns(UserWarning, match="will differ"):
+        study.fly(int(np.nanargmax(errors)))
+
+
+def test_its_store_outranks_a_stale_summary(tmp_path):
+    shutil.copytree(FILES / "montecarlo", tmp_path, dirs_exist_ok=True)
+    shutil.copy(FILES / "montecarlo-killed/trials.sqlite", tmp_path)
+    assert not simid.load(tmp_path).plan.settings.sweep

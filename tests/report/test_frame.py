@@ -47,7 +47,7 @@ def test_control_characters_are_spelt_out(tmp_path, capsys):
 
 def test_the_summary_says_how_it_was_made(tmp_path):
     write(report_about("a"), ResultFolder(tmp_path))
-    wanted = {"format": 1, "version": simid.__version__, "seed": 7, "settings": {"a": 1}, "x": None}
+    wanted = {"format": 2, "version": simid.__version__, "seed": 7, "settings": {"a": 1}, "x": None}
     assert summary(tmp_path).items() >= wanted.items()
 
 

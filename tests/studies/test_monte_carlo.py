@@ -162,7 +162,7 @@ def test_a_foreign_or_newer_store_is_refused_and_left_alone(tmp_path):
     for path, statement in ((foreign, "CREATE TABLE trials (x)"), (newer, "PRAGMA user_version=2")):
         with closing(sqlite3.connect(path)) as database:
             database.execute(statement)
-    for path, message in ((text, "not a store"), (foreign, "not a store"), (newer, "format 2")):
+    for path, message in ((text, "not a store"), (foreign, "not a store"), (newer, "format 99")):
         before = path.read_bytes()
         with pytest.raises(InputError, match=message):
             study(1, store=path, restart=True)

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from simid.base.arrays import Floats
+from simid.base.views import Viewable
 from simid.data.recording import Manoeuvre
 from simid.data.screening import Fault, faults, marks_of
 from simid.estimation.batch.modes import Mode, modes
@@ -70,7 +71,7 @@ def explained(outputs: Sequence[str], predictions: Sequence[Prediction]) -> dict
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(Viewable):
     """The result of `simid.fit`. Read `warnings` before using the numbers.
 
     `parameters` holds the model's own, then the bandwidths of any gusts, then estimated delays as

@@ -13,6 +13,7 @@ import numpy as np
 from simid.base.arrays import Floats, positive_number
 from simid.base.errors import InputError, require_known
 from simid.base.progress import track
+from simid.base.views import Viewable
 from simid.data import screening
 from simid.data.gather import Recordings, gather
 from simid.data.recording import Log, Manoeuvre
@@ -29,7 +30,7 @@ _REHEARSED_CYCLES = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Replay:
+class Replay(Viewable):
     """What an estimator would have found in flight.
 
     `history` is in the log's own time. `cost` holds the seconds that each cycle took here, and

@@ -1,0 +1,148 @@
+"""A flight and its scenario, from the fields and tables of `flight_tables`."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from simid.base.arrays import Floats
+from simid.computer.graph import SECOND
+from simid.computer.machine import Schedule
+from simid.computer.tasks import Periodic
+from simid.computer.timeline import TaskRecord, timeline
+from simid.control.health import Alarm
+from simid.estimation.online.history import History
+from simid.estimation.online.interface import SerialCost
+from simid.files.saved import Saved, Table, block, number, numbers
+from simid.flight.scheduled import true_parameters
+from simid.simulation.cycle_cost import CycleWork
+from simid.simulation.margins import Margins
+from simid.simulation.requirements import MARGINS
+from simid.simulation.result import Flight
+from simid.simulation.scenario import Scenario
+from simid.studies.stored_scenario import stored_scenario
+
+
+def scenario_of(saved: Saved) -> Scenario:
+    """The scenario of a run, a study or a budget."""
+    summary = saved.summary
+    tables = {key: value for key, value in summary["settings"].items() if key != "study"}
+    return stored_scenario(tables, saved.name, bool(summary.get("own_code")))
+
+
+def flight(
+    saved: Saved, scenario: Scenario, name: str, method: str, fields: dict[str, Any]
+) -> Flight:
+    """The flight whose tables are called `name`-flight and so on."""
+    model, pilot, table = scenario.model, scenario.settings.pilot, saved.table(f"{name}-flight")
+    time, reference = table["time"].astype(float), block(table, "reference", list(pilot))
+    error = block(table, "output", list(pilot)) - reference
+    error *= [command.weight for command in pilot.values()]
+    samples, adaptive = saved.arrays(f"{name}-samples"), "estimate" in fields
+    estimates = saved.table(f"{name}-estimates") if adaptive else {}
+    margins = None
+    if fields.get("margins"):
+        columns = saved.table(f"{name}-margins")
+        margins = Margins(columns["time"], *(block(columns, key, model.inputs) for key in MARGINS))
+    found = Flight(
+        method=method,
+        time=time,
+        outputs=block(table, "output", model.outputs),
+        surfaces=block(table, "surface", model.inputs),
+        measured=samples.get("measured", np.empty((0, len(model.outputs) + len(model.inputs)))),
+        tracked=tuple(pilot),
+        reference=reference,
+        error=error,
+        diverged_at=fields["diverged_at"],
+        saturated=fields["saturated"],
+        redesigns=fields["redesigns"],
+        refused_redesigns=dict(fields["refused_redesigns"]),
+        identification=history(model.parameter_names, estimates, fields) if adaptive else None,
+        schedules=tuple(_schedules(saved, scenario, name)) if adaptive else (),
+        work=tuple(_work(saved.arrays(f"{name}-work"))),
+        skipped_cycles=fields.get("skipped_cycles", 0),
+        tasks={key: TaskRecord(**task) for key, task in fields.get("tasks", {}).items()},
+        fall_backs=tuple(fields.get("fall_backs", ())),
+        alarms=tuple(Alarm(**alarm) for alarm in fields.get("alarms", ())),
+        probed=fields.get("probed", float(adaptive)),
+        find_margins=_Found(margins),
+        scenario=scenario,
+        truth=samples["truth"] if samples else _truth(scenario, time, estimates, fields),
+    )
+    stated = number(fields["tracking_rms"], found.tracking_rms)
+    if not np.isclose(found.tracking_rms, stated, rtol=1e-4, atol=1e-12, equal_nan=True):
+        raise ValueError(f"{name}-flight.csv does not give the tracking error in the summary")
+    return found
+
+
+class _Found:
+    """Margins that need no finding. Unlike a lambda, this can be pickled."""
+
+    def __init__(self, margins: Margins | None) -> None:
+        self._margins = margins
+
+    def __call__(self) -> Margins | None:
+        return self._margins
+
+
+def history(names: list[str], table: Table, fields: dict[str, Any]) -> History:
+    """An estimator's history, from its table and its part of summary.json."""
+    return History(
+        tuple(names),
+        table["time"].astype(float),
+        block(table, "estimate", names),
+        block(table, "stderr", names),
+        tuple(table["status"].tolist()),
+        tuple(fields["undetermined"]),
+        dict(fields["routes"]),
+        numbers(fields.get("extras", {})),
+        tuple(fields.get("doubts", ())),
+    )
+
+
+def work(fitted: bool, routes: tuple[str, ...]) -> CycleWork:
+    """A cycle's work, whose operation counts are not kept."""
+    return CycleWork(SerialCost(math.nan, math.nan, routes), fitted, ())
+
+
+def _work(table: Table) -> Iterator[CycleWork]:
+    for fitted, routes in zip(table.get("fitted", ()), table.get("routes", ()), strict=True):
+        yield work(bool(fitted), tuple(routes.split()))
+
+
+def _schedules(saved: Saved, scenario: Scenario, name: str) -> list[Schedule]:
+    table = saved.table(f"{name}-cycles")
+    times = [[round(SECOND * t) for t in table[key]] for key in ("start", "finish", "deadline")]
+    columns: list[Any] = [*times, table["missed"].tolist(), table["aborted"].tolist()]
+    if stages := saved.arrays(f"{name}-stages"):
+        kept = saved.arrays(f"{name}-periodic")
+        tasks = tuple(
+            Periodic(task, Fraction(*map(int, period)), *ticks)
+            for task, period, ticks in zip(
+                *(kept[key].tolist() for key in ("names", "periods", "ticks")), strict=True
+            )
+        )
+        edf = scenario.settings.computer.scheduler == "edf"
+        periodic = timeline(tasks, int(kept["workers"]), edf, int(kept["end"]))
+        cuts = np.cumsum(stages["counts"])[:-1]
+        names = np.split(stages["names"].astype(object)[stages["codes"]], cuts)
+        columns += [[periodic] * len(names), map(tuple, names), np.split(stages["placed"], cuts)]
+    return [Schedule(*row) for row in zip(*columns, strict=True)]
+
+
+def _truth(scenario: Scenario, time: Floats, estimates: Table, fields: dict[str, Any]) -> Floats:
+    """Format 1 kept the truth only at each cycle and at the end. The scenario's own schedule
+    fills in the rest if it agrees with those; otherwise each is held until the next."""
+    model, settings = scenario.model, scenario.settings
+    scheduled = true_parameters(model, settings.truth, time)
+    if not estimates:
+        return scheduled if settings.jsbsim is None else np.full_like(scheduled, np.nan)
+    steps = np.append(np.searchsorted(time, estimates["time"] + 1e-9) - 1, len(time) - 1)
+    final = [*numbers(fields["truth"]).values()]
+    kept = np.vstack([block(estimates, "truth", model.parameter_names), final])
+    if np.allclose(scheduled[steps], kept, rtol=1e-9, atol=1e-12):
+        scheduled[steps] = kept
+        return scheduled
+    return kept[np.searchsorted(steps, np.arange(len(time)), side="right") - 1]
