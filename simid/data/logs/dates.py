@@ -23,6 +23,10 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?!.*[aApP][mM])")
 _EPOCH = date(1970, 1, 1).toordinal()
 _FORMAT = 'give log.time a format such as "%d/%m/%Y %H:%M:%S.%f"'
 _UNREADABLE = f"is not a time that simid can read; correct it, or {_FORMAT}"
+_DATE_ALONE = (
+    "is a date with no time of day; name a column of times in log.time, "
+    "or set log.time = false and log.sample_rate"
+)
 
 
 def is_stamp(cell: str) -> bool:
@@ -55,6 +59,9 @@ class StampReader:
             firsts = list(islice((c for c in map(str.strip, cells) if not is_blank(c)), 2))
             self._first = max(firsts, key=lambda cell: ":" in cell, default="")
         if not (self._pattern or ":" in self._first):
+            if _DATE.fullmatch(self._first) and _days(self._first):
+                for i in [i for i, cell in enumerate(cells) if cell.strip() == self._first][:1]:
+                    complain(i, _DATE_ALONE, True)
             return self._numbers(cells, complain)
         times = np.full(len(cells), np.timedelta64("NaT", "ns"))
         if self._pattern or _ISO.match(self._first):

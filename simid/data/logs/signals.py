@@ -149,18 +149,20 @@ def _stamps(
     for i, values in arrays.items():
         unit = "s" if values.dtype.kind == "m" else given or _time_unit(table, i)
         if unit is None and len(arrays) > 1:
-            unit = _shared_unit(values, arrays.values(), slowest)
+            unit = _shared_unit(values, arrays.values(), slowest, table.warnings)
             if unit not in (None, "s"):
                 table.notes.append(f"the time stamps have no unit and were taken to be in {unit}")
         with naming(describe(table.columns, i)):
-            stamps[i] = to_seconds(values, unit, slowest, table.notes)
+            stamps[i] = to_seconds(values, unit, slowest, table.notes, table.warnings)
     clocks = [i for i, values in arrays.items() if values.dtype.kind == "m"]
     if len(clocks) < len(arrays) and not any(stamps[i].origin for i in arrays if i not in clocks):
         stamps |= {i: stamps[i]._replace(origin=0.0) for i in clocks}
     return stamps
 
 
-def _shared_unit(values: Floats, others: Iterable[NDArray[Any]], slowest: float) -> str | None:
+def _shared_unit(
+    values: Floats, others: Iterable[NDArray[Any]], slowest: float, warnings: list[str]
+) -> str | None:
     """Columns that cover much the same numbers are from one clock. Its unit is the first that a
     column settles, beginning with the longest."""
     span = np.nanmax(values) - np.nanmin(values)
@@ -168,7 +170,7 @@ def _shared_unit(values: Floats, others: Iterable[NDArray[Any]], slowest: float)
         ends = np.nanmin(other) - np.nanmin(values), np.nanmax(other) - np.nanmax(values)
         if max(map(abs, ends)) < span / 2:
             with suppress(InputError):
-                return likely_unit(other[~np.isnan(other)], slowest)
+                return likely_unit(other[~np.isnan(other)], slowest, warnings)
     return None
 
 

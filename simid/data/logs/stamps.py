@@ -29,7 +29,9 @@ class Stamps(NamedTuple):
     precision: float
 
 
-def to_seconds(values: NDArray[Any], unit: str | None, slowest: float, notes: list[str]) -> Stamps:
+def to_seconds(
+    values: NDArray[Any], unit: str | None, slowest: float, notes: list[str], warnings: list[str]
+) -> Stamps:
     """Stamps in seconds. Numbers with no `unit` get the only one that gives a likely rate
     for a model whose `slowest` mode has that frequency in rad/s."""
     is_clock = values.dtype.kind == "m"
@@ -40,7 +42,7 @@ def to_seconds(values: NDArray[Any], unit: str | None, slowest: float, notes: li
         first, second = known.min(), np.timedelta64(1, "s")
         return Stamps((values - first) / second, float(first / second), 1e-9)
     if unit is None or is_plain(unit):
-        unit = likely_unit(known, slowest)
+        unit = likely_unit(known, slowest, warnings)
         if unit != "s":
             notes.append(f"the time stamps have no unit and were taken to be in {unit}")
     parsed = parse_unit(unit)
@@ -57,13 +59,13 @@ def to_seconds(values: NDArray[Any], unit: str | None, slowest: float, notes: li
     return Stamps(seconds, origin * parsed.size, max(float(spacing) * parsed.size, 1e-12))
 
 
-def likely_unit(stamps: Floats, slowest: float) -> str:
+def likely_unit(stamps: Floats, slowest: float, warnings: list[str]) -> str:
     """The unit that makes the stamps a recent Unix time, or gives them a likely rate.
 
     That is 1.5 to 667 Hz, so that only one unit fits, or up to 50 kHz for seconds. But steps of
     100 to 1,500 may be a fast recorder's microseconds as well as a slow one's milliseconds. They
-    are microseconds if the model would be too fast to see otherwise, and milliseconds if the log
-    would be too short otherwise.
+    are microseconds if the model would be too fast to see otherwise. Milliseconds get a warning
+    unless the log would be too short otherwise.
     """
     steps = np.abs(np.diff(stamps))
     if not steps.any():
@@ -79,10 +81,13 @@ def likely_unit(stamps: Floats, slowest: float) -> str:
         if slowest * step * 1e-3 > np.pi:
             return "us"
         if not (duration < 0.1 or (abs(stamps[0]) < 1e6 and duration * slowest < 1)):
-            raise InputError(
+            doubt = (
                 f"the stamps rise by {step:g} a row, which leaves their unit open; give log.time "
                 f'the unit "us" for {1e6 / step:.4g} Hz or "ms" for {1e3 / step:.3g} Hz'
             )
+            if step >= 2000 / 3:
+                raise InputError(doubt)
+            warnings.append(f"{doubt}. They were taken to be in ms")
     for unit, size in _UNITS.items():
         if step * size < 2 / 3 and step * size > (2e-5 if unit == "s" else 1.5e-3):
             return unit

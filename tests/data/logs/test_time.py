@@ -119,6 +119,8 @@ def test_a_pattern_reads_any_date(tmp_path):
         (45_000 + T / 86_400, "leaves their unit open"),
         (0 * K, "never changes"),
         ([f"0{1 + k // 20 * 2}/02/2024 10:00:{k / 50:05.2f}" for k in K], "day and month"),
+        (["2024-02-01"] * 40, "a date with no time of day"),
+        ([f"{1 + k % 28}.02.2024" for k in K], "a date with no time of day"),
         (["01/02/2024 10:00"] * 40, "has no seconds"),
         (np.sort(np.random.default_rng(1).integers(0, 6, 40)) / 10, "share each time stamp"),
         (K % 6 / 50, "goes back again and again"),
@@ -135,8 +137,13 @@ def test_microseconds_of_a_fast_recorder_are_found_or_asked_for(rate):
     assert_holds(
         simid.read_log(data, model(A=[["40 * Za", 0], [0, -30]])), smooth(k / rate), 1 / rate
     )
-    with pytest.raises(simid.InputError, match=f'"us" for {rate} Hz'):
-        simid.read_log(data, MODEL)
+    if rate == 1000:
+        with pytest.raises(simid.InputError, match='"us" for 1000 Hz'):
+            simid.read_log(data, MODEL)
+    else:
+        log = simid.read_log(data, MODEL)
+        assert_holds(log, smooth(k / rate), 1000 / rate)
+        assert f'"us" for {rate} Hz' in log.warnings[0]
 
 
 def test_milliseconds_of_a_slow_recorder_still_need_no_unit():
