@@ -1,4 +1,7 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run, and its links lead somewhere.
+
+A TOML block that starts with a comment such as `# plane.toml` is added to that file.
+"""
 
 import re
 import shlex
@@ -22,6 +25,9 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     for language, block in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", page.read_text("utf-8")):
         if language == "python":
             exec(compile(block, str(page), "exec"), names)
+        elif language == "toml" and (named := re.match(r"# (\w+\.toml)\b", block)):
+            with Path(named[1]).open("a", encoding="utf-8") as file:
+                file.write(block)
         elif language == "sh":
             for line in re.findall(r"(?m)^simid (.*)", block.replace("\\\n", "")):
                 assert main(shlex.split(line, comments=True)) == 0, line

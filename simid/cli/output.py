@@ -6,6 +6,7 @@
 import contextlib
 import functools
 import inspect
+import os
 import sys
 from collections.abc import Callable
 from contextvars import ContextVar
@@ -20,6 +21,7 @@ from simid.base import progress
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
 Open = Annotated[bool, typer.Option("--open", help="Open the report in a web browser.")]
+_QUIET = "SIMID_QUIET"
 _OPTIONS = {"as_json": Json, "quiet": Quiet, "open_page": Open}
 
 
@@ -51,6 +53,9 @@ def computing(command: Callable[..., None]) -> Callable[..., None]:
             held.callback(invocation.reset, token)
             listener = not quiet and (progress.has_screen() or progress.Lines())
             held.enter_context(progress.reporting(listener))
+            if quiet and _QUIET not in os.environ:
+                os.environ[_QUIET] = "1"  # for the compiler's notice, also in worker processes
+                held.callback(os.environ.pop, _QUIET)
             if as_json:
                 held.enter_context(contextlib.redirect_stdout(sys.stderr))
             command(**arguments)

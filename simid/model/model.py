@@ -207,8 +207,28 @@ class Model:
         return System(matrix, self._where, values[size:], len(self.states), len(theta))
 
     def matrices(self, thetas: Floats) -> tuple[Floats, int]:
-        """`System.matrix` at each row of `thetas`, and how many rows came before one that
-        failed."""
+        """The matrices at many values of θ at once, without their derivatives.
+
+        Parameters
+        ----------
+        thetas : ndarray, shape (K, p)
+            A θ in each row. They are not checked.
+
+        Returns
+        -------
+        matrices : ndarray, shape (K, n + q, n + r + 2)
+            Each is [[A, B, bias, x0], [C, D, output_bias, 0]].
+        sound : int
+            How many rows came before one that gave no finite matrix.
+
+        Examples
+        --------
+        >>> import numpy as np, simid
+        >>> model = simid.Model.from_function(lambda p: ([[-1 / p[0]]], [[1]]), {"T": 2})
+        >>> matrices, sound = model.matrices(np.array([[2.0], [4.0]]))
+        >>> matrices[:, 0, 0].tolist(), sound
+        ([-0.5, -0.25], 2)
+        """
         size = self._shape[0] * self._shape[1]
         values = np.empty((len(thetas), size))
         sound = tape.run_many(self._program, self._initial, thetas, self._wanted[:size], values)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from simid.base.arrays import Floats
 from simid.base.views import Viewable
@@ -23,15 +24,45 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Flight(Viewable):
-    """One controller's flight. Histories end where it diverged, if it did.
+    """One method's flight, from `Run.flights`. Its histories end where it diverged, if it did.
 
-    `outputs` (N, q) are true values, `surfaces` (N, r) actuator positions and `reference` (N, m)
-    the reference model's response for the `tracked` outputs, from which `error` is the weighted
-    difference. `measured` holds what the sensors gave for (outputs, surfaces), a row a sample.
-    `saturated` is the share of time at an actuator limit. `identification`, and each cycle's
-    schedule and work, belong to the adaptive controllers, as do the times of the `fall_backs` to
-    the last good gains, and the `alarms` about failed hardware. `tasks` records each periodic task,
-    and `probed` is the share of the flight in which probing on demand was on.
+    `to_pandas` has the tables "flight", "measured", "margins", "estimates", "cycles" and "methods".
+
+    Attributes
+    ----------
+    time : ndarray, shape (N,)
+    outputs, surfaces : ndarray, shapes (N, q) and (N, r)
+        The true outputs and the actuators' positions.
+    measured : ndarray
+        What the sensors gave for the outputs and then the surfaces, a row for each sample.
+    reference, error : ndarray, shape (N, m)
+        The reference model's response for the `tracked` outputs, and the weighted difference.
+    tracking_rms : float
+        The RMS of `error`.
+    diverged_at : float or None
+        When the flight was stopped.
+    saturated, probed : float
+        The shares of the time at an actuator limit, and with probing on.
+    margins : Margins or None
+        `gain_db`, `phase_deg` and `delay_s` against `time`, and the `worst` of each.
+    redesigns : int
+        How many were accepted. `refused_redesigns` counts the others by reason.
+    identification : History or None
+        An estimator's `theta`, `stderr` and `status` against its own `time`.
+    schedules : tuple of Schedule
+        The `start`, `finish` and `deadline` of each cycle, in nanoseconds.
+    tasks : dict
+        For each periodic task, its jobs `finished` and `missed`, and its `worst_response_s`.
+    fall_backs, alarms : tuple
+        When the last good gains were restored, and what was noticed about failed hardware.
+
+    Examples
+    --------
+    >>> import simid
+    >>> scenario = simid.load_scenario("f4e-damage").with_values({"duration": 2})
+    >>> flight = simid.simulate(scenario, methods=["cm"]).flights["cm"]
+    >>> flight.diverged, flight.deadline_misses, list(flight.margins.worst)
+    (False, 0, ['gain_db', 'phase_deg', 'delay_s'])
     """
 
     method: str
@@ -79,7 +110,25 @@ class Flight(Viewable):
         return self.tracking_rms_after(0.0)
 
     def tracking_rms_after(self, start: float) -> float:
-        """The same from `start` seconds on; NaN if the flight ended before then."""
+        """The tracking error over the rest of the flight.
+
+        Parameters
+        ----------
+        start : float
+            In seconds.
+
+        Returns
+        -------
+        float
+            NaN if the flight ended before `start`.
+
+        Examples
+        --------
+        >>> import simid
+        >>> scenario = simid.load_scenario("f4e-damage").with_values({"duration": 2})
+        >>> simid.simulate(scenario, methods=["fixed"]).flights["fixed"].tracking_rms_after(5)
+        nan
+        """
         error = self.error[self.time >= start]
         with np.errstate(over="ignore"):
             return float(np.sqrt(np.mean(error**2))) if error.size else float("nan")
@@ -91,9 +140,30 @@ class Flight(Viewable):
 
 @dataclass(frozen=True, eq=False)
 class Run(Viewable):
-    """A scenario flown by each method through the same noise.
+    """A scenario flown by each method through the same noise: what `simulate` returns.
 
-    `truth` (N, p) holds the true parameters at `time`, and NaN where the plant does not tell them.
+    `to_pandas` has the tables of a `Flight`, with the method as the first level of their index.
+
+    Attributes
+    ----------
+    flights : dict of str to Flight
+        By method.
+    time, truth : ndarray, shapes (N,) and (N, p)
+        The true parameters, which are NaN where the plant does not tell them.
+    checks : list of Check
+        The `method`, `key`, `limit`, `value` and `met` of each requirement.
+    met : bool or None
+        Whether all were met; None if there are none.
+    notes : tuple of str
+        What may mislead.
+
+    Examples
+    --------
+    >>> import simid
+    >>> scenario = simid.load_scenario("f4e-damage").with_values({"duration": 2})
+    >>> run = simid.simulate(scenario, methods=["cm", "fixed"])
+    >>> run.to_pandas("methods")["diverged"].to_dict()
+    {'cm': False, 'fixed': False}
     """
 
     scenario: "Scenario"
@@ -124,9 +194,27 @@ class Run(Viewable):
         """Whether every requirement was met; None if there is no [require] table."""
         return all(check.met for check in self.checks) if self.checks else None
 
-    def truth_at(self, times: Floats) -> Floats:
-        """The true parameters at the last sample up to each of `times`."""
-        return self.truth[np.searchsorted(self.time, times + 1e-9) - 1]
+    def truth_at(self, times: ArrayLike) -> Floats:
+        """The true parameters at the last sample up to each time.
+
+        Parameters
+        ----------
+        times : array_like, shape (K,)
+            In seconds.
+
+        Returns
+        -------
+        ndarray, shape (K, p)
+
+        Examples
+        --------
+        >>> import simid
+        >>> scenario = simid.load_scenario("f4e-damage").with_values({"duration": 2})
+        >>> truth = simid.simulate(scenario, methods=["fixed"]).truth_at([0.5, 1.5])
+        >>> bool((truth[0] == truth[1]).all())  # the damage comes later
+        True
+        """
+        return self.truth[np.searchsorted(self.time, np.add(times, 1e-9)) - 1]
 
     def __repr__(self) -> str:
         return f"Run({self.scenario.name!r}, seed={self.seed}, flights={[*self.flights.values()]})"

@@ -131,7 +131,32 @@ class MethodBudget:
 
 @dataclass(frozen=True, eq=False)
 class Budget(Viewable):
-    """The timing budget of each estimator. `baselines` are the flights of fixed and ideal."""
+    """The timing budget of each estimator: what `timing_budget` returns.
+
+    `to_pandas` has the tables "methods", "budget" (latency against workers), "stages", "clocks",
+    "sizes", "tasks" and "cycles".
+
+    Attributes
+    ----------
+    methods : dict of str to MethodBudget
+        Each estimator's `flight`, `fewest_workers`, `fastest_rate`, `slowest_clock` and `remedies`.
+    baselines : dict of str to Flight
+        The flights of "fixed" and "ideal".
+    tasks : list of TaskBudget
+        Each periodic task's worst response, beside its bound.
+    deadline_s, control_load : float
+        The time that a cycle may take, and the share of a worker that the control law needs.
+    met : bool or None
+        Whether every one of the `checks` was met; None if there are no requirements.
+
+    Examples
+    --------
+    >>> import simid
+    >>> scenario = simid.load_scenario("f4e-damage").with_values({"duration": 4})
+    >>> budget = simid.timing_budget(scenario, workers=[1], clocks=[1])
+    >>> budget.to_pandas()["deadline_misses"].to_dict()
+    {'cm': 0, 'clde': 0}
+    """
 
     scenario: Scenario
     seed: int

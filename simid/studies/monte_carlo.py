@@ -41,11 +41,32 @@ _Trials = Generator[Trial, None, None]
 
 @dataclass(frozen=True, eq=False)
 class MonteCarlo(Viewable):
-    """A finished study.
+    """A study: what `monte_carlo` returns.
 
-    `trials` has a row for each trial. `envelopes` maps the name of a curve, such as
-    "cm.error.Mq", to its least, 5th percentile, median, 95th percentile and greatest, as the
-    columns of an array against `time`. `resumed` counts the trials that were found in the store.
+    `to_pandas` has the tables "trials", "envelopes" and "methods".
+
+    Attributes
+    ----------
+    trials : pandas.DataFrame
+        A row for each trial, with its values and each method's figures.
+    statistics : dict
+        As in summary.json.
+    envelopes : dict of str to ndarray
+        For each curve, such as "cm.error.Mq", its least, 5th percentile, median, 95th percentile
+        and greatest, as columns against `time`.
+    runs, diverged, resumed : int
+        All trials, those in which a method diverged, and those that were found in the store.
+    met : bool or None
+        Whether every trial met the requirements; None if there are none.
+    version : str
+        That of the simid that flew the trials.
+
+    Examples
+    --------
+    >>> import simid
+    >>> scenario = simid.load_scenario("f4e-damage").with_values({"duration": 2})
+    >>> simid.monte_carlo(scenario, 2, jobs=1).to_pandas()["outcome"].tolist()
+    ['completed', 'completed']
     """
 
     plan: Plan
@@ -77,7 +98,25 @@ class MonteCarlo(Viewable):
         return all(each["count"] == self.runs for each in chances) if chances else None
 
     def fly(self, trial: int) -> Run:
-        """Fly one trial again by itself, and keep its whole histories."""
+        """Fly one trial again by itself, and keep its whole histories.
+
+        Parameters
+        ----------
+        trial : int
+            Its number.
+
+        Returns
+        -------
+        Run
+
+        Examples
+        --------
+        >>> import simid
+        >>> scenario = simid.load_scenario("f4e-damage").with_values({"duration": 2})
+        >>> study = simid.monte_carlo(scenario, 2, jobs=1)
+        >>> study.fly(1).flights["cm"].tracking_rms == float(study.trials["cm.tracking_rms"][1])
+        True
+        """
         if self.version != VERSION:
             warnings.warn(
                 f"simid {self.version} flew this study, so the flight will differ from its row",

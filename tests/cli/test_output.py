@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import os
 from pathlib import Path
 
 import pytest
@@ -122,3 +123,14 @@ def test_a_running_study_keeps_others_out_but_lets_a_trial_be_looked_at(command,
     assert tried == [""]
     assert summary(Path("out"))["statistics"] == simid.monte_carlo(scenario(), 2, jobs=1).statistics
     assert [path.name for path in Path("out").glob(".*")] == [".simid-files.json"]
+
+
+def test_quiet_reaches_the_compilers_notice_and_then_lets_go(command, monkeypatch):
+    seen = []
+    monkeypatch.delenv("SIMID_QUIET", raising=False)
+    monkeypatch.setattr(
+        "simid.cli.run.deliver", lambda *_: seen.append("SIMID_QUIET" in os.environ)
+    )
+    command("run small.toml --set duration=1 --quiet")
+    command("run small.toml --set duration=1")
+    assert seen == [True, False]

@@ -72,12 +72,43 @@ def explained(outputs: Sequence[str], predictions: Sequence[Prediction]) -> dict
 
 @dataclass(frozen=True, eq=False)
 class Fit(Viewable):
-    """The result of `simid.fit`. Read `warnings` before using the numbers.
+    """What `fit` returns. Read `warnings` before using the numbers.
 
-    `parameters` holds the model's own, then the bandwidths of any gusts, then estimated delays as
-    "delay[signal]", then the values of per-manoeuvre parameters in later manoeuvres as "name[2]"
-    and so on. `covariance` (corrected) and `correlation` (Cramér-Rao) are in that order. Each
-    tuple of `undetermined` names parameters that the data cannot tell apart.
+    `to_pandas` has the tables "parameters", "fit", "held_out", "modes", "covariance" and
+    "correlation".
+
+    Attributes
+    ----------
+    parameters : dict of str to FittedParameter
+        The `start`, `estimate`, `cramer_rao`, `stderr` and `status` of the model's own, then of the
+        bandwidths of any gusts, of estimated delays as "delay[signal]", and of per-manoeuvre
+        parameters in later manoeuvres as "name[2]" and so on.
+    covariance, correlation : ndarray
+        In that order. The first is corrected for coloured residuals, and the second is not.
+    theta : ndarray, shape (p,)
+        The estimates of the model's own parameters.
+    model : Model
+        With those as its start values.
+    converged, identified : bool
+        Whether a minimum was reached, and whether the data determines anything.
+    undetermined : tuple of tuple of str
+        Each names parameters that the data cannot tell apart.
+    r2, held_out_r2, noise : dict of str to float
+        For each output, the share of its variance that is explained, and the RMS residual.
+    predictions, held_out : tuple of Prediction
+        For each manoeuvre, the model's `y` and the `residuals` against `time`.
+    modes, faults, warnings, notes : tuple
+        The modes with their errors, the samples that were screened out, and the report's remarks.
+
+    Examples
+    --------
+    >>> import numpy as np, simid
+    >>> roll = simid.Model.from_function(lambda p: ([[p[0]]], [[p[1]]]), {"Lp": -2, "Lda": 12})
+    >>> aileron = np.repeat([0.0, 0.1, -0.1, 0.0], 75)
+    >>> rate = simid.sensitivities(roll, [-2.5, 9.0], aileron, 0.02, hold="linear").y
+    >>> rate += np.random.default_rng(0).normal(0, 0.002, rate.shape)
+    >>> simid.fit(roll, (aileron, rate, 0.02)).to_pandas()["estimate"].round(1).to_dict()
+    {'Lp': -2.5, 'Lda': 9.0}
     """
 
     start_model: Model

@@ -3,7 +3,7 @@
 import itertools
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -31,10 +31,33 @@ _REHEARSED_CYCLES = 40
 
 @dataclass(frozen=True, eq=False)
 class Replay(Viewable):
-    """What an estimator would have found in flight.
+    """What an estimator would have found in flight: what `replay` returns.
 
-    `history` is in the log's own time. `cost` holds the seconds that each cycle took here, and
-    `period` those that it had. `manoeuvres` are as logged, with the marks of their `faults`.
+    `to_pandas` has one table, "estimates".
+
+    Attributes
+    ----------
+    history : History
+        `theta`, `stderr` and `status` against the log's own `time`: the start, then each cycle.
+    cost : ndarray
+        The seconds that each cycle took here.
+    period : float
+        The seconds that each had.
+    manoeuvres, faults : tuple
+        The recording as logged, and the stretches that were screened out.
+    warnings, notes : tuple of str
+        What may bias the estimates, and what was done to the log.
+
+    Examples
+    --------
+    >>> import numpy as np, simid
+    >>> roll = simid.Model.from_function(lambda p: ([[p[0]]], [[p[1]]]), {"Lp": -2, "Lda": 12})
+    >>> aileron = np.repeat([0.0, 0.1, -0.1, 0.0], 75)
+    >>> rate = simid.sensitivities(roll, [-2.5, 9.0], aileron, 0.02, hold="linear").y
+    >>> rate += np.random.default_rng(0).normal(0, 0.002, rate.shape)
+    >>> estimates = simid.replay(roll, (aileron, rate, 0.02)).to_pandas()
+    >>> round(float(estimates["estimate.Lda"].iloc[-1]))
+    9
     """
 
     model: Model
@@ -64,6 +87,15 @@ def replay(
     rate: float = 4.0,
     method: str | Factory = "cm",
     screen: bool | None = None,
+    window: float | None = None,
+    iterations: int | None = None,
+    hold: str | Sequence[str] | None = None,
+    form: str | None = None,
+    process_noise: Mapping[str, float] | None = None,
+    uncertainty: float | None = None,
+    drift: float | None = None,
+    excitation: float | None = None,
+    change: float | None = None,
     **settings: Any,
 ) -> Replay:
     """Run an online estimator over a recording.
@@ -84,8 +116,10 @@ def replay(
     screen : bool, optional
         Whether to do without clipped, frozen and wild samples. By default the model's [fit]
         table decides, and that screens unless told otherwise.
+    window, iterations, hold, form, process_noise, uncertainty, drift, excitation, change : optional
+        As for `OnlineIdentifier`. Those that are given are passed to the estimator.
     **settings
-        The estimator's own keywords. For "cm" and "clde", see `OnlineIdentifier`.
+        Any other keywords of the estimator.
 
     Returns
     -------
@@ -94,14 +128,19 @@ def replay(
 
     Examples
     --------
-    >>> import simid
+    >>> import numpy as np, simid
     >>> scenario = simid.load_scenario("f4e-damage")
-    >>> measured = simid.simulate(scenario, methods=["fixed"]).flights["fixed"].measured
-    >>> found = simid.replay(scenario.model, (measured[:, 3:], measured[:, :3], 0.02))
+    >>> flight = simid.simulate(scenario, methods=["fixed"]).flights["fixed"]
+    >>> y, u = np.hsplit(flight.measured, [len(scenario.model.outputs)])
+    >>> found = simid.replay(scenario.model, (u, y, 0.02))
     >>> found.history.statuses["change detected"]
     1
     """
     require_model(model)
+    named: dict[str, Any] = {"window": window, "iterations": iterations, "hold": hold, "form": form}
+    named |= {"process_noise": process_noise, "uncertainty": uncertainty, "drift": drift}
+    named |= {"excitation": excitation, "change": change}
+    settings |= {key: value for key, value in named.items() if value is not None}
     if isinstance(method, str):
         require_known("the method", [method], ESTIMATORS)
         name, factory = method, ESTIMATORS[method]
@@ -116,11 +155,11 @@ def replay(
     samples = min(1 / positive_number("rate", rate) / dt, 1e12)
     if round(samples) < 1:
         raise InputError(f"rate is {rate:g} cycles a second, above the log's {1 / dt:.4g} samples")
-    stride, hold = round(samples), {"hold": model.tables.fit.hold}
+    stride, known = round(samples), {"hold": model.tables.fit.hold}
     if name in IDENTIFIERS:
-        settings = OnlineSettings.parse(hold | settings).model_dump()
+        settings = OnlineSettings.parse(known | settings).model_dump()
     manoeuvres = [_aligned(model, screening.with_gaps(each)) for each in given.manoeuvres]
-    new = partial(make, name, factory, model, dt, settings, hold)
+    new = partial(make, name, factory, model, dt, settings, known)
     # A rehearsal loads the kernels, which would otherwise count towards a cycle's cost.
     rehearsal = (
         None
