@@ -249,6 +249,8 @@ def _feed_back(
 def _feedforward(tables: Tables, step: Floats, closed: Floats, b: Floats, gain: Floats) -> Floats:
     """Pose `feedforward`'s problem. The errors are the rates of the integrals."""
     (order, r), m, dt, prices = b.shape, tables.tracked.shape[1], tables.dt, tables.prices
+    steered = int(len(gain) > r)
+    decay = tables.decays[steered]
     push, errors, direct = (
         dense.zeros(order, r + m),
         dense.zeros(m + r, order),
@@ -257,12 +259,12 @@ def _feedforward(tables: Tables, step: Floats, closed: Floats, b: Floats, gain: 
     for j in range(r):
         direct[m + j, j] = prices[m + j]
         for i in range(order):
-            push[i, j], errors[m + j, i] = tables.decay * dt * b[i, j], -prices[m + j] * gain[j, i]
+            push[i, j], errors[m + j, i] = decay * dt * b[i, j], -prices[m + j] * gain[j, i]
     for c in range(m):
         row, price = order - m + c, prices[c] / tables.frequency
-        push[row, r + c], direct[c, r + c] = -tables.decay * dt * tables.frequency, -prices[c]
+        push[row, r + c], direct[c, r + c] = -decay * dt * tables.frequency, -prices[c]
         for i in range(order):
             errors[c, i] = price * closed[row, i]
         for j in range(r):
             direct[c, j] = price * b[row, j]
-    return feedforward(dense.scaled(tables.decay, step), push, errors, direct, tables.references)
+    return feedforward(dense.scaled(decay, step), push, errors, direct, tables.references[steered])

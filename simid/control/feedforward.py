@@ -17,7 +17,9 @@ from simid.flight.reference import Command
 from simid.numerics import dense
 
 EFFORT = 1e-4  # of what the feedback's design would charge for it
-DISCOUNT = 0.015  # of the reference's frequency: the rate at which later errors cease to count
+# Of the reference's frequency: the rate at which later errors cease to count. The second is for a
+# law that steers its integrals, and so lets a held command fade.
+DISCOUNTS = 0.015, 0.1
 
 
 def reference_tables(commands: Sequence[Command], dt: float, decay: float) -> Floats:

@@ -22,6 +22,7 @@ _SLOWINGS = (1.0, 2.0, 4.0, 8.0, 16.0)
 _BANK = len(_SLOWINGS)
 _SILENCE, _FEWEST = 0.12, 6  # s, and at least samples, without a new value
 _CHANCE, _SUSPICION = 1e-10, 1e-6  # of a sound sensor's run of repeats: alarm; hide the samples
+_LIVELY = 5.0  # steps of resolution in a third difference; flicker by one step makes 4
 _MOTION, _STRIDE, _PATIENCE = 0.4, 0.1, 0.8  # s: motion's memory and step; a verdict's wait
 
 # The rows of the record, which has a column for each output and each surface.
@@ -134,7 +135,8 @@ def _too_constant(record: Floats, j: int, chance: float) -> bool:
     """Whether a sound sensor would repeat itself for so long with less than this chance."""
     usual = (record[_REPEATS, j] + 1.0) / (record[_SEEN, j] + 2.0)
     return (
-        usual ** record[_RUN, j] < chance and record[_ROUGH, j] > (3.0 * record[_QUANTUM, j]) ** 2
+        usual ** record[_RUN, j] < chance
+        and record[_ROUGH, j] > (_LIVELY * record[_QUANTUM, j]) ** 2
     )
 
 

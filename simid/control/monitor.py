@@ -2,7 +2,8 @@
 
 Gains are good once they have flown for a while with no more than the usual error. An error that
 leaps under gains for another θ is blamed on them, and the good ones return for a pause that doubles
-each time. If the error then grows further, the aircraft has changed and they are good no longer.
+each time. If the error still grows once they have had time to act, the aircraft has changed and
+they are good no longer.
 """
 
 import math
@@ -15,7 +16,7 @@ from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
 
 # Times are in units of the reference models' time constant.
-_MEMORY, _PROOF, _PAUSE, _FORGETTING = 1.0, 6.0, 6.0, 120.0
+_MEMORY, _GRACE, _PROOF, _PAUSE, _FORGETTING = 1.0, 1.5, 6.0, 6.0, 120.0
 _WORSE = 2.5  # times the usual error
 _GROSS = 0.35  # of the largest reference so far: a smaller error is never an emergency
 _STILL_WORSE = 1.6
@@ -45,7 +46,7 @@ class Monitor:
         self._scales, self._tracked, self._weights = scales, tracked, weights
         self._unit, self._share = 1 / frequency, -math.expm1(-dt * frequency / _MEMORY)
         self._levels = np.zeros(2)  # the recent mean square of the error, and the peak reference
-        self._usual = self._time = self._paused_until = self._at_return = 0.0
+        self._usual = self._time = self._paused_until = self._returned = self._at_return = 0.0
         self._pause = _PAUSE * self._unit
         self._good: Tried | None = None
         self._waiting, self.current = deque([first]), first
@@ -73,7 +74,9 @@ class Monitor:
         self._usual *= math.exp((self._time - time) / (_FORGETTING * self._unit))
         self._time, good = time, self._good
         if self.paused:
-            if error > _STILL_WORSE * self._at_return:
+            if time < self._returned + _GRACE * self._unit:
+                self._at_return = max(self._at_return, error)
+            elif error > _STILL_WORSE * self._at_return:
                 self.forget()
             return None
         if error <= _WORSE * self._usual or error <= _GROSS * peak or not peak:
@@ -90,7 +93,7 @@ class Monitor:
         ):
             self._usual = error  # the gains are not to blame
             return None
-        self._paused_until, self._at_return = time + self._pause, error
+        self._returned, self._paused_until, self._at_return = time, time + self._pause, error
         self._pause *= 2
         return good
 

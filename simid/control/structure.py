@@ -8,7 +8,7 @@ import numpy as np
 
 from simid.base.arrays import Floats, Ints
 from simid.base.errors import InputError, require_known
-from simid.control.feedforward import DISCOUNT, EFFORT, reference_tables
+from simid.control.feedforward import DISCOUNTS, EFFORT, reference_tables
 from simid.control.interface import Layout
 from simid.control.observer import solved_state
 from simid.control.scales import Scales
@@ -38,7 +38,7 @@ class Tables(NamedTuple):
     n: int
     dt: float
     frequency: float
-    decay: float
+    decays: Floats
     units: Floats
     gain_units: Floats
     output_units: Floats
@@ -108,12 +108,12 @@ class Structure:
         signals = np.concatenate(
             [scales.outputs, scales.inputs, np.repeat(sizes, 3), self.memory_units]
         )
-        decay = math.exp(-DISCOUNT * scales.frequency * dt)
+        decays = np.exp(-scales.frequency * dt * np.array(DISCOUNTS))
         self.tables = Tables(
             n,
             dt,
             scales.frequency,
-            decay,
+            decays,
             units,
             np.append(scales.inputs, self.memory_units)[:, None] / signals,
             scales.outputs,
@@ -122,7 +122,7 @@ class Structure:
             measured,
             np.array([tracked, [o in health.lost for o in tracked]], dtype=np.int64),
             prices,
-            reference_tables(list(commands.values()), dt, decay),
+            np.array([reference_tables(list(commands.values()), dt, each) for each in decays]),
         )
 
 

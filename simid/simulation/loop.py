@@ -128,6 +128,8 @@ class AdaptiveLoop(Loop):
             schedule = self.clock.schedule(decision.work, start, origin + self._periods(cycle))
             self.work.append(decision.work)
             self.schedules.append(schedule)
+            while skip and self._periods(cycle) < min(schedule.finish, end):
+                cycle, self.skipped = cycle + 1, self.skipped + 1
             if schedule.finish > end:
                 return
             yield self.clock.at(schedule.finish, HAND_OVER)
@@ -136,7 +138,5 @@ class AdaptiveLoop(Loop):
             controller.finish(
                 schedule.finish / SECOND, decision, schedule.aborted, airframe.trace.gates
             )
-            while skip and self._periods(cycle) < schedule.finish:
-                cycle, self.skipped = cycle + 1, self.skipped + 1
             if origin + self._periods(cycle) < schedule.finish:
                 origin, cycle = schedule.finish, 0

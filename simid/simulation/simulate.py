@@ -9,6 +9,7 @@ from simid.base import limits
 from simid.base.arrays import Floats, whole_number
 from simid.base.errors import InputError, require_known
 from simid.base.progress import track
+from simid.base.words import listed
 from simid.control.interface import Refusal
 from simid.control.law import GainLaw, Law, UserLaw
 from simid.estimation.online.history import History
@@ -97,6 +98,16 @@ def _caveats(world: World) -> Iterator[str]:
         yield f'control.{key} has no effect, because control.law is "{settings.control.law}".'
     if settings.identifier.process_noise and settings.identifier.form == "output-error":
         yield 'identifier.process_noise has no effect, because identifier.form is "output-error".'
+    sudden = [
+        name
+        for name, actuator in zip(world.scenario.model.inputs, world.actuators, strict=True)
+        if not actuator.time_constant
+    ]
+    if sudden and settings.control.rate > settings.sample_rate:
+        yield (
+            f"With no actuator lag, {listed(sudden)} can jump between samples, which can bias the "
+            "estimates; sample at least as fast as control.rate."
+        )
     yield from world.computer().notes
 
 

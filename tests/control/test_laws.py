@@ -130,7 +130,7 @@ def test_new_gains_cause_no_jump_and_then_take_over():
     before = command()
     law.adopt(law.design(F4E.system(F4E.start * 0.6), sound))
     assert command() == pytest.approx(before, abs=1e-14)
-    assert abs([command() for _ in range(100)][-1] - before) > 1e-3
+    assert abs([command() for _ in range(100)][-1] - before) > 0.1 * abs(before)
 
 
 def test_the_integral_stops_at_a_limit_and_unwinds_at_once():

@@ -154,7 +154,7 @@ def assert_right(estimate, within=0.03):
 
 def test_offsets_on_every_signal_and_a_trim_that_moves_do_no_harm():
     u, y, _ = record(40)
-    assert_right(last_of(u + 0.02, y + [0.01, -0.004]))
+    assert_right(last_of(u + 0.02, y + np.array([0.01, -0.004])))
     creep = np.linspace(0, 0.02, len(u))[:, None]
     assert_right(last_of(u + creep, y))
 
@@ -166,7 +166,7 @@ def test_delays_are_found_whichever_sensors_have_them(samples):
     last = last_of(de[:, None], np.column_stack([alpha, q]))
     assert_right(last, 0.05)
     found = [
-        last.extras["delay"] + last.extras[f"delay.y{o}"] - last.extras["delay.u0"] for o in (0, 1)
+        last.extras["delay"] + last.extras[f"delay.x{o}"] - last.extras["delay.u0"] for o in (0, 1)
     ]
     assert found == pytest.approx(DT * (np.array(samples[:2]) - samples[2]), abs=0.3 * DT)
     assert any("delay" in doubt for doubt in last.doubts)
@@ -196,7 +196,7 @@ def test_filtered_noise_with_the_controls_still_is_no_excitation():
 
 def test_the_noise_is_found():
     last = last_of(*record(60)[:2])
-    assert [last.extras["noise.y0"], last.extras["noise.y1"]] == pytest.approx(NOISE, rel=0.15)
+    assert [last.extras["noise.x0"], last.extras["noise.x1"]] == pytest.approx(NOISE, rel=0.15)
 
 
 def test_missing_values_are_left_out():

@@ -203,7 +203,7 @@ def test_realtime_reports_what_the_wall_clock_saw():
         ({"pilot.q": {}}, "cannot follow 2 commands"),
         ({"identifier.window": 0.1}, "identifier: window holds 5 samples"),
         ({"methods": ["cn"]}, "methods: the method 'cn' is unknown"),
-        ({"estimators.ekg.drift": 1}, "did you mean 'ekf'?"),
+        ({"estimators.ekg.drift": 1}, "'ekg' is unknown; choose from ekf, rls"),
         (
             {"faults": [{"actuator": "de", "kind": "stuck"}]},
             ("faults[0]: the actuator 'de' is unknown"),

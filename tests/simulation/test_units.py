@@ -33,6 +33,8 @@ def rescaled(scenario, factors):
     for table, keys in sized.items():
         for name, entry in tables[table].items():
             entry |= {key: (of(name) * np.array(entry[key])).tolist() for key in keys if entry[key]}
+    for fault in tables["faults"]:
+        fault["value"] *= of(fault["actuator"])
     control = tables["control"]
     for name, entry in tables["pilot"].items():
         entry["weight"] /= of(name)

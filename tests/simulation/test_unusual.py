@@ -42,8 +42,7 @@ def run(values=None, **parts):
         {"model.inputs": ["de", "df"], "model.B": [[-0.15, -0.5], ["Mde", 1]]}
         | {"control.law": "poles", "control.poles": [-3, -3, -3]},
         {"methods": ["cm-1979"]},
-        {"sample_rate": 10, "duration": 30},
-        {"control.rate": 200},
+        {"control.rate": 200, "actuators.de.lag": 0.05},
         {"step": 0.005},
         {"actuators.de.lag": 0.05, "identifier.hold": "zero"},
         {"actuators.de": {"frequency": 30, "delay": 0.015}},
@@ -68,6 +67,7 @@ def test_a_sound_scenario_finds_the_truth_without_a_note(values):
             {"identifier": {"process_noise": {"q": 0.1}, "form": "output-error"}},
             "process_noise has no",
         ),
+        ({"sample_rate": 10}, "de can jump between samples"),
         ({"control.poles": [-3, -3, -3]}, 'control.poles has no effect.*"lqr"'),
     ],
 )
