@@ -38,14 +38,25 @@ def state_gain(A: ArrayLike, B: ArrayLike, poles: ArrayLike) -> Floats:
     wanted = conjugate_set("poles", poles)
     if len(wanted) != len(a):
         raise InputError(f"poles has {len(wanted)} entries; give one for each of {len(a)} states")
-    if b.shape[1] == 1:
-        form, forward, _ = controller_form(a, b)
-        gain = product(_ackermann(form, wanted), forward)
-    else:
-        require_controllable(a, b)
-        gain = deflation_gain(a, b, wanted)
-    _require_poles(a, b, gain, wanted, wanted)
-    return gain
+    return Placement(wanted).gain(a, b)
+
+
+class Placement:
+    """`state_gain` for one set of poles and many plants, whose arrays it does not check."""
+
+    def __init__(self, poles: Complexes) -> None:
+        self._poles, self._points = poles, _test_points(poles.tolist())
+        self._work = np.empty((len(poles), len(poles)), dtype=np.complex128)
+
+    def gain(self, a: Floats, b: Floats) -> Floats:
+        """Raises InputError unless the gain really gives the poles."""
+        if b.shape[1] == 1:
+            gain = _ackermann(*controller_form(a, b)[:2], self._poles)
+        else:
+            require_controllable(a, b)
+            gain = deflation_gain(a, b, self._poles)
+        _require_poles(a, b, gain, self._poles, self._points, self._work)
+        return gain
 
 
 def output_gain(
@@ -61,7 +72,8 @@ def output_gain(
             "give one pole for each measurement, and between one measurement and one a state"
         )
     gain, others = assign_roots("poles", a, column, c, np.eye(1, len(a) + 1)[0], wanted)
-    _require_poles(a, column, (gain @ c)[None], wanted, np.concatenate([wanted, others]))
+    poles, work = np.concatenate([wanted, others]), np.empty(a.shape, dtype=np.complex128)
+    _require_poles(a, column, (gain @ c)[None], poles, _test_points(wanted.tolist()), work)
     return gain, others
 
 
@@ -132,8 +144,8 @@ def _other_roots(kind: str, form: Floats, row: Floats, table: Numbers) -> Comple
 
 
 @kernel
-def _ackermann(form: Floats, poles: Complexes) -> Floats:
-    """The gain in controller coordinates: the last row of Π(H - pole) over the couplings."""
+def _ackermann(form: Floats, forward: Floats, poles: Complexes) -> Floats:
+    """In controller coordinates the gain is the last row of Π(H - pole) over the couplings."""
     n = form.shape[0]
     real, imag = zeros(1, n), zeros(1, n)
     real[0, n - 1] = 1.0
@@ -146,7 +158,7 @@ def _ackermann(form: Floats, poles: Complexes) -> Floats:
             coupling = form[n - 1 - step, n - 1 - step]
             new_real[0, j], new_imag[0, j] = total.real / coupling, total.imag / coupling
         real, imag = new_real, new_imag
-    return real
+    return product(real, forward)
 
 
 def _input_matrix(B: ArrayLike, n: int) -> Floats:
@@ -161,14 +173,15 @@ def _input_matrix(B: ArrayLike, n: int) -> Floats:
     return b
 
 
-def _require_poles(a: Floats, b: Floats, gain: Floats, wanted: Complexes, poles: Complexes) -> None:
+def _require_poles(
+    a: Floats, b: Floats, gain: Floats, poles: Complexes, points: Complexes, work: Complexes
+) -> None:
     """Refuse a gain unless the closed loop, as floating point forms it, has all these `poles`.
 
     Eigenvalues would not do, since rounding alone moves an m-fold one by ε^(1/m). The
-    characteristic polynomials are compared instead, at one point beside each `wanted` pole.
+    characteristic polynomials are compared instead, at `points` beside the wanted poles.
     """
-    closed, work = a - product(b, gain), np.empty(a.shape, dtype=np.complex128)
-    if not _mismatch(closed, poles, _test_points(wanted.tolist()), work) <= TOLERANCE:
+    if not _mismatch(a, b, gain, poles, points, work) <= TOLERANCE:
         require_controllable(a, b)
         raise _too_sensitive()
 
@@ -186,13 +199,15 @@ def _test_points(poles: list[complex]) -> Complexes:
 
 
 @kernel
-def _mismatch(closed: Floats, poles: Complexes, points: Complexes, work: Complexes) -> float:
-    """The sum over the points z of |det(z - closed) / Π(z - pole) - 1|."""
-    n, total = len(poles), 0.0
+def _mismatch(
+    a: Floats, b: Floats, gain: Floats, poles: Complexes, points: Complexes, work: Complexes
+) -> float:
+    """The sum over the points z of |det(z - a + b·gain) / Π(z - pole) - 1|."""
+    n, total, fed_back = len(poles), 0.0, product(b, gain)
     for point in points:
         for i in range(n):
             for j in range(n):
-                work[i, j] = -closed[i, j]
+                work[i, j] = fed_back[i, j] - a[i, j]
             work[i, i] += point
         ratio = 1.0 + 0.0j
         for i in range(n):

@@ -4,12 +4,14 @@ numba's own cache misses an edit to a callee in another file, and lives beside t
 may be read-only. Here each module's kernels are cached in the user's cache folder, under a
 digest of that module and of the kernels and constants that it imports.
 
-Three conveniences rest on parts of numba that it does not promise to keep: the cache folder, the
-recovery from a damaged cache file, and the quicker compilation. Each is dropped if its part is
-missing, and the kernels are then compiled as by a plain `numba.njit`.
+Four conveniences rest on parts of numba that it does not promise to keep: the cache folder, the
+recovery from a damaged cache file, the quicker compilation, and kernels that count no references.
+Each is dropped if its part is missing, and what is left is a plain `numba.njit`.
 """
 
+import builtins
 import contextlib
+import dis
 import functools
 import gc
 import hashlib
@@ -18,15 +20,18 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. The other fastmath flags would remove NaN checks.
 _REORDER = {"reassoc", "contract"}
+CHECKED = False
+"""Whether `direct` kernels check their arguments after all, as they do in a test."""
 _digests: dict[str, str] = {}
 _optimised_in_full: dict[Any, bool] = {}  # by kernel; other functions are not simid's to tune
 
@@ -41,8 +46,61 @@ def vector_kernel(function: F) -> F:
     return _compile(function, fastmath=_REORDER)
 
 
+def direct(compiled: F) -> F:
+    """A kernel for a hot loop, whose arguments always have the types that they first had.
+
+    numba then need not work out their types again, which for named tuples takes longer than
+    most kernels. Nothing checks them, so give it only arrays that simid made, in C order.
+    """
+    dispatcher, entry = cast(Any, compiled), None
+    if not numba.extending.is_jitted(dispatcher):
+        return compiled
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None or CHECKED:
+            types = tuple(map(numba.typeof, arguments))
+            found = dispatcher.compile(types)
+            if entry not in (None, found):
+                raise TypeError(f"{dispatcher.__name__} was given other types than at first")
+            entry = found
+        return entry(*arguments)
+
+    return cast(F, call)
+
+
+def _allocates(function: Callable[..., Any]) -> bool:
+    """Whether a kernel may come to own an array. One that does not need not count references.
+
+    A name that is not defined yet may be anything.
+    """
+    space = vars(builtins) | function.__globals__
+    steps = [each for each in dis.get_instructions(function) if each.opname == "LOAD_GLOBAL"]
+    used = [space.get(each.argval, np) for each in steps]
+    for module in [each for each in used if isinstance(each, ModuleType)]:
+        used += [vars(module).get(name) for name in function.__code__.co_names]
+    return _returns_array(function) or any(
+        _returns_array(cast(Any, each).py_func)
+        if numba.extending.is_jitted(each)
+        else each is np or (isinstance(each, FunctionType) and _allocates(each))
+        for each in used
+    )
+
+
+def _returns_array(function: Callable[..., Any]) -> bool:
+    return function.__annotations__.get("return", np.ndarray) not in (
+        None,
+        bool,
+        int,
+        float,
+        complex,
+    )
+
+
 def _compile(function: F, **options: Any) -> F:
     compiler = functools.partial(numba.njit, function, nogil=True, error_model="numpy", **options)
+    if _accepts("_nrt"):
+        compiler = functools.partial(compiler, _nrt=_allocates(function))
     if _accepts("no_cfunc_wrapper"):
         compiler = functools.partial(compiler, no_cfunc_wrapper=True)
     root, config = _cache_root(), cast(Any, numba.config)
@@ -152,14 +210,14 @@ class _Compiling:
         # A vector kernel gets the user's settings even when its caller is being compiled.
         users = self._outer[0][0]
         vars(numba.config).update(users if in_full else _lowered(users))
-        if not self._said:
+        if not self._said and not os.environ.get("SIMID_QUIET"):
             self._said = True
             kept = (
                 "they are cached for later runs"
                 if _cache_root()
                 else "set SIMID_CACHE_DIR to a writable folder to keep them"
             )
-            print(f"simid: compiling kernels (up to a minute); {kept}", file=sys.stderr)
+            print(f"simid: compiling kernels (about a minute); {kept}", file=sys.stderr)
 
     def on_end(self, event: Any) -> None:
         if _dispatcher(event) in _optimised_in_full:

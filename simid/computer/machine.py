@@ -101,8 +101,9 @@ class FlightComputer:
         """Schedule one cycle from `start`. One that could never finish is aborted."""
         if self._settings.instant:
             return Schedule(start, start, deadline, start > deadline, False)
-        delays, periodic = self._rng.exponential(self._jitter, len(graph.stages)), self.timeline
-        placed = np.empty((len(delays), 3), np.int64)
+        count, periodic = len(graph.stages), self.timeline
+        delays = self._rng.exponential(self._jitter, count) if self._jitter else np.zeros(count)
+        placed = np.empty((count, 3), np.int64)
         finish = dispatch(
             graph.durations,
             delays,

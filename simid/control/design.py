@@ -21,7 +21,7 @@ import numpy as np
 
 from simid.base.arrays import Floats, Ints
 from simid.base.errors import InputError
-from simid.base.jit import kernel
+from simid.base.jit import direct, kernel
 from simid.base.work import Chain
 from simid.control.design_cost import redesign_cost
 from simid.control.feedforward import feedforward
@@ -60,7 +60,7 @@ class Designer:
         self._structures: dict[Health, Structure | None] = {
             self.sound: Structure(*self._given, self.sound)
         }
-        self._costs: dict[Structure, Chain] = {}
+        self._costs: dict[Health, Chain] = {}
 
     def structure(self, health: Health) -> Structure | None:
         """The structure for this health, or None if the law cannot do with what is left."""
@@ -83,26 +83,26 @@ class Designer:
 
     def cost(self, health: Health) -> Chain:
         """The operations of one design."""
-        structure = self.nearest(health)
-        if structure not in self._costs:
-            self._costs[structure] = (
-                *structure.law.cost(),
-                redesign_cost(structure.layout, structure.observed),
-            )
-        return self._costs[structure]
+        if health not in self._costs:
+            structure = self.nearest(health)
+            own = redesign_cost(structure.layout, structure.observed)
+            self._costs[health] = (*structure.law.cost(), own)
+        return self._costs[health]
 
     def design(self, system: System, health: Health) -> Design:
         """Raises Refusal, with a short reason, when there is no trustworthy design."""
         structure = self._structures.get(health) or self.nearest(health)
         tables, law = structure.tables, structure.law
-        matrix, a, b, outputs, sensed = _sample(tables, system.matrix)
+        matrix, a, b, outputs, sensed = _sample_directly(tables, system.matrix)
         feedback = law.gain(Sampled(a, b, outputs, sensed))
         if structure.observed:
             linear, bandwidth = np.sign(tables.speeds), BANDWIDTH * tables.frequency
             state = observed_state(matrix, tables.n, tables.measured, linear, tables.dt, bandwidth)
         else:
             state = solved_state(matrix, tables.n, tables.measured)
-        gains, size = _assemble(tables, matrix, a, b, sensed, state, feedback, law.full_state)
+        gains, size = _assemble_directly(
+            tables, matrix, a, b, sensed, state, feedback, law.full_state
+        )
         if size == math.inf:
             raise Refusal("the closed loop would be unstable")
         if math.isnan(size):
@@ -268,3 +268,7 @@ def _feedforward(tables: Tables, step: Floats, closed: Floats, b: Floats, gain: 
         for j in range(r):
             direct[c, j] = price * b[row, j]
     return feedforward(dense.scaled(decay, step), push, errors, direct, tables.references[steered])
+
+
+_sample_directly = direct(_sample)
+_assemble_directly = direct(_assemble)

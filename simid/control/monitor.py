@@ -3,7 +3,7 @@
 Gains are good once they have flown for a while with no more than the usual error. An error that
 leaps under gains for another θ is blamed on them, and the good ones return for a pause that doubles
 each time. If the error still grows once they have had time to act, the aircraft has changed and
-they are good no longer.
+they are good no longer. A θ that is blamed twice is barred until then.
 """
 
 import math
@@ -49,12 +49,16 @@ class Monitor:
         self._usual = self._time = self._paused_until = self._returned = self._at_return = 0.0
         self._pause = _PAUSE * self._unit
         self._good: Tried | None = None
+        self._blamed: deque[Floats] = deque(maxlen=2)
         self._waiting, self.current = deque([first]), first
 
-    @property
-    def paused(self) -> bool:
-        """Whether new designs must wait."""
-        return self._time < self._paused_until
+    def bars(self, theta: Floats) -> bool:
+        """Whether a design for this θ must wait."""
+        twice = len(self._blamed) == 2 and all(self._near(theta, each) for each in self._blamed)
+        return twice or self._time < self._paused_until
+
+    def _near(self, theta: Floats, other: Floats) -> bool:
+        return bool((np.abs(theta - other) < _ANOTHER * self._scales).all())
 
     def adopted(self, tried: Tried) -> None:
         """Note that a design has taken over."""
@@ -65,6 +69,7 @@ class Monitor:
         """Drop the good gains, as when they count on hardware that has failed."""
         self._good, self._paused_until = None, 0.0
         self._waiting.clear()
+        self._blamed.clear()
 
     def read(self, time: float, rows: Floats, reference: Floats) -> Tried | None:
         """Take the new samples, and give the gains to go back to, if any."""
@@ -73,7 +78,7 @@ class Monitor:
         )
         self._usual *= math.exp((self._time - time) / (_FORGETTING * self._unit))
         self._time, good = time, self._good
-        if self.paused:
+        if time < self._paused_until:
             if time < self._returned + _GRACE * self._unit:
                 self._at_return = max(self._at_return, error)
             elif error > _STILL_WORSE * self._at_return:
@@ -87,14 +92,13 @@ class Monitor:
             )
             return None
         self._waiting.clear()
-        if (
-            good is None
-            or (np.abs(self.current.theta - good.theta) < _ANOTHER * self._scales).all()
-        ):
+        if good is None or self._near(self.current.theta, good.theta):
             self._usual = error  # the gains are not to blame
+            self._blamed.clear()
             return None
         self._returned, self._paused_until, self._at_return = time, time + self._pause, error
         self._pause *= 2
+        self._blamed.append(self.current.theta)
         return good
 
 

@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from simid.algebra.assignment import state_gain
+from simid.algebra.assignment import Placement
 from simid.base.arrays import Complexes, Floats
 from simid.base.errors import InputError
 from simid.base.settings import Number, Positive, Settings
@@ -32,7 +32,7 @@ class WantedPoles(Settings):
                 f"control.poles: give {wanted}, one for each {kind} and each pilot command, "
                 f"not {len(poles)}"
             )
-        return np.expm1(np.array([*poles, *more]) * layout.dt) / layout.dt
+        return np.expm1(np.array([*poles, *more], dtype=complex) * layout.dt) / layout.dt
 
     @model_validator(mode="after")
     def _stable(self) -> Self:
@@ -49,12 +49,12 @@ class Poles(Feedback):
     def __init__(self, keys: WantedPoles, layout: Layout) -> None:
         self._layout = layout
         own = (-1 / lag for lag in layout.lags)
-        self._poles = keys.sampled(layout, len(layout.model.states), "state", *own)
+        self._placement = Placement(keys.sampled(layout, len(layout.model.states), "state", *own))
 
     def gain(self, plant: Sampled) -> Floats:
         """The gain, which has been checked to give the poles."""
         try:
-            return state_gain(plant.a, plant.b, self._poles)
+            return self._placement.gain(plant.a, plant.b)
         except InputError as reason:
             raise Refusal(str(reason)) from None
 

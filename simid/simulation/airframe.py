@@ -5,6 +5,7 @@ import bisect
 import numpy as np
 
 from simid.base.arrays import Floats
+from simid.base.jit import direct
 from simid.computer.graph import SECOND
 from simid.control.law import GainLaw, Law
 from simid.flight.actuators import BEGIN, END, EXCESS, POSITION, SHOWN
@@ -21,6 +22,11 @@ from simid.simulation.stretch import (
     observe,
 )
 from simid.simulation.world import World
+
+_fly_jobs = direct(fly_jobs)
+_fly_steps = direct(fly_steps)
+_actuate = direct(actuate)
+_observe = direct(observe)
 
 
 class Airframe:
@@ -44,7 +50,7 @@ class Airframe:
         if isinstance(aircraft, ScheduledAircraft):
             self._built_in = aircraft.stepping, np.array([aircraft.x0, aircraft.x0])
         self.trace.history[0, : self._q] = self._plant.output(np.zeros(r))
-        observe(world.rig, self.trace, -1)
+        _observe(world.rig, self.trace, -1)
 
     @property
     def step(self) -> int:
@@ -64,7 +70,7 @@ class Airframe:
             bisect.bisect_right(self._ticks, tick) - 1,
         )
         if self._built_in and isinstance(law, GainLaw):
-            fly_jobs(
+            _fly_jobs(
                 world.rig,
                 trace,
                 *self._built_in,
@@ -102,11 +108,11 @@ class Airframe:
     def _fly_steps(self, last: int) -> None:
         rig, trace, plant = self._world.rig, self.trace, self._plant
         if self._built_in:
-            fly_steps(rig, trace, *self._built_in, last)
+            _fly_steps(rig, trace, *self._built_in, last)
         while (k := self.step) < last and not self.diverged:
-            actuate(rig, trace, k)
+            _actuate(rig, trace, k)
             if rig.feedthrough:
                 trace.history[k, : self._q] = plant.output(trace.surfaces[SHOWN])
             plant.advance(trace.surfaces[BEGIN], trace.surfaces[END])
             trace.history[k + 1, : self._q] = plant.output(trace.surfaces[POSITION])
-            observe(rig, trace, k)
+            _observe(rig, trace, k)

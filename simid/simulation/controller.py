@@ -111,7 +111,7 @@ class Adaptive(Controller):
             return Decision(estimate, good, True, work)
         tried = None
         if estimate.status == "updated" or self._designed_for != self.health.health:
-            if self._monitor.paused:
+            if self._monitor.bars(estimate.theta):
                 self.refusals["the last good gains are back in use"] += 1
             else:
                 tried, cost = self._redesign(time, estimate)

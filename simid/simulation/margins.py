@@ -17,7 +17,7 @@ from simid.flight.sensors import Sensor
 from simid.simulation.requirements import MARGINS
 from simid.simulation.world import World
 
-_CHANGE = 0.04  # the margins are found again when the gains and the aircraft have moved this much
+_CHANGE = 0.08  # the margins are found again when the gains and the aircraft have moved this much
 _MOST_DELAY_STEPS = 300
 
 

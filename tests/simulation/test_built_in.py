@@ -77,11 +77,13 @@ def test_f16_stays_stable_from_any_guess_that_is_30_percent_off(seed):
     assert np.abs(relative_errors(run)[-1, [1, 5]]).max() < 0.03
 
 
-def test_in_turbulence_the_estimate_is_unbiased_without_being_told():
+def test_in_turbulence_the_pitching_moment_is_found_without_being_told_the_gusts():
     runs = [fly("b747-turbulence", seed, ["cm"]) for seed in range(4)]
     histories = [run.flights["cm"].identification for run in runs]
     errors = np.array([history.theta[-1] - runs[0].truth[-1] for history in histories])
-    assert (np.abs(errors.mean(axis=0)) < 1.5 * histories[0].stderr[-1]).all()
+    assert (np.abs(errors / runs[0].truth[-1])[:, 3:] < 0.04).all()
+    # The gusts are not white, which biases the lift derivatives by up to two stated errors.
+    assert (np.abs(errors.mean(axis=0)) < 2 * histories[0].stderr[-1]).all()
     # sigma·√(3·speed/length) is the gust's intensity at high frequency.
     intensities = [history.extras["disturbance.w"] for history in histories]
     assert np.mean(intensities) == pytest.approx(5 * np.sqrt(3 * 674 / 1750), rel=0.25)

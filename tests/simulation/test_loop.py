@@ -234,3 +234,12 @@ def test_a_scenario_can_take_its_model_from_a_file(tmp_path):
     scenario = simid.load_scenario(tmp_path / "mine.toml")
     assert scenario.model.start[:3].tolist() == [-0.9896, 20, 96.15]
     assert not simid.simulate(scenario, methods=["cm"]).flights["cm"].diverged
+
+
+@pytest.mark.parametrize("name", ["f4e-rough", "admire-stuck", "missile-published"])
+def test_kernels_that_skip_the_type_check_always_get_the_same_types(name, monkeypatch):
+    scenario = simid.load_scenario(name).with_values({"duration": 3, "identifier.window": 1})
+    plain = simid.simulate(scenario, methods=["cm"]).flights["cm"]
+    monkeypatch.setattr("simid.base.jit.CHECKED", True)
+    checked = simid.simulate(scenario, methods=["cm"]).flights["cm"]
+    assert np.array_equal(plain.outputs, checked.outputs)

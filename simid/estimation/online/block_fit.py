@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from simid.base.arrays import Floats
 from simid.base.errors import InputError
+from simid.base.jit import direct
 from simid.estimation.online import belief, conflict
 from simid.estimation.online.cost import Fit
 from simid.estimation.online.innovations import linearise, predict
@@ -16,6 +17,11 @@ from simid.sensitivity.forced.engine import ForcedEngine
 from simid.sensitivity.forced.problem import Forced
 from simid.sensitivity.forced.work import Pass
 
+_predict = direct(predict)
+_linearise = direct(linearise)
+_solve_for_step = direct(belief.solve_for_step)
+_examine = direct(conflict.examine)
+_absorb = direct(belief.absorb)
 _RAMP_SHOWS = 0.6  # s: in a shorter block the unknowns count as constant
 
 
@@ -61,19 +67,19 @@ class BlockFitter:
         """Take the block into the `memory`, whose model is `system`, testing it if `examine`."""
         layout, tuning = self._layout, self._tuning
         rows, first, samples, gains, weight, excited = block
-        source, shares, unknowns, distinct, direct, ramp = self._lanes[
+        source, shares, unknowns, distinct, fed_through, ramp = self._lanes[
             samples * layout.dt > _RAMP_SHOWS
         ]
         where = gains, rows, first, samples, ramp
         point, verdict, solves, predictions = memory.mean.copy(), conflict.AGREED, 0, 1
         passes: list[Pass] = []
-        innovations, signals, x, step, squares = predict(
+        innovations, signals, x, step, squares = _predict(
             layout, point, system.matrix, system.slopes, *where
         )
         converged = False
         while not converged and len(passes) < self._iterations:
-            recurrence = linearise(
-                layout, source, direct, system.matrix, system.slopes, gains, step
+            recurrence = _linearise(
+                layout, source, fed_through, system.matrix, system.slopes, gains, step
             )
             sums, work = self._engine.sums(
                 Forced(*recurrence, source, signals, innovations), distinct
@@ -84,14 +90,14 @@ class BlockFitter:
                 normal = belief.normal_equations(
                     sums.products, shares, unknowns, made_at - memory.mean, heed
                 )
-                point, after, inverse, promised = belief.solve_for_step(
+                point, after, inverse, promised = _solve_for_step(
                     layout, memory, tuning, normal, excited
                 )
                 solves += 1
                 if examine and math.isfinite(promised):
                     examine, verdict = (
                         False,
-                        conflict.examine(layout, memory, tuning, normal, inverse, samples),
+                        _examine(layout, memory, tuning, normal, inverse, samples),
                     )
                     if verdict not in (conflict.AGREED, conflict.BROKEN):
                         continue
@@ -100,7 +106,7 @@ class BlockFitter:
                         verdict, False, Fit(tuple(passes), unknowns, solves, predictions), None
                     )
                 point, system = self._inside(made_at, point)
-                innovations, signals, x, step, squares = predict(
+                innovations, signals, x, step, squares = _predict(
                     layout, point, system.matrix, system.slopes, *where
                 )
                 predictions += 1
@@ -118,7 +124,7 @@ class BlockFitter:
         found = Fit(tuple(passes), unknowns, solves, predictions)
         if not math.isfinite(squares):
             return Outcome(verdict, False, found, None)
-        belief.absorb(layout, memory, point, after, x, sums.final, shares)
+        _absorb(layout, memory, point, after, x, sums.final, shares)
         return Outcome(verdict, converged, found, (system.matrix, step, innovations))
 
     def _inside(self, before: Floats, point: Floats) -> tuple[Floats, System]:

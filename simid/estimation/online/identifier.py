@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from simid.base import limits
 from simid.base.arrays import Floats, positive_number, whole_number
 from simid.base.errors import InputError, require_known
+from simid.base.jit import direct
 from simid.estimation.online import belief, conflict, noise
 from simid.estimation.online.block_fit import Block, BlockFitter
 from simid.estimation.online.cost import Fit, IdentifierCost
@@ -25,6 +26,14 @@ from simid.estimation.online.unknowns import free_parameters, lay_out, scales
 from simid.estimation.online.window import Window, linear_holds, sample_rows, statistics
 from simid.model.model import Model, require_model
 
+_lookahead = direct(lookahead)
+_advance = direct(belief.advance)
+_find_state = direct(belief.find_state)
+_predictor_gains = direct(noise.predictor_gains)
+_weight = direct(noise.weight)
+_judge_fit = direct(noise.judge_fit)
+_adapt_noise = direct(noise.adapt_noise)
+_summarise = direct(summarise)
 _WINDOW, _FEWEST = 3.0, 30  # the span of the statistics in seconds, and at least in samples
 _LONGEST_BLOCK = 30.0  # s
 _COMMON_DELAY = 0.04  # s, or two samples if that is longer: the standard deviation of the prior
@@ -152,13 +161,13 @@ class OnlineIdentifier:
         window, levels = self._window, self._memory.levels
         self._discards = self._discards if self.estimate.status == "failed" else 0
         self._before = self._buffer.copy(), self._theta.copy(), self._fitted
-        end = window.total - lookahead(self._layout, self._memory.mean)
+        end = window.total - _lookahead(self._layout, self._memory.mean)
         start = max(self._fitted, end - self._longest, window.total - window.count)
         if 3 * window.count < self._tuning.span or end <= start:
             self.estimate = self._report("filling", ())
             return self.estimate
         if start > self._fitted:
-            belief.advance(
+            _advance(
                 self._layout,
                 self._memory,
                 self._tuning,
@@ -208,23 +217,23 @@ class OnlineIdentifier:
         recent = rows[-max(tuning.span, samples) :]
         found = statistics(recent)
         system = self._fitter.system(memory.mean)
-        gains, excited = noise.predictor_gains(
+        gains, excited = _predictor_gains(
             layout, memory, tuning, system.matrix, found, len(recent), new
         )
-        belief.find_state(layout, memory, system.matrix, found, rows[first])
-        belief.advance(layout, memory, tuning, half, excited)
-        block = Block(rows, first, samples, gains, noise.weight(layout, memory, new), excited)
+        _find_state(layout, memory, system.matrix, found, rows[first])
+        _advance(layout, memory, tuning, half, excited)
+        block = Block(rows, first, samples, gains, _weight(layout, memory, new), excited)
         verdict, converged, work, left = self._fitter.fit(
             memory, self._fitter.system(memory.mean), block, excited
         )
         if left is None:
             return "change detected" if verdict == conflict.BROKEN else None, (work,)
-        belief.advance(layout, memory, tuning, half, excited)
+        _advance(layout, memory, tuning, half, excited)
         matrix, step, innovations = left
-        explained = excited and noise.judge_fit(
+        explained = excited and _judge_fit(
             layout, memory, tuning, gains, innovations, recent, found
         )
-        noise.adapt_noise(layout, memory, matrix, gains, step, innovations)
+        _adapt_noise(layout, memory, matrix, gains, step, innovations)
         if verdict != conflict.AGREED or not excited:
             self._anchors.clear()
         fits = (work, *self._refit(block, start, end)) if self._anchors.maxlen else (work,)
@@ -245,11 +254,11 @@ class OnlineIdentifier:
             earlier = memory._replace(mean=mean.copy(), covariance=covariance.copy())
             whole = block._replace(first=block.first - (start - since), samples=end - since)
             half = whole.samples * layout.dt / 2
-            belief.advance(layout, earlier, tuning, half, True)
+            _advance(layout, earlier, tuning, half, True)
             outcome = self._fitter.fit(earlier, self._fitter.system(earlier.mean), whole, False)
             fits = (outcome.work,)
             if outcome.converged:
-                belief.advance(layout, earlier, tuning, half, True)
+                _advance(layout, earlier, tuning, half, True)
                 memory.mean[:], memory.covariance[:] = earlier.mean, earlier.covariance
         anchors.append((end, memory.mean.copy(), memory.covariance.copy()))
         return fits
@@ -280,7 +289,7 @@ class OnlineIdentifier:
 
     def _report(self, status: Status, fits: tuple[Fit, ...]) -> Estimate:
         layout, memory = self._layout, self._memory
-        (theta, stderr), covariance, extras, flags = summarise(
+        (theta, stderr), covariance, extras, flags = _summarise(
             layout, memory, self._tuning, self._free, self._theta, status == "updated"
         )
         undetermined, doubts = self._findings.explain(flags)

@@ -20,15 +20,31 @@ VARIANCE, NOISE, MEAN_SQUARE = range(3)
 def sample_rows(model: Model, u: ArrayLike, y: ArrayLike) -> Floats:
     """One sample or several as checked rows of (outputs, inputs). NaN is a missing value."""
     r, q = len(model.inputs), len(model.outputs)
-    with contextlib.suppress(ValueError, TypeError):  # anything else is put right or refused below
-        rows = np.concatenate((y, u), axis=1, dtype=np.float64)
-        if rows.shape[1:] == (q + r,) and np.shape(y)[1] == q and not np.isinf(rows).any():
-            return np.ascontiguousarray(rows)
+    if (
+        isinstance(u, np.ndarray)
+        and isinstance(y, np.ndarray)
+        and u.dtype == y.dtype == float
+        and y.shape[1:] == (q,)
+        and u.shape == (len(y), r)
+    ):
+        rows = np.empty((len(y), q + r))
+        rows[:, :q], rows[:, q:] = y, u
+        if not _has_infinity(rows):
+            return rows
     with contextlib.suppress(ValueError):
         if np.ndim(y) < 2:
             u, y = [np.atleast_1d(u)], [np.atleast_1d(y)]
     outputs = real_array("y", y, (None, q), missing=True)
     return np.hstack([outputs, real_array("u", u, (len(outputs), r), missing=True)])
+
+
+@kernel
+def _has_infinity(rows: Floats) -> bool:
+    found = False
+    for t in range(len(rows)):
+        for j in range(rows.shape[1]):
+            found |= math.isinf(rows[t, j])
+    return found
 
 
 def linear_holds(model: Model, hold: str | Sequence[str] | None) -> Floats:
