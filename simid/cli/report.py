@@ -21,6 +21,8 @@ def report(
     from simid.files.folder import PAGE, SUMMARY, claim
     from simid.report.load import find
 
+    if not folder.exists():
+        raise InputError(f"{folder} does not exist; name a folder that a command wrote")
     home = folder.parent if folder.is_file() else folder
     in_place = out is None or out.resolve() == home.resolve()
     place = output.invocation.get().held.enter_context(claim(out or home, guarded=()))

@@ -82,6 +82,8 @@ def _conclusion(budget: Budget) -> Iterator[str]:
     verdicts = listed([f"{method} {_verdict(each.flight)}" for method, each in methods.items()])
     if {_verdict(each.flight) for each in methods.values()} == {_ON_TIME}:
         verdicts = "every method's cycles meet their deadline"
+    if late := [task.name for task in budget.tasks if task.missed]:
+        verdicts += f"; of the periodic tasks, {listed(late)} missed deadlines"
     yield (
         f"On the {processor.name} profile, with {counted(processor.workers, 'worker')} at "
         f"{processor.speed / 1e6:.4g} Mflop/s and a deadline of {1e3 * budget.deadline_s:.4g} ms, "
@@ -109,9 +111,10 @@ def _quicker(budget: Budget) -> Iterator[str]:
             if row.workers == workers
         )
         if others and math.isfinite(low):
+            best = "quickest" if len(others) > 1 else "quicker"
             against = listed([f"{1e3 * time:.4g} ms for {method}" for time, method in others])
             yield (
-                f"On {counted(workers, 'worker')}, {quick} is the quickest: a mean cycle takes "
+                f"On {counted(workers, 'worker')}, {quick} is the {best}: a mean cycle takes "
                 f"{1e3 * low:.4g} ms, against {against}."
             )
 
@@ -206,7 +209,9 @@ def _sections(budget: Budget) -> Iterator[Table | Plot]:
         "Speed-up against workers",
         partial(budget_plots.speed_up, budget),
         "Seyler's Figure 2 is the diagonal. The serial stages, the number of branches and the "
-        "dispatch overhead hold a whole cycle below it. CLDE is split by parameter.",
+        "dispatch overhead hold a whole cycle below it. CLDE is split by parameter."
+        + " It can lie above, since more workers also mean less waiting for the periodic tasks."
+        * (len(budget.tasks) > 1),
     )
     yield budget_tables.scaling(budget)
     yield Plot(
@@ -219,7 +224,7 @@ def _sections(budget: Budget) -> Iterator[Table | Plot]:
         yield Plot(
             "Where cm overtakes CLDE",
             partial(budget_plots.crossover, budget),
-            "The latency of one sensitivity pass by CLDE over that by cm, on this computer, for "
+            "The latency of one sensitivity pass by CLDE over that by cm, on this processor, for "
             "random dense models with every state measured and this scenario's inputs and samples. "
             "The state, the offsets and the delays add their unknowns to the p parameters.",
         )

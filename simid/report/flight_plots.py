@@ -1,5 +1,6 @@
 """The figures of a run that show how the aircraft flew, and how its computer kept up."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -30,6 +31,7 @@ def tracking(run: Run) -> Figure:
         if moving[j]:
             errors = {m: outputs[m] - f.reference[:, j] for m, f in run.flights.items()}
             _histories(panels.pop(0), run, errors, f"Error in {label}")
+    _mark_faults(figure, run)
     style.legend(figure)
     return figure
 
@@ -41,8 +43,18 @@ def effort(run: Run) -> Figure:
     for j, (axes, name) in enumerate(zip(panels, model.inputs, strict=True)):
         positions = {method: flight.surfaces[:, j] for method, flight in run.flights.items()}
         _histories(axes, run, positions, with_unit(name, model.tables.model.units))
+    _mark_faults(figure, run)
     style.legend(figure)
     return figure
+
+
+def _mark_faults(figure: Figure, run: Run) -> None:
+    """A line in every panel at each failure that happened while anything was flying."""
+    end = max(flight.time[-1] for flight in run.flights.values())
+    faults = [fault for fault in run.scenario.settings.faults if fault.time <= end]
+    for fault, axes in itertools.product(faults, figure.axes):
+        label = f"{fault.actuator or fault.sensor}: {fault.kind}" if len(faults) == 1 else "fault"
+        axes.axvline(fault.time, color=style.ALARM, linestyle="-.", linewidth=0.8, label=label)
 
 
 def _histories(axes: Axes, run: Run, values: dict[str, Floats], ylabel: str) -> None:

@@ -37,7 +37,7 @@ _STAGE_COLOURS = {
     "guard": "#556600",
 }
 _OTHER_COLOUR = "#88bb44"  # for the control law's own stage
-_PERIODIC_COLOURS = ("black", "#e6194b", "#4363d8", "#f58231", "#808000", "#008080", "#911eb4")
+_PERIODIC_COLOURS = ("black", "#e6194b", "#4363d8", "#ffd700", "#008080", "#911eb4", "#808000")
 
 
 def gantt_figure(cycles: Mapping[str, Sequence[Schedule]]) -> Figure:

@@ -97,7 +97,7 @@ def panels(
         if xlabel and index + columns >= count:
             axes.set_xlabel(xlabel)
         elif xlabel:
-            axes.tick_params(labelbottom=False)
+            axes.tick_params(which="both", labelbottom=False)
         made.append(axes)
     return figure, made
 
@@ -111,7 +111,7 @@ def legend(figure: Figure) -> None:
             entries.setdefault(label, handle)
     if not entries:
         return
-    widths = sorted((0.65 + 0.065 * len(label) for label in entries), reverse=True)  # inches
+    widths = sorted((0.72 + 0.07 * len(label) for label in entries), reverse=True)  # inches
     columns = max(1, int(np.searchsorted(np.cumsum(widths), WIDTH)))
     figure.legend(entries.values(), entries, loc="upper center", ncols=columns, borderaxespad=0.1)
     _add_headroom(figure, 0.2 * (math.ceil(len(entries) / columns) - 1))

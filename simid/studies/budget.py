@@ -94,7 +94,8 @@ def timing_budget(
                 f"{name} is left out: none of its cycles fitted any samples." for name in idle
             ]
         benches = {name: bench for name, bench in benches.items() if bench.cycles}
-        factors = factors or _revealing_factors(scenario, benches.values())
+        tasks = _tasks(world)
+        factors = factors or _revealing_factors(scenario, benches.values(), tasks)
         methods = {
             name: _answers(bench, counts, factors, advance) for name, bench in benches.items()
         }
@@ -109,7 +110,7 @@ def timing_budget(
         sizes=sizes,
         control_load=world.computer().control_load,
         notes=tuple(dict.fromkeys([*baselines.notes, *notes])),
-        tasks=_tasks(world),
+        tasks=tasks,
         checks=require.check(flights) if require else [],
     )
 
@@ -172,14 +173,22 @@ def _factors(scenario: Scenario, clocks: Sequence[float]) -> list[float]:
     return sorted({1.0, *given})
 
 
-def _revealing_factors(scenario: Scenario, benches: Iterable[Bench]) -> list[float]:
+def _revealing_factors(
+    scenario: Scenario, benches: Iterable[Bench], tasks: list[TaskBudget]
+) -> list[float]:
     """Powers of two, from where a quick method's mean cycle takes 32 periods to where the
-    slowest one's takes half of one."""
+    slowest one's takes half of one. On a shared computer they run from where the periodic tasks
+    fill a worker to where they all respond in time."""
     loads = [sum(stage.critical_s for stage in each.stages()) / each.deadline for each in benches]
     low, high = (
         math.floor(math.log2(max(min(loads), max(loads) / 16) / 32)),
         math.ceil(math.log2(2 * max(loads))),
     )
+    if len(tasks) > 1:
+        shares = np.bincount([t.worker for t in tasks], [t.time_s / t.period_s for t in tasks])
+        lateness = max(task.worst_response_s / task.deadline_s for task in tasks)
+        low = max(low, math.floor(math.log2(max(shares.max(), 1e-9))))
+        high = max(high, low + 3, math.ceil(math.log2(min(max(lateness, 1e-9), 64))))
     powers = np.unique(np.linspace(low, high, 10).round())
     clock = scenario.settings.computer.clock
     return sorted({1.0, *(2.0**k for k in powers.tolist() if 1e-9 <= clock * 2.0**k <= 1e9)})

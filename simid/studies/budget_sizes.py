@@ -24,9 +24,10 @@ _PARAMETERS = (1, 2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96)
 def compare_sizes(world: World) -> list[Size]:
     """Both methods on the scenario's processor, with its inputs and the samples that it fits.
 
-    Each pass is really run, so that its branches and its route are those of the kernels.
+    Each pass is really run, so that its branches and its route are those of the kernels. The other
+    periodic tasks are left out: waiting for them would hide the difference.
     """
-    scenario, computer = world.scenario, variant_computer(world, jitter=0.0)
+    scenario, computer = world.scenario, variant_computer(world, jitter=0.0, tasks=())
     r = len(scenario.model.inputs)
 
     def latency(work: Pass) -> float:

@@ -113,3 +113,11 @@ def test_its_store_outranks_a_stale_summary(tmp_path):
     shutil.copytree(FILES / "montecarlo", tmp_path, dirs_exist_ok=True)
     shutil.copy(FILES / "montecarlo-killed/trials.sqlite", tmp_path)
     assert not simid.load(tmp_path).plan.settings.sweep
+
+
+def test_its_runs_get_their_truth_back_and_no_other():
+    assert (simid.load(FILES / "run").truth == [-6.0, -1.5]).all()
+    own = simid.load(FILES / "own-plant")
+    assert np.isnan(own.truth).all()
+    assert np.isnan(own.flights["fixed"].truth).all()
+    assert "ideal was not flown" in own.notes[0]

@@ -10,6 +10,7 @@ from simid.cli.main import main
 from simid.studies.budget_result import Budget, Size
 from simid.studies.synthetic import random_scenario
 from tests.report.pages import Page, summary
+from tests.studies import small_study
 
 METHODS = ("cm", "clde")
 SHORT = ["--set", "duration=4", "--workers", "2", "--clock", "0.5"]
@@ -159,3 +160,13 @@ def test_a_flight_that_never_identifies_has_no_budget(scenario):
 def test_a_budget_prints_as_one_short_line(budget):
     assert repr(budget).startswith(f"Budget({budget.scenario.name!r}")
     assert len(repr(budget)) < 100
+
+
+def test_other_tasks_shape_the_clocks_that_are_tried_but_not_the_crossover():
+    alone = small_study.scenario().with_values({"duration": 2, "computer.workers": 1})
+    hog = {"name": "hog", "period": 0.5, "time": 0.1, "priority": 1}
+    shared = simid.timing_budget(alone.with_values({"computer.tasks": [hog]}), workers=[1])
+    assert shared.sizes == simid.timing_budget(alone, workers=[1], clocks=[1]).sizes
+    clocks = [each.clock for each in shared.methods["cm"].clocks]
+    # The hog fills its worker at a fifth of the rate, and fits a 20 ms control period at 5 times.
+    assert (min(clocks), max(clocks)) == (1 / 8, 8)

@@ -159,7 +159,10 @@ def test_a_foreign_or_newer_store_is_refused_and_left_alone(tmp_path):
     text, foreign, newer = (tmp_path / name for name in "abc")
     text.write_text("my notes")
     study(1, store=newer)
-    for path, statement in ((foreign, "CREATE TABLE trials (x)"), (newer, "PRAGMA user_version=99")):
+    for path, statement in (
+        (foreign, "CREATE TABLE trials (x)"),
+        (newer, "PRAGMA user_version=99"),
+    ):
         with closing(sqlite3.connect(path)) as database:
             database.execute(statement)
     for path, message in ((text, "not a store"), (foreign, "not a store"), (newer, "format 99")):

@@ -103,7 +103,8 @@ def notes(
         yield f"{count} sensitivity passes fell back on the coupled equations (CLDE)."
     for each in held_out:
         if any(_overlap(each, other) for other in likelihood.manoeuvres):
-            yield f"The held-out {each.name} was also fitted, so it is no independent check."
+            name = each.name.removeprefix("held-out ")
+            yield f"The held-out {name} was also fitted, so it is no independent check."
 
 
 def _drifting(likelihood: Likelihood, minimum: Minimum) -> list[str]:

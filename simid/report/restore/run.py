@@ -1,5 +1,9 @@
 """A run from its folder."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from simid.files.saved import Saved
 from simid.report.restore.flight import flight, scenario_of
 from simid.simulation.result import Run
@@ -14,7 +18,16 @@ def restore(saved: Saved) -> Run:
         method: flight(saved, scenario, method, method, fields)
         for method, fields in summary["runs"].items()
     }
-    # In format 1, an adaptive flight knows the truth best.
-    longest = max(flights.values(), key=lambda f: (len(f.time), bool(f.identification)))
-    whole = saved.arrays("run") or {"time": longest.time, "truth": longest.truth}
-    return Run(scenario, summary["seed"], whole["time"], whole["truth"], flights)
+    if whole := saved.arrays("run"):
+        return Run(scenario, summary["seed"], whole["time"], whole["truth"], flights)
+    # Format 1 kept the truth only with the adaptive flights. The others have the scenario's
+    # schedule, which does not hold for a script's own plant.
+    longest = max(flights.values(), key=lambda each: len(each.time))
+    known = max(flights.values(), key=lambda each: (bool(each.identification), len(each.time)))
+    assert longest.truth is not None and known.truth is not None
+    truth, span = longest.truth.copy(), len(known.time)
+    if not np.allclose(truth[:span], known.truth):
+        truth[span:] = np.nan
+    truth[:span] = known.truth
+    unbound = {method: replace(each, scenario=None) for method, each in flights.items()}
+    return Run(scenario, summary["seed"], longest.time, truth, unbound)
