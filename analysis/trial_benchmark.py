@@ -3,7 +3,8 @@
     git worktree add ../first a22330f
     python analysis/trial_benchmark.py ../first [TRIALS]
 
-Each figure is the median over the turns, with compiled kernels and each checkout's own f4e-envelope.
+Each figure is the median over the turns, with compiled kernels and each checkout's own
+f4e-envelope.
 """
 
 import os

@@ -3,6 +3,7 @@
 A command's module imports the rest of simid inside its function, so that --help is quick.
 """
 
+import gc
 import io
 import os
 import sys
@@ -65,6 +66,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         tell(message)
         return status
     return 0
+
+
+def program() -> int:
+    """`main` as a whole process. Loading the libraries makes many objects and little garbage, so
+    the collector runs seldom, and not at the exit."""
+    gc.set_threshold(200_000, 20, 20)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def _invoke(arguments: list[str]) -> None:

@@ -1,8 +1,7 @@
 """What the simulation asks of an aircraft, and any python-control system as one."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
-import control
 import numpy as np
 
 from simid.base.arrays import Floats
@@ -52,11 +51,12 @@ class SystemAircraft:
 
     feedthrough = True
 
-    def __init__(
-        self, system: control.NonlinearIOSystem, model: Model, truth: Floats, dt: float
-    ) -> None:
+    def __init__(self, system: Any, model: Model, truth: Floats, dt: float) -> None:
+        import control  # which takes a second, and the built-in aircraft does without it
+
         if not isinstance(system, control.NonlinearIOSystem) or system.isdtime(strict=True):
             raise InputError("plant must be a continuous-time control.ss or control.nlsys system")
+        self.linear = isinstance(system, control.StateSpace)
         if system.nstates is None:
             raise InputError("plant does not say how many states it has; give nlsys states=")
         if len(system.input_labels) != system.ninputs or (
@@ -82,7 +82,7 @@ class _SystemPlant:
             raise InputError("plant is not finite at rest; make its states deviations from trim")
         self._method = (
             Exact(system.A, system.B, aircraft.dt)
-            if isinstance(system, control.StateSpace)
+            if aircraft.linear
             else Adaptive(self._rates, system.nstates, aircraft.dt)
         )
 

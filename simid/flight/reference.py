@@ -5,10 +5,10 @@ from typing import Annotated
 
 import numpy as np
 from pydantic import Field
-from scipy import signal as filters
 
 from simid.base.arrays import Floats
 from simid.base.settings import Positive
+from simid.flight.filters import accumulated
 from simid.flight.signals import Signal, generate
 from simid.numerics import dense
 
@@ -36,7 +36,5 @@ def reference_states(commands: Sequence[Command], time: Floats) -> Floats:
     states[:, :, 2] = generate(commands, time)
     for j, command in enumerate(commands):
         step = command.transition(time[1] - time[0])
-        numerators, denominator = filters.ss2tf(step[:2, :2], step[:2, 2:], np.eye(2), [[0], [0]])
-        for i, numerator in enumerate(numerators):
-            states[:, j, i] = filters.lfilter(numerator, denominator, states[:, j, 2])
+        states[1:, j, :2] = accumulated(step[:2, :2], states[:-1, j, 2:] * step[:2, 2])
     return states

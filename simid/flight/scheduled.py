@@ -1,9 +1,8 @@
 """The built-in aircraft: the scenario's model, with true parameters that ramp or jump."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import control
 import numpy as np
 
 from simid.base import limits
@@ -54,21 +53,14 @@ class Stepping(NamedTuple):
     kicks: Floats
 
 
-class ScheduledAircraft(control.NonlinearIOSystem):
-    """A time-varying python-control system whose θ is constant over each step.
+class ScheduledAircraft:
+    """A time-varying system whose θ is constant over each step.
 
     The simulation steps it by its exact transition matrices, worked out once for all flights:
-    python-control's own solver gives the same response hundreds of times more slowly.
+    python-control gives the same response of `as_system` hundreds of times more slowly.
     """
 
     def __init__(self, model: Model, truth: Floats, dt: float) -> None:
-        super().__init__(
-            lambda t, x, u, _: self._rows(t, x, u)[: len(x)],
-            lambda t, x, u, _: self._rows(t, x, u)[len(x) :],
-            states=len(model.states),
-            inputs=len(model.inputs),
-            outputs=len(model.outputs),
-        )
         self.truth, self._step = truth, dt
         self.notes: list[str] = []
         changed = np.concatenate([[True], np.any(truth[1:] != truth[:-1], axis=1)])
@@ -95,10 +87,23 @@ class ScheduledAircraft(control.NonlinearIOSystem):
         if not acts_on:
             kicks[:, state] += following - gust
 
-    def _rows(self, t: float, x: Floats, u: Floats) -> Floats:
-        which, matrices, _, _ = self.stepping
-        k = min(int(t / self._step + 1e-9), len(which) - 1)
-        return matrices[which[k]] @ np.concatenate([x, u, [1.0, 0.0]])
+    def as_system(self) -> Any:
+        """The aircraft in still air, as a python-control system."""
+        import control
+
+        (which, matrices, _, _), n = self.stepping, len(self.x0)
+
+        def rows(t: float, x: Floats, u: Floats) -> Floats:
+            k = min(int(t / self._step + 1e-9), len(which) - 1)
+            return matrices[which[k]] @ np.concatenate([x, u, [1.0, 0.0]])
+
+        return control.nlsys(
+            lambda t, x, u, _: rows(t, x, u)[:n],
+            lambda t, x, u, _: rows(t, x, u)[n:],
+            states=n,
+            inputs=matrices.shape[2] - n - 2,
+            outputs=matrices.shape[1] - n,
+        )
 
     def start(self) -> Plant:
         """A new flight from the model's initial state."""

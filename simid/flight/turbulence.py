@@ -7,10 +7,10 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy import signal as filters
 
 from simid.base.arrays import Floats
 from simid.base.settings import Number, Settings
+from simid.flight.filters import accumulated
 from simid.flight.signals import Size
 
 ROTATIONS = {"roll": None, "pitch": "vertical", "yaw": "lateral"}
@@ -59,11 +59,11 @@ def dryden(gust: Gust, samples: int, dt: float, rng: np.random.Generator) -> Flo
     white = rng.standard_normal((samples, 2))
     kicks = white * np.sqrt(np.maximum(variances, 0.0)) @ axes.T
     kicks[0] = np.linalg.cholesky(stationary) @ white[0]
-    a = filters.lfilter([1.0], [1.0, -decay], kicks[:, 0])
+    a = accumulated(decay, kicks[:, 0])
     if gust.axis == "longitudinal":
         return gust.gain * gust.sigma * a
     kicks[1:, 1] += step[1, 0] * a[:-1]
-    b = filters.lfilter([1.0], [1.0, -decay], kicks[:, 1])
+    b = accumulated(decay, kicks[:, 1])
     return gust.gain * gust.sigma * (np.sqrt(3) * a + (1 - np.sqrt(3)) * b) / np.sqrt(2)
 
 
@@ -83,5 +83,5 @@ def _rotational(gust: Gust, samples: int, dt: float, rng: np.random.Generator) -
         return dryden(gust.model_copy(update=linear), samples, dt, rng)
     wind = dryden(gust.model_copy(update=linear | {"axis": "vertical"}), samples, dt, rng)
     decay = np.exp(-dt / lag)
-    rate = filters.lfilter([(1 - decay) / dt], [1.0, -decay], np.diff(wind, prepend=wind[0]))
+    rate = (1 - decay) / dt * accumulated(decay, np.diff(wind, prepend=wind[0]))
     return rate / (gust.speed if gust.axis == "yaw" else -gust.speed)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import control
 import numpy as np
 
 from simid.base.arrays import Floats, Ints
@@ -45,8 +44,8 @@ def why_no_margins(world: World) -> str | None:
     aircraft, scenario = world.aircraft, world.scenario
     if scenario.law is not None:
         return "a script's own law does not show its gains"
-    if not isinstance(aircraft, ScheduledAircraft) and not isinstance(
-        scenario.plant, control.StateSpace
+    if not isinstance(aircraft, ScheduledAircraft) and not (
+        isinstance(aircraft, SystemAircraft) and aircraft.linear
     ):
         return "the plant is not linear, so there is no linear truth to take them against"
     if (

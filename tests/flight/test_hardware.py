@@ -149,7 +149,9 @@ def test_the_stepped_plant_is_the_python_control_system():
     aircraft = ScheduledAircraft(MODEL, truth, 0.05)
     u = np.sin(3 * time)[:, None]
     exact = {"rtol": 1e-10, "atol": 1e-12}
-    expected = control.input_output_response(aircraft, time, u.T, solve_ivp_kwargs=exact).outputs
+    expected = control.input_output_response(
+        aircraft.as_system(), time, u.T, solve_ivp_kwargs=exact
+    ).outputs
     assert fly(aircraft, u) == pytest.approx(expected[:-1], abs=1e-7)
 
 
