@@ -12,9 +12,16 @@ lanes takes one n×n block of S.
 import math
 
 from simid.base.arrays import Floats, Ints
-from simid.base.jit import kernel
+from simid.base.jit import kernel, vector_kernel
 from simid.numerics.dense import identity, integers, norm, solve, zeros
-from simid.numerics.products import add_row, add_transposed, padded, refold, set_product
+from simid.numerics.products import (
+    add_row,
+    add_transposed,
+    padded,
+    refold,
+    set_product,
+    set_transposed,
+)
 from simid.sensitivity.forced.coupled import BLOCK
 from simid.sensitivity.forced.join import carry, quadrature, weigh_modes
 from simid.sensitivity.forced.problem import Forced, by_lane
@@ -45,28 +52,33 @@ def join_sums(
     gram, growth = _gram(moments, ends, c, starts, generator)
     states, outputs = weigh_modes(problem, components)
     products, final = zeros(lanes + 1, forcing.shape[1]), zeros(n, forcing.shape[1])
-    # Each lane's weights of its modes, by output and in rows, so that the inner loops are runs.
-    weights, through = zeros(lanes * q, n + 1), zeros(q, (n + 1) * width)
+    # Each lane's weights, a row for each mode and a column for each output.
+    weights, through = zeros(lanes * (n + 1), padded(q)), zeros(c * (n + 1), padded(q))
     for lane in range(lanes):
         for k in range(n + 1):
             for o in range(q):
-                weights[lane * q + o, k] = outputs[k * q + o, lane]
+                weights[lane * (n + 1) + k, o] = outputs[k * q + o, lane]
                 products[lane, lanes] += (
                     outputs[k * q + o, lane] * moments[c + o, k * width + own[lane]]
                 )
             for i in range(n if k < n else 0):
                 final[i, lane] += states[k * n + i, lane] * ends[k, own[lane]]
+    by_signal, own_weights = refold(through, c), refold(weights, lanes)
     for lane in range(lanes):
         rows = gram[own[lane] * (n + 1) : (own[lane] + 1) * (n + 1)]
-        set_product(through, weights[lane * q : lane * q + q], rows)
+        set_transposed(through, rows, weights[lane * (n + 1) : (lane + 1) * (n + 1)])
         for other in range(lane, lanes):
-            total = 0.0
-            for o in range(q):
-                for k in range(n + 1):
-                    total += through[o, k * width + own[other]] * weights[other * q + o, k]
-            products[lane, other] = total
+            products[lane, other] = _dot(by_signal, own[other], own_weights, other)
     products[lanes, lanes] = squares
     return products, final, growth
+
+
+@vector_kernel
+def _dot(a: Floats, i: int, b: Floats, j: int) -> float:
+    total = 0.0
+    for k in range(a.shape[1]):
+        total += a[i, k] * b[j, k]
+    return total
 
 
 @kernel
@@ -100,19 +112,19 @@ def _moments(
 def _gram(
     moments: Floats, ends: Floats, c: int, starts: Ints, generator: Floats
 ) -> tuple[Floats, float]:
-    """Σ [f z][f z]ᵀ, with mode k of signal j in row j·(n + 1) + k; and the largest inverse's norm.
+    """Σ [f z][f z]ᵀ, with mode k of signal j at j·(n + 1) + k; and the largest inverse's norm.
 
     Φ has a block for each branch, so each pair of branches has a small equation of its own, the
     same for every pair of signals.
     """
     n, width = ends.shape
-    gram, stepped, growth = zeros(c * (n + 1), (n + 1) * width), zeros(n * c, width), 0.0
-    flat, by_mode = refold(gram, c * (n + 1) * (n + 1)), refold(moments, len(moments) * (n + 1))
+    gram, stepped, growth = zeros(c * (n + 1), c * (n + 1)), zeros(n * c, width), 0.0
+    by_mode = refold(moments, len(moments) * (n + 1))
     for j in range(c):
         for k in range(n + 1):
-            add_row(flat, (j * (n + 1) + n) * (n + 1) + k, 1.0, by_mode, j * (n + 1) + k)
-            for i in range(c if k < n else 0):
-                gram[i * (n + 1) + k, n * width + j] = moments[j, k * width + i]
+            for i in range(c):
+                row, column = j * (n + 1) + n, i * (n + 1) + k
+                gram[row, column] = gram[column, row] = moments[j, k * width + i]
         for k in range(n):  # stepped[k·c + j, i] is (ΦM)[mode k of signal i, signal j]
             for h in range(max(k - 1, 0), min(k + 2, n)):
                 add_row(stepped, k * c + j, generator[k, h] + (k == h), by_mode, j * (n + 1) + h)
@@ -142,6 +154,6 @@ def _gram(
                 k, h = top + e // size, left + e % size
                 for i in range(c):
                     for j in range(c):
-                        gram[i * (n + 1) + k, h * width + j] = found[e, i * width + j]
-                        gram[j * (n + 1) + h, k * width + i] = found[e, i * width + j]
+                        row, column = i * (n + 1) + k, j * (n + 1) + h
+                        gram[row, column] = gram[column, row] = found[e, i * width + j]
     return gram, growth
