@@ -27,15 +27,24 @@ def errors(run: Run) -> Floats:
     return np.abs(history.theta / run.truth_at(history.time) - 1)
 
 
+def rough(seeds: int) -> Iterator[dict[str, float]]:
+    for run in runs("f4e-rough", seeds, "cm ideal fixed best-fixed"):
+        cm, *others = run.flights.values()
+        yield {
+            f"tracking error, `cm` over `{other.method}`": cm.tracking_rms / other.tracking_rms
+            for other in others
+        } | {"worst final parameter error (%)": 100 * errors(run)[-1].max()}
+
+
 def envelope(seeds: int) -> Iterator[dict[str, float]]:
     instant = runs("f4e-envelope", seeds, "cm clde", {"computer.instant": True})
-    for run, pair in zip(runs("f4e-envelope", seeds, "cm fixed ideal"), instant, strict=True):
+    for run, pair in zip(runs("f4e-envelope", seeds, "cm best-fixed ideal"), instant, strict=True):
         cm, fixed, ideal = run.flights.values()
         routes = cm.identification.routes
         first, second = (flight.identification.theta for flight in pair.flights.values())
         yield {
             "tracking error, `cm` over `ideal`": cm.tracking_rms / ideal.tracking_rms,
-            "tracking error, `cm` over `fixed`": cm.tracking_rms / fixed.tracking_rms,
+            "tracking error, `cm` over `best-fixed`": cm.tracking_rms / fixed.tracking_rms,
             "worst final parameter error (%)": 100 * errors(run)[-1].max(),
             "passes not by the inverse (%)": 100
             - 100 * routes["vandermonde"] / sum(routes.values()),
@@ -70,35 +79,38 @@ def unstable(seeds: int) -> Iterator[dict[str, float]]:
 
 
 def turbulence(seeds: int) -> Iterator[list[str]]:
-    for form in ("predictor", "output-error"):
-        flown = list(runs("b747-turbulence", seeds, "cm", {"identifier.form": form}))
-        histories, truth = [run.flights["cm"].identification for run in flown], flown[0].truth[-1]
-        final = np.array([history.theta[-1] for history in histories])
-        stderr = np.mean([history.stderr[-1] for history in histories], axis=0)
-        for label, row in {
-            "bias (%)": 100 * (final.mean(axis=0) / truth - 1),
-            "scatter (%)": 100 * final.std(axis=0) / np.abs(truth),
-            "stated standard error (%)": 100 * stderr / np.abs(truth),
-        }.items():
-            yield [f"{form}: {label}", *(f"{value:.1f}" for value in row)]
+    flown = list(runs("b747-turbulence", seeds, "cm"))
+    histories, truth = [run.flights["cm"].identification for run in flown], flown[0].truth[-1]
+    final = np.array([history.theta[-1] for history in histories])
+    stderr = np.mean([history.stderr[-1] for history in histories], axis=0)
+    for label, row in {
+        "bias (%)": 100 * (final.mean(axis=0) / truth - 1),
+        "scatter (%)": 100 * final.std(axis=0) / np.abs(truth),
+        "stated standard error (%)": 100 * stderr / np.abs(truth),
+    }.items():
+        yield [label, *(f"{value:.1f}" for value in row)]
 
 
 def speed() -> Iterator[list[str]]:
-    for name in ("f4e-envelope", "b747-full"):
-        scenario = simid.load_scenario(name)
-        for method in ("cm", "clde"):
-            times = []
-            for seed in range(8):
+    for name in ("f4e-envelope", "b747-full", "flexible"):
+        scenario, times = simid.load_scenario(name), {"cm": [], "clde": []}
+        for seed in range(4):
+            for method, taken in times.items():
                 start = time.perf_counter()
                 simid.simulate(scenario, seed, methods=[method])
-                times.append(time.perf_counter() - start)
-            taken = np.median(times[1:])
-            pace = scenario.settings.duration / taken
-            yield [f"`{name}`", f"`{method}`", f"{taken:.2f}", f"{pace:.0f}"]
+                taken.append(time.perf_counter() - start)
+        cm, clde = (np.median(each[1:]) for each in times.values())
+        figures = f"{cm:.2f}", f"{clde:.2f}", f"{clde / cm:.2f}"
+        yield [f"`{name}`", *figures, f"{scenario.settings.duration / cm:.0f}"]
 
 
 def over_seeds(seeds: int) -> Iterator[list[str]]:
-    studies = {"f4e-envelope": envelope, "f4e-damage": damage, "f16-unstable": unstable}
+    studies = {
+        "f4e-rough": rough,
+        "f4e-envelope": envelope,
+        "f4e-damage": damage,
+        "f16-unstable": unstable,
+    }
     for name, study in studies.items():
         rows = list(study(seeds))
         for figure in rows[0]:
@@ -112,7 +124,7 @@ def main() -> None:
     parser.add_argument("--speed", action="store_true")
     arguments = parser.parse_args()
     if arguments.speed:
-        print_table(["Scenario", "Method", "One flight (s)", "Times real time"], speed())
+        print_table(["Scenario", "`cm` (s)", "`clde` (s)", "Ratio", "Times real time"], speed())
         return
     print_table(["Scenario", "Figure", "Median", "Worst"], over_seeds(arguments.seeds))
     names = simid.load_scenario("b747-turbulence").model.parameter_names

@@ -1,11 +1,11 @@
-"""Draw docs/images/f4e-envelope.png from a run with seed 0."""
+"""Draw docs/images/f4e-rough.png from a run with seed 0."""
 
 from pathlib import Path
 
 import simid
 from simid.report import style
 
-run = simid.simulate(simid.load_scenario("f4e-envelope"), methods=["fixed", "cm"])
+run = simid.simulate(simid.load_scenario("f4e-rough"), methods=["best-fixed", "cm"])
 history = run.flights["cm"].identification
 figure, (tracking, *panels) = style.panels(3, columns=1, height=1.3, xlabel="Time (s)")
 for method, flight in run.flights.items():
@@ -18,4 +18,4 @@ for axes, (name, label) in zip(panels, labels.items(), strict=True):
     axes.plot(history.time, history.theta[:, i], **style.method_style("cm"))
     axes.set_ylabel(label)
 style.legend(figure)
-figure.savefig(Path(__file__).parents[1] / "docs/images/f4e-envelope.png", dpi=100)
+figure.savefig(Path(__file__).parents[1] / "docs/images/f4e-rough.png", dpi=100)

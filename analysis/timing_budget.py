@@ -1,4 +1,4 @@
-"""A worked timing budget: a processor on which only cm keeps up, and one on which only CLDE does.
+"""A worked timing budget: a large model, on which cm wins, and a small one, on which CLDE does.
 
     python analysis/timing_budget.py
 
@@ -10,8 +10,8 @@ from markdown_table import print_table
 import simid
 
 EXAMPLES = {
-    "f4e-damage": {"profile": "1970s", "clock": 2.8},
-    "f16-unstable": {"profile": "1990s", "clock": 1.5},
+    "flexible": {"profile": "embedded", "clock": 0.15},
+    "f4e-damage": {"profile": "1970s", "clock": 4.0},
 }
 
 
@@ -28,7 +28,7 @@ def tracking(flight) -> str:
 
 def study(name: str) -> None:
     """Budget one example, then fly it under the other two policies for an overrun."""
-    budget = simid.timing_budget(example(name))
+    budget = simid.timing_budget(example(name), workers=[1], clocks=[1])
     methods = budget.methods.values()
     rows = {
         "Median latency, ms": [f"{1e3 * each.latency(50):.0f}" for each in methods],
