@@ -62,12 +62,13 @@ def main() -> int:
     ]
     scenarios += [] if quick else map(simid.load_scenario, BUILT_IN)
     rows, worst = [], 0.0
-    for scenario in scenarios:
+    for k, scenario in enumerate(scenarios):
         whole_state = (
             len(scenario.model.outputs) >= len(scenario.model.states)
             and "missile" not in scenario.name
         )
-        for method in ("cm", "clde", "ekf", "rls")[: 3 + whole_state]:
+        methods = ("cm", "clde", "ekf", "rls")[: 3 + whole_state]
+        for method in methods[1 - k :: 2] if quick else methods:
             routes, found = ratios(scenario, method)
             worst = max(worst, *(abs(ratio - 1) for ratio in found))
             rows.append([scenario.name, f"`{method}`", routes, *(f"{each:.2f}" for each in found)])

@@ -18,10 +18,24 @@ from simid.sensitivity.engine import Engine
 class ComponentMatrices:
     """e^(At) = Σ_j Σ_k matrices[j][k]·t^k e^(λ_j t)/k!, and its derivatives by θ likewise.
 
-    `eigenvalues` are distinct and run from slow to fast. One of multiplicity m has 2m terms:
+    An eigenvalue of multiplicity m has 2m terms:
     `matrices[j]` is (2m, n, n) and `derivatives[j]`, the lower-left blocks of the augmented
     system's component matrices, is (2m, n, n, p). The last m are the pseudo modes that the
     derivatives need; their `matrices` are null.
+
+    Attributes
+    ----------
+    eigenvalues, multiplicities : ndarray
+        The distinct eigenvalues, from slow to fast, and how often each occurs.
+    matrices, derivatives : tuple of ndarray
+        As above.
+
+    Examples
+    --------
+    >>> import simid
+    >>> lag = simid.Model.from_function(lambda p: ([[p[0]]], [[1]]), {"a": -2})
+    >>> simid.component_matrices(lag).eigenvalues.real.tolist()
+    [-2.0]
     """
 
     eigenvalues: Complexes
@@ -37,7 +51,25 @@ class ComponentMatrices:
         return traces / self.multiplicities[:, None]
 
     def modes(self, t: ArrayLike) -> tuple[Complexes, ...]:
-        """For each eigenvalue, t^k e^(λt)/k! as [time, k], or as [k] for one time."""
+        """For each eigenvalue, t^k e^(λt)/k! as [time, k], or as [k] for one time.
+
+        Parameters
+        ----------
+        t : array_like
+            In seconds.
+
+        Returns
+        -------
+        tuple of ndarray
+
+        Examples
+        --------
+        >>> import simid
+        >>> lag = simid.Model.from_function(lambda p: ([[p[0]]], [[1]]), {"a": -2})
+        >>> found = simid.component_matrices(lag)
+        >>> found.modes(0.0)[0].real.tolist()
+        [1.0, 0.0]
+        """
         times = real_array("t", t, (None,) * min(np.ndim(t), 1))[..., None]
         return tuple(
             np.exp(value * times) * np.cumprod(_ratios(times, 2 * count), axis=-1)
@@ -45,11 +77,47 @@ class ComponentMatrices:
         )
 
     def transition(self, t: float) -> Floats:
-        """e^(At), (n, n). It stays accurate where close eigenvalues make `matrices` huge."""
+        """e^(At), (n, n). It stays accurate where close eigenvalues make `matrices` huge.
+
+        Parameters
+        ----------
+        t : float
+            In seconds.
+
+        Returns
+        -------
+        ndarray, shape (n, n)
+
+        Examples
+        --------
+        >>> import simid
+        >>> lag = simid.Model.from_function(lambda p: ([[p[0]]], [[1]]), {"a": -2})
+        >>> found = simid.component_matrices(lag)
+        >>> found.transition(0.5).round(3).tolist()  # 1/e
+        [[0.368]]
+        """
         return self._exponential(t)[0]
 
     def transition_derivatives(self, t: float) -> Floats:
-        """∂e^(At)/∂θ, (n, n, p)."""
+        """∂e^(At)/∂θ, (n, n, p).
+
+        Parameters
+        ----------
+        t : float
+            In seconds.
+
+        Returns
+        -------
+        ndarray, shape (n, n, p)
+
+        Examples
+        --------
+        >>> import simid
+        >>> lag = simid.Model.from_function(lambda p: ([[p[0]]], [[1]]), {"a": -2})
+        >>> found = simid.component_matrices(lag)
+        >>> found.transition_derivatives(0.5).round(3).tolist()  # t/e
+        [[[0.184]]]
+        """
         return self._exponential(t)[1]
 
     def _exponential(self, t: float) -> tuple[Floats, Floats]:

@@ -17,7 +17,22 @@ class _Routed:
 
 @dataclass(frozen=True, eq=False)
 class Sensitivities(_Routed):
-    """The outputs `y` (N, q) and their derivatives by θ, `dy` (N, q, p)."""
+    """What `sensitivities` returns.
+
+    Attributes
+    ----------
+    y, dy : ndarray, shapes (N, q) and (N, q, p)
+        The outputs, and their derivatives by θ.
+    route : str
+        What computed them: "vandermonde", "schur" or "clde".
+
+    Examples
+    --------
+    >>> import simid
+    >>> lag = simid.Model.from_function(lambda p: ([[p[0]]], [[1]]), {"a": -2})
+    >>> simid.sensitivities(lag, None, [1, 1, 1], 0.1).dy.shape
+    (3, 1, 1)
+    """
 
     y: Floats
     dy: Floats
@@ -26,7 +41,24 @@ class Sensitivities(_Routed):
 
 @dataclass(frozen=True, eq=False)
 class NormalEquations(_Routed):
-    """JᵀWJ, JᵀW(y - ŷ), and each output's unweighted sum of squared residuals."""
+    """What `normal_equations` returns.
+
+    Attributes
+    ----------
+    information, gradient : ndarray, shapes (p, p) and (p,)
+        JᵀWJ and JᵀW(y - ŷ).
+    squares : ndarray, shape (q,)
+        Each output's unweighted sum of squared residuals.
+    route : str
+        What computed them: "vandermonde", "schur" or "clde".
+
+    Examples
+    --------
+    >>> import simid
+    >>> lag = simid.Model.from_function(lambda p: ([[p[0]]], [[1]]), {"a": -2})
+    >>> simid.normal_equations(lag, None, [0, 0, 0], [0, 1, 2], 0.1).squares.tolist()
+    [5.0]
+    """
 
     information: Floats
     gradient: Floats

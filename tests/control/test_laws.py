@@ -95,7 +95,8 @@ def test_a_slow_zero_on_either_side_leaves_a_stable_loop_that_tracks(zero):
     pilot = {"theta": {"shape": "doublet", "width": 2, "start": 1}}
     tables = {"duration": 300, "model": equations, "parameters": {"b": 10}, "pilot": pilot}
     flight = simid.simulate(simid.Scenario(tables), methods=["fixed"]).flights["fixed"]
-    assert np.abs(flight.error).max() < 0.02 + 2.5 * max(zero, 0)
+    # Mirroring an unstable zero leaves the error 2z/(s + z) of the command: 4z after 2 s.
+    assert np.abs(flight.error).max() < 0.02 + 4 * max(zero, 0)
     assert flight.margins.worst["phase_deg"] > 0
 
 

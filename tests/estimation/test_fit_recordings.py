@@ -25,7 +25,7 @@ REFERENCE = {
 }
 
 
-def x8(delay, **settings):
+def x8(delay, estimate=simid.fit, **settings):
     columns = {"time": "t_s", "alpha": "alpha_rad", "q": "q_radps"}
     model = simid.Model(
         {
@@ -35,7 +35,7 @@ def x8(delay, **settings):
             "fit": {"x0": "first-sample"},
         }
     )
-    return simid.fit(model, simid.read_log(DATA / "x8_elevator_3211.csv", model), **settings)
+    return estimate(model, simid.read_log(DATA / "x8_elevator_3211.csv", model), **settings)
 
 
 def test_the_x8_matches_the_reference_fit():
@@ -44,6 +44,11 @@ def test_the_x8_matches_the_reference_fit():
     np.testing.assert_allclose(found.theta, estimates, rtol=1e-3)
     np.testing.assert_allclose([p.cramer_rao for p in found.parameters.values()], bounds, rtol=0.02)
     assert found.r2 == pytest.approx({"alpha": 0.935, "q": 0.951}, abs=1e-3)
+
+
+def test_a_replay_of_the_x8_ends_near_the_fit_that_also_allows_for_the_wind():
+    history, batch = x8(0.075, simid.replay).history, x8(0.075, estimator="filter-error")
+    assert (np.abs(history.theta[-1] - batch.theta) < 3 * history.stderr[-1]).all()
 
 
 def test_screening_leaves_the_x8_alone():

@@ -111,7 +111,7 @@ def test_a_jump_is_detected_and_no_nonsense_is_trusted(seed):
     estimates = follow(identifier, *later[:2])
     assert [each.status for each in estimates].count("change detected") == 1
     assert estimates[-1].theta == pytest.approx(damaged, rel=0.05)
-    assert all(each.theta[:3] == pytest.approx(TRUTH[:3], rel=0.3) for each in estimates)
+    assert all((np.abs(each.theta - TRUTH) < 4 * each.stderr)[:3].all() for each in estimates)
 
 
 def test_a_discarded_cycle_leaves_no_trace():

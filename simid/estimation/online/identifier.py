@@ -192,6 +192,16 @@ class OnlineIdentifier:
         """Forget what the last `update` found, as when the computer abandons the cycle.
 
         The next cycle fits those samples too, unless the cycle before was abandoned as well.
+
+        Examples
+        --------
+        >>> import simid
+        >>> lag = simid.Model.from_function(lambda p: ([[p[0]]], [[1]]), {"a": -2})
+        >>> identifier = simid.OnlineIdentifier(lag, dt=0.02)
+        >>> estimate = identifier.update()
+        >>> identifier.discard()
+        >>> identifier.estimate.status
+        'failed'
         """
         self._buffer[:], self._theta[:], fitted = self._before
         self._anchors.clear()
@@ -203,7 +213,17 @@ class OnlineIdentifier:
         self.estimate = self._report("failed", ())
 
     def restart(self) -> None:
-        """Empty the window, as after a gap in the data. θ̂ and its uncertainty are kept."""
+        """Empty the window, as after a gap in the data. θ̂ and its uncertainty are kept.
+
+        Examples
+        --------
+        >>> import simid
+        >>> lag = simid.Model.from_function(lambda p: ([[p[0]]], [[1]]), {"a": -2})
+        >>> identifier = simid.OnlineIdentifier(lag, dt=0.02)
+        >>> identifier.restart()
+        >>> identifier.update().status
+        'filling'
+        """
         self._window.clear()
         self._memory.levels[LOST] = 1.0
 

@@ -59,6 +59,10 @@ class Estimate:
         The parameters that the data so far has not told apart.
     doubts : tuple of str, optional
         Phrases that say how the data contradicts the model, for the report.
+    time : float, optional
+        When the estimate was made, in seconds from the first sample.
+    cost : Cost, optional
+        The work as a task graph, in place of `operations`, so that workers can share it.
 
     Examples
     --------

@@ -179,7 +179,9 @@ class Rls:
     def _cost(self, samples: int, solved: bool) -> SerialCost:
         size, e, p = len(self._gram), len(self._rows), len(self._free)
         width, signals = size - e - 1, len(self._model.outputs) + len(self._model.inputs)
-        scalar = samples * 10 * size + (10 * self._span * signals if samples else 0)
+        scalar = samples * 10 * size + (
+            10 * min(self._span, self._window.count) * signals if samples else 0
+        )
         vector = (samples + 2 * e + 2) * size * (size + 1) * bool(samples)
         solve = (
             2 * p * e * width * (p + width + 2)
