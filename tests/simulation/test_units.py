@@ -79,7 +79,9 @@ def test_rescaling_every_signal_changes_no_flight(scenario):
         simid.simulate(each, methods=["cm", "ekf"])
         for each in (scenario, rescaled(scenario, factors))
     )
+    # Placing a pair of poles with several inputs takes a search, which ends at about 1e-6.
+    within = 1e-4 if scenario.settings.control.law == "poles" and len(model.inputs) > 1 else 1e-6
     for old, new in zip(before.flights.values(), after.flights.values(), strict=True):
         outputs = new.outputs / [factors[name] for name in model.outputs]
-        assert (np.abs(outputs - old.outputs) < 1e-6 * np.abs(old.outputs).max(axis=0)).all()
-        assert new.identification.theta == pytest.approx(old.identification.theta, rel=1e-5)
+        assert (np.abs(outputs - old.outputs) < within * np.abs(old.outputs).max(axis=0)).all()
+        assert new.identification.theta == pytest.approx(old.identification.theta, rel=10 * within)

@@ -18,6 +18,7 @@ from simid.base.arrays import Floats
 from simid.base.jit import kernel
 from simid.estimation.online.belief import RAMP, stir_rates
 from simid.estimation.online.memory import (
+    AGE,
     AGILITY,
     CALM,
     CONFLICTS,
@@ -39,6 +40,7 @@ AGREED, WIDENED, CHANGED, BROKEN = range(4)
 
 _RECENT, _LONG = 1.5, 20.0  # s: the memories of the scores and of the updates
 _JUMP, _DRAG, _DELAY_DRAG = 4.5, 4.0, 5.5  # the thresholds of their tests, in standard deviations
+_YOUNG = 2.0  # s: until the state has been found, the updates are no evidence against a prior
 _ABRUPT = 0.1  # of a parameter's size: a larger jump is a change, and a smaller starts a ramp
 _WIDEST = 0.35  # of each size: what a change adds to the uncertainty
 _FASTEST = 0.01  # of each size, in a second per √s: the largest random step of a rate
@@ -60,6 +62,7 @@ def examine(
     tests, levels, covariance = memory.tests, memory.levels, memory.covariance
     count, elapsed = len(inverse), samples * layout.dt
     recent, long = math.exp(-elapsed / _RECENT), math.exp(-elapsed / _LONG)
+    heard = levels[AGE] > _YOUNG
     surprise, squares, expected, ramping = normal[count, count], 0.0, 0.0, 0.0
     for i in range(count):
         move = information = after = 0.0
@@ -71,8 +74,10 @@ def examine(
         if i < layout.state:
             tests[SCORE, i] = recent * tests[SCORE, i] + inverse[i, count]
             tests[INFORMATION, i] = recent**2 * tests[INFORMATION, i] + max(information, 0.0)
-            tests[MOVED, i] = long * tests[MOVED, i] + move
-            tests[EXPECTED, i] = long**2 * tests[EXPECTED, i] + max(covariance[i, i] - after, 0.0)
+            tests[MOVED, i] = long * tests[MOVED, i] + heard * move
+            tests[EXPECTED, i] = long**2 * tests[EXPECTED, i] + heard * max(
+                covariance[i, i] - after, 0.0
+            )
         if i < layout.free:
             squares += (tests[SCORE, i] * tests[SIZE, i]) ** 2
             expected += tests[INFORMATION, i] * tests[SIZE, i] ** 2

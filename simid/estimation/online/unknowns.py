@@ -87,6 +87,18 @@ def constant_names(model: Model, layout: Layout) -> list[str]:
     return [rows[row] for _, row, _, index in layout.entries.tolist() if index < 0]
 
 
+def _hidden(system: System) -> list[int]:
+    """The states that are in no output and settle by themselves. A constant in their equations
+    would only shift them, and the other constants can do the same."""
+    n, matrix, found = system.n, system.matrix, list[int]()
+    sensed = {column for _, row, column in system.where.tolist() if row >= n}
+    for i in range(n):
+        if matrix[i, i] and i not in sensed and not matrix[n:, i].any():
+            block = matrix[np.ix_([*found, i], [*found, i])]
+            found += [i] * bool(abs(np.linalg.det(block / block.diagonal())) > 0.1)
+    return found
+
+
 def constant_rows(system: System, own: list[int]) -> list[int]:
     """The rows of the system that need a constant, if the `own` parameters are constants already.
 
@@ -99,7 +111,8 @@ def constant_rows(system: System, own: list[int]) -> list[int]:
         rows.sort(key=lambda row: row < n and not system.C[:, row].any())
         covered = np.vstack([system.matrix[:, :n].T, system.derivatives()[own, :, -2]])
         rows = [rows[i] for i in _adding_rank(covered, unit[rows])]
-    return sorted(rows)
+        return sorted(rows)
+    return sorted({*rows} - {*_hidden(system)})
 
 
 def _adding_rank(basis: Floats, candidates: Floats) -> list[int]:
