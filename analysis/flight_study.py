@@ -1,6 +1,6 @@
 """How well the loop flies over many seeds, and how fast it is simulated.
 
-python analysis/flight_study.py [--seeds N] prints the table of docs/identifier.md, and with
+python analysis/flight_study.py [--seeds N] prints the table of docs/comparison.md, and with
 --speed the flight times of docs/performance.md.
 """
 

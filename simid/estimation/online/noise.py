@@ -8,7 +8,8 @@ likelihood. The scores come from the disturbance smoother (Koopman, 1993), a bac
 whose squares r² and u² exceed their expected values when a variance is too small.
 
 The disturbances start large. That is the safe side: the fit is then nearly one of equation errors,
-which is linear in θ and claims little.
+which is linear in θ and claims little. That of a state that no sensor sees starts smaller, as
+the noise that it would let into that state pulls the state's derivatives towards zero.
 """
 
 import math
@@ -33,6 +34,7 @@ from simid.estimation.online.window import NOISE, VARIANCE
 from simid.numerics.dense import combine, product, transpose, zeros
 
 _SLOWEST = 0.15  # rad/s: the least bandwidth of the predictor
+_UNSEEN = 0.02  # of the first disturbance, in variance, for a state that no sensor sees
 _QUIETEST = 1e-6  # of a signal's variance: no model is taken to be truer than this
 _WANDER = 1.0, 0.02  # the variance that a second adds to a disturbance's logarithm, and a sensor's
 FIRST_DOUBT = 4.0, 0.3
@@ -77,7 +79,9 @@ def predictor_gains(
     for i in range(n):
         noise[UNIT, i] = units[i]
         if noise[DOUBT, i] > 0.0:
-            first = units[i] ** 2 if noise[LEVEL, i] == 0.0 else noise[LEVEL, i]
+            first = noise[LEVEL, i] or _UNSEEN * units[i] ** 2
+            for o in range(q if noise[LEVEL, i] == 0.0 else 0):
+                first = units[i] ** 2 if sensing[o, i] != 0.0 else first
             noise[LEVEL, i] = max(first, (_SLOWEST * layout.dt * units[i]) ** 2)
         process[i, i] = noise[LEVEL, i] + 1e-12 * units[i] ** 2
     gain, whitening = steady_filter(step, sensing, units, process)
