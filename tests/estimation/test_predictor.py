@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import solve_discrete_are
 
+from analysis.systems.reference import from_dense
 from simid.estimation.predictor import predictor, predictor_inputs, steady_gain
-from tests.sensitivity.reference import from_dense
 
 DT = 0.02
 

@@ -1,3 +1,0 @@
-"""The published aircraft, which the study of accuracy shares with the tests."""
-
-from analysis.systems.aircraft import *  # noqa: F403
