@@ -42,13 +42,7 @@ def fit(
             help="output-error, or filter-error for turbulence and unstable airframes.",
         ),
     ] = None,
-    screen: Annotated[
-        bool | None,
-        typer.Option(
-            "--screen/--no-screen",
-            help="Do without clipped, frozen and wild samples.  [default: screen]",
-        ),
-    ] = None,
+    screen: options.Screen = None,
     method: Annotated[
         str, typer.Option(metavar="NAME", help="How to compute sensitivities: cm or clde.")
     ] = "cm",

@@ -19,6 +19,13 @@ ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A built-in name (see simid list) or a file.")
 ]
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file.")]
+Screen = Annotated[
+    bool | None,
+    typer.Option(
+        "--screen/--no-screen",
+        help="Do without clipped, frozen and wild samples.  [default: screen]",
+    ),
+]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Fixes every random number.")]
 Sets = Annotated[
     list[str] | None,

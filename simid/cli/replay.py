@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from simid.base.errors import InputError
-from simid.cli.options import ModelFile, Out, assignments, deliver, result_folder
+from simid.cli.options import ModelFile, Out, Screen, assignments, deliver, result_folder
 
 
 def replay(
@@ -26,13 +26,7 @@ def replay(
     method: Annotated[
         str, typer.Option(metavar="NAME", help="The estimator: cm, clde, ekf or rls.")
     ] = "cm",
-    screen: Annotated[
-        bool | None,
-        typer.Option(
-            "--screen/--no-screen",
-            help="Do without clipped, frozen and wild samples.  [default: screen]",
-        ),
-    ] = None,
+    screen: Screen = None,
     out: Out = None,
 ) -> None:
     """Run an online estimator over a recording."""

@@ -90,8 +90,7 @@ class HealthMonitor:
 
 def _first_order(actuator: Actuator, slowing: float, dt: float) -> list[float]:
     """Its row of figures, with the share of its error that it makes good in a sample first."""
-    row = actuator.row(slowing)
-    lag = 2 * row[2] / row[1] if row[1] else row[0]
+    row, lag = actuator.row(slowing), actuator.time_constant(slowing)
     return [-math.expm1(-dt / lag) if lag else 1.0, *row[1:]]
 
 

@@ -70,8 +70,7 @@ class Structure:
             )
         self.lags = np.zeros(len(actuators))
         for j in working:
-            lag, frequency, damping, *_ = actuators[j].row(health.slowing[j])
-            self.lags[j] = 2 * damping / frequency if frequency else lag
+            self.lags[j] = actuators[j].time_constant(health.slowing[j])
         lagging, full_state = np.flatnonzero(self.lags).tolist(), LAWS[settings.law].full_state
         rows, columns = (
             np.append(scales.states, scales.outputs),

@@ -33,10 +33,10 @@ class Actuator(Settings):
     rate: Positive | None = None
     limits: tuple[Number, Number] | None = None
 
-    @property
-    def time_constant(self) -> float:
-        """The lag, or the one that has the same delay at low frequency."""
-        return 2 * self.damping / self.frequency if self.frequency else self.lag
+    def time_constant(self, slowing: float = 1.0) -> float:
+        """The lag when so many times slower, or the one with the same delay at low frequency."""
+        lag, frequency, damping, *_ = self.row(slowing)
+        return 2 * damping / frequency if frequency else lag
 
     def row(self, slowing: float = 1.0) -> list[float]:
         """Its row of `actuator_table`, at so many times slower than it should be."""

@@ -49,7 +49,7 @@ def why_no_margins(world: World) -> str | None:
     ):
         return "the plant is not linear, so there is no linear truth to take them against"
     if (
-        world.computer().timeline.records(world.end)["control"].worst_response_s
+        world.timeline.records(world.end)["control"].worst_response_s
         * scenario.settings.control.rate
         > 10
     ):

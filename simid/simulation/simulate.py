@@ -101,7 +101,7 @@ def _caveats(world: World) -> Iterator[str]:
     sudden = [
         name
         for name, actuator in zip(world.scenario.model.inputs, world.actuators, strict=True)
-        if not actuator.time_constant
+        if not actuator.time_constant()
     ]
     if sudden and settings.control.rate > settings.sample_rate:
         yield (
@@ -131,22 +131,27 @@ def fly(world: World, method: str, clock: Clock) -> Loop:
     scenario = world.scenario
     settings, model = scenario.settings, scenario.model
     if method in BASELINES:
-        theta = np.where(np.isnan(world.aircraft.truth[0]), model.start, world.aircraft.truth[0])
         loop = (IdealLoop if method == "ideal" else Loop)(
-            Controller(world, _first_law(world, theta)), clock
+            Controller(world, _first_law(world, _truth(world, 0))), clock
         )
     else:
         given = settings.estimators.get(method, {})
         if method in IDENTIFIERS:
             given = settings.identifier.model_dump(exclude={"rate"}, exclude_none=True)
         known = {
-            "hold": tuple("linear" if each.time_constant else "zero" for each in world.actuators)
+            "hold": tuple("linear" if each.time_constant() else "zero" for each in world.actuators)
         }
         factory, dt = (ESTIMATORS | scenario.estimators)[method], world.dt * world.sample_stride
         estimator = make(method, factory, model, dt, given, known)
         loop = AdaptiveLoop(Adaptive(world, _first_law(world, model.start), estimator), clock)
     loop.fly()
     return loop
+
+
+def _truth(world: World, step: int) -> Floats:
+    """The true θ at a step, with the first guess for whatever has no truth."""
+    theta = world.aircraft.truth[step]
+    return np.where(np.isnan(theta), world.scenario.model.start, theta)
 
 
 def _first_law(world: World, theta: Floats) -> Law:
@@ -173,9 +178,7 @@ def _best_fixed(world: World, notes: list[str]) -> Flight:
     flights = {}
     for step in steps[np.sort(np.unique(truth[steps], axis=0, return_index=True)[1])]:
         try:
-            law = _law(
-                world, np.where(np.isnan(truth[step]), world.scenario.model.start, truth[step])
-            )
+            law = _law(world, _truth(world, step))
         except Refusal:
             continue
         loop = Loop(Controller(world, law), Clock(world.computer()))
@@ -219,7 +222,7 @@ def _record(method: str, loop: Loop) -> Flight:
         saturated=int(trace.counters[SATURATED]) / max(airframe.step, 1),
         redesigns=controller.redesigns,
         refused_redesigns=dict(controller.refusals),
-        tasks=world.computer().timeline.records(int(world.ticks[last])),
+        tasks=world.timeline.records(int(world.ticks[last])),
         find_margins=partial(flight_margins, world, controller.designs, last),
     )
     if not isinstance(loop, AdaptiveLoop):

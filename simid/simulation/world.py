@@ -37,6 +37,7 @@ class World:
     `ticks` holds each step's time in nanoseconds, and `job_starts` that of each control job. The
     sensors' `frames` may be lost, and all up to each one have come or been given up at `received`.
     `loop_delay` is the mean time from a sample to the actuators' receipt of its command.
+    `timeline` is the schedule of the periodic tasks, which no flight changes.
     """
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
@@ -59,6 +60,7 @@ class World:
         self.reference = reference_states(list(settings.pilot.values()), self.time)
         self.aircraft = self._aircraft()
         self.designer = Designer(settings.control, model, self.actuators, settings.pilot)
+        self.timeline = self.computer().timeline
         self.rig = self._rig(self._jobs())
 
     def stream(self, source: str) -> np.random.Generator:
@@ -74,7 +76,7 @@ class World:
 
     def _jobs(self) -> Jobs:
         bus, ticks = self.scenario.settings.computer.bus, self.ticks
-        _, start, finish = self.computer().timeline.jobs[0]
+        _, start, finish = self.timeline.jobs[0]
         self.job_starts, finish = start[start <= self.end], finish[start <= self.end]
         self.frames = send(bus, ticks[:: self.sample_stride], self.stream("sensor frames"))
         self.received = np.maximum.accumulate(self.frames.arrival)

@@ -138,7 +138,7 @@ def _answers(
 
 
 def _tasks(world: World) -> list[TaskBudget]:
-    timeline = world.computer().timeline
+    timeline = world.timeline
     seen = timeline.records(world.end)
     bounds = response_bounds(timeline.tasks, world.scenario.settings.computer.scheduler == "edf")
     return [
