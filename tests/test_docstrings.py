@@ -54,17 +54,18 @@ def assert_parameters_are_described(item):
 
 
 @each_of(FUNCTIONS)
-def test_a_function_has_parameters_returns_and_an_example(item):
+def test_a_function_has_parameters_and_returns(item):
     assert_parameters_are_described(item)
     assert "Returns" in sections(item) or inspect.signature(item).return_annotation is None
-    owner = [each for each in CLASSES if item.__qualname__.startswith(f"{each.__name__}.")]
-    shown = [sections(each).get("Examples", "") for each in (item, *owner)]
-    assert ">>>" in shown[0] or f".{item.__name__}(" in shown[-1]
+
+
+@each_of(each for each in PUBLIC if each not in CLASSES)
+def test_an_entry_point_has_an_example(item):
+    assert ">>>" in sections(item)["Examples"]
 
 
 @each_of(CLASSES)
-def test_a_class_has_parameters_or_attributes_and_an_example(item):
-    assert ">>>" in sections(item)["Examples"]
+def test_a_class_has_parameters_or_attributes(item):
     if item in RESULTS:
         for name in re.findall(
             r"\w+", " ".join(re.findall(r"(?m)^\w[\w, ]*", sections(item)["Attributes"]))

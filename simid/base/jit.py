@@ -4,14 +4,16 @@ numba's own cache misses an edit to a callee in another file, and lives beside t
 may be read-only. Here each module's kernels are cached in the user's cache folder, under a
 digest of that module and of the kernels and constants that it imports.
 
-Four conveniences rest on parts of numba that it does not promise to keep: the cache folder, the
-recovery from a damaged cache file, the quicker compilation, and kernels that count no references.
-Each is dropped if its part is missing, and what is left is a plain `numba.njit`.
+Five conveniences rest on parts of numba that it does not promise to keep: the cache folder, the
+recovery from a damaged cache file, the quicker compilation, kernels that count no references, and
+one compilation for constant and variable arguments alike. Each is dropped if its part is missing,
+and what is left is a plain `numba.njit`.
 """
 
 import builtins
 import contextlib
 import dis
+import enum
 import functools
 import gc
 import hashlib
@@ -113,8 +115,26 @@ def _compile(function: F, **options: Any) -> F:
         finally:
             config.CACHE_DIR = before
         _tolerate_damage(dispatcher)
+    _ignore_literals(dispatcher)
     _optimised_in_full[dispatcher] = bool(options)
     return cast(F, dispatcher)
+
+
+def _ignore_literals(dispatcher: Any) -> None:
+    """Have a call such as f(0) use the code for any integer.
+
+    numba gives each constant a type of its own, and would compile the callee again for it.
+    """
+    try:
+        template_for = dispatcher.get_call_template
+        general = cast(Any, numba.types).unliteral
+    except AttributeError:
+        return
+
+    def template_for_any_value(arguments: Any, keywords: Any) -> Any:
+        return template_for(tuple(map(general, arguments)), keywords)
+
+    dispatcher.get_call_template = template_for_any_value
 
 
 def _accepts(option: str) -> bool:
@@ -159,6 +179,8 @@ def _digest(function: Callable[..., Any]) -> str:
         for name, value in sorted(function.__globals__.items()):
             if isinstance(value, int | float):
                 digest.update(f"{name}={value}".encode())
+            elif isinstance(value, enum.EnumType):
+                digest.update(repr(value.__members__).encode())
             elif numba.extending.is_jitted(value):
                 digest.update(_digests.get(value.__module__, "").encode())
             elif isinstance(value, ModuleType):

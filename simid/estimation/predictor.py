@@ -115,13 +115,13 @@ def _close_loop(
             wide[i, j + q * (j >= measured)] = matrix[i, j]
     for i in range(q):
         wide[n + i, measured + i] = -1.0
-    k = count = top = n - n  # a literal zero would compile `_correct` twice
-    _correct(wide, rate, top, wide, n)
+    k = count = 0
+    _correct(wide, rate, 0, wide, n)
     for parameter in range(p):
         while k < len(where) and where[k, 0] == parameter:
             layer[where[k, 1], where[k, 2] + q * (where[k, 2] >= measured)] = slopes[k]
             k += 1
-        _correct(layer, rate, top, layer, n)
+        _correct(layer, rate, 0, layer, n)
         if len(moves):
             _correct(layer, moves, parameter * n, wide, n)
         for i in range(rows):

@@ -6,8 +6,6 @@ only to those branches' rows, so that threads can share them out.
 
 import math
 
-import numpy as np
-
 from simid.algebra import branch
 from simid.base.arrays import Complexes, Floats, Ints
 from simid.base.jit import kernel
@@ -43,7 +41,7 @@ def powers(value: Floats, changes: Floats, n: int) -> Floats:
     for k in range(1, 2 * n):
         shift[k, k - 1] = 1.0
     out = zeros(2 * n * (value.shape[1] - n), (len(value) - n) * changes.shape[1])
-    moments(value, changes, n, shift, np.intp(0), 2 * n, out)  # type: ignore[arg-type]
+    moments(value, changes, n, shift, 0, 2 * n, out)
     return out
 
 

@@ -44,23 +44,22 @@ def vandermonde_pass(
     """A small model's pass, with the same steps and bits as in `cycle`. It counts F's rank."""
     p, hold, columns, top, length = sizes
     n, q, c, rises = len(values), len(weights), len(channels), hold == LINEAR
-    every = n - n, n // n  # the first branch and the stride; as constants they compile twice
 
     starts, nodes, generator = modes(values, labels, max(len(u) - 1, 1) * dt)
     components, inverse = zeros(columns, q * padded(p + 1)), zeros(2 * n, 2 * n)
     value, changes = augment(matrix, places, slopes, p, scale, channels, components)
     powers = vandermonde.powers(value, changes, n)
-    vandermonde.inverse_rows(*every, starts, nodes, generator, inverse)
-    vandermonde.components(*every, starts, inverse, powers, components)
+    vandermonde.inverse_rows(0, 1, starts, nodes, generator, inverse)
+    vandermonde.components(0, 1, starts, inverse, powers, components)
     steps, record = zeros(8 * n, max(2 * n + 2, length)), integers(2 * len(starts))
-    recurrences(*every, starts, generator, dt, hold, length, steps, record[len(starts) :])
+    recurrences(0, 1, starts, generator, dt, hold, length, steps, record[len(starts) :])
 
     rows, chunk = gram.whole_tiles(top + q), length * LANES
     signals, sums, nothing = aligned(rows, chunk), zeros(rows, rows), steps[:0]
     state, outputs = initial_state(starts, channels, u.shape[1]), output_rows(components, q, p)
     for first in range(0, len(u), chunk):
         gather(u, y, channels, rises, first, state.size, signals)
-        quadrature(*every, starts, steps, rises, min(chunk, len(u) - first), state, signals)
+        quadrature(0, 1, starts, steps, rises, min(chunk, len(u) - first), state, signals)
         gram.accumulate(signals, outputs, top, nothing, c, sums)
     joined, record[-1] = join_sums(sums, top, nothing, components, p, weights)
 
@@ -98,17 +97,17 @@ def factored_pass(
     d, values, labels, v, v_inverse, doubt = blocks
     p, hold, columns, top, length = sizes
     n, q, c, rises = len(values), len(weights), len(channels), hold == LINEAR
-    every, doubted = (n - n, n // n), len(doubt) > 0
+    doubted = len(doubt) > 0
 
     starts, _, generator = modes(values, labels, max(len(u) - 1, 1) * dt)
-    unformed = zeros(n - n, q * padded(p + 1 + check.PROBES + doubted))
+    unformed = zeros(0, q * padded(p + 1 + check.PROBES + doubted))
     value, changes = augment(matrix, places, slopes, p, scale, channels, unformed)
     strengths = check.add_probes(changes, n, q, p)
     system = schur.decouple(value, changes, d, v, v_inverse, labels)
     check.add_doubt(changes, doubt, q, p)
     t, views, outputs = modal.responses(starts, generator, system, columns)
     steps, record = zeros(8 * n, max(2 * n + 2, length)), integers(2 * len(starts))
-    recurrences(*every, starts, generator, dt, hold, length, steps, record[len(starts) :])
+    recurrences(0, 1, starts, generator, dt, hold, length, steps, record[len(starts) :])
 
     rows, chunk, solved, added = gram.whole_tiles(top + q), length * LANES, steps[:0], 0.0
     if by_stein:
@@ -117,7 +116,7 @@ def factored_pass(
     state = initial_state(starts, channels, u.shape[1])
     for first in range(0, len(u), chunk):
         gather(u, y, channels, rises, first, state.size, signals)
-        quadrature(*every, starts, steps, rises, min(chunk, len(u) - first), state, signals)
+        quadrature(0, 1, starts, steps, rises, min(chunk, len(u) - first), state, signals)
         gram.accumulate(signals, outputs, top, solved, c, sums)
     if by_stein:
         begun = initial_state(starts, channels, u.shape[1])

@@ -87,3 +87,13 @@ print(own.two(), len(own.two.signatures))
     plain = run(tmp_path, program)
     assert (plain.stdout, plain.stderr) == ("2 1\n", "")
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_constant_argument_compiles_no_second_copy_of_the_callee(tmp_path):
+    (tmp_path / "own.py").write_text(
+        "from simid.base.jit import kernel\n"
+        "@kernel\ndef twice(k):\n    return 2 * k\n"
+        "@kernel\ndef total(k):\n    return twice(0) + twice(1) + twice(k)\n"
+    )
+    program = "import own; print(own.total(5), len(own.twice.signatures))"
+    assert run(tmp_path, program).stdout == "12 1\n"

@@ -121,7 +121,7 @@ def _jump(layout: Layout, memory: Memory) -> float:
             jumps[i] = abs(tests[SCORE, i]) / tests[INFORMATION, i] / tests[SIZE, i]
             most = max(most, ratios[i])
     found = 0.0
-    for first, stop in ((layout.free, layout.drifting), (layout.n - layout.n, layout.free)):
+    for first, stop in ((layout.free, layout.drifting), (0, layout.free)):
         best, likeliest = -1, -math.inf
         for i in range(first, stop if most > _JUMP**2 else first):
             likelihood = ratios[i] - 2.0 * math.log1p((jumps[i] / 0.01) ** 2)

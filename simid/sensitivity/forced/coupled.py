@@ -23,7 +23,7 @@ def coupled_equations(problem: Forced) -> tuple[Floats, Floats]:
     products, state, after = zeros(lanes + 1, width), zeros(n, width), zeros(n, width)
     drives, jacobian = zeros(BLOCK, width), zeros(BLOCK * q, width)
     change, sensing = system[:n], system[n:]
-    add_lanewise(state, n - n, forcing, n - n, n, initial_lanes(source, width), n - n)
+    add_lanewise(state, 0, forcing, 0, n, initial_lanes(source, width), 0)
     for first in range(0, len(signals), BLOCK):
         count = min(BLOCK, len(signals) - first)
         by_lane(signals, source, first, drives)
@@ -31,7 +31,7 @@ def coupled_equations(problem: Forced) -> tuple[Floats, Floats]:
             set_product(jacobian[t * q : t * q + q], sensing, state)
             add_lanewise(jacobian, t * q, forcing, n, q, drives, t)
             set_product(after, change, state)
-            add_lanewise(after, n - n, forcing, n - n, n, drives, t)
+            add_lanewise(after, 0, forcing, 0, n, drives, t)
             for i in range(n):
                 add_row(state, i, 1.0, after, i)
         add_residuals(residuals, first, lanes, jacobian[: count * q])

@@ -40,7 +40,7 @@ def by_vandermonde(
     n = len(values)
     starts, nodes, generator = _modes(values, labels, samples)
     inverse, powers, power = zeros(n, n), zeros(n * n, n), identity(n)
-    inverse_rows(n - n, n // n, starts, nodes, generator, inverse)
+    inverse_rows(0, 1, starts, nodes, generator, inverse)
     for k in range(n):
         _put(power, powers, k)
         power = product(system[:n], power)

@@ -79,7 +79,7 @@ def join_samples(
         initial_lanes(source, width),
     )
     for branch in range(len(starts) - 1):
-        add_row(f, starts[branch], 1.0, initial, n - n)
+        add_row(f, starts[branch], 1.0, initial, 0)
     for first in range(0, len(signals), BLOCK):
         count = min(BLOCK, len(signals) - first)
         by_lane(signals, source, first, drives)
@@ -92,5 +92,5 @@ def join_samples(
         add_gram(products, jacobian[: count * q])
         carry(f, n, count)
     for k in range(n):
-        add_lanewise(final, n - n, states, k * n, n, f, k)
+        add_lanewise(final, 0, states, k * n, n, f, k)
     return products, final
