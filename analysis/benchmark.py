@@ -73,10 +73,12 @@ def contest(sizes, models, seconds):
     """Every contender's figures by size, and whether all is as required."""
     taken = [[label(size), routes(size, models)] for size in sizes]
     found = {size: measure(size, models, seconds) for size in sizes}
-    rows, good = [], True
+    rows = []
+    good = True
     for size, figures in found.items():
         for name, each in figures.items():
-            (median, tenth), needed = ratios(figures, name), SIZES[size].get(name, 0)
+            (median, tenth) = ratios(figures, name)
+            needed = SIZES[size].get(name, 0)
             met = median >= needed and (name != "clde" or tenth >= KEPT * median)
             good &= met and each.errors.max() < (1e-4 if name == "SciPy" else 1e-8)
             row = [label(size), name, milliseconds(np.median(each.times))]
@@ -123,7 +125,8 @@ def shares(sizes, seconds):
     A host's speed can drift within seconds. So BLAS takes its turns with the methods at each size,
     and all are judged by their median times.
     """
-    a, rows = np.random.default_rng(0).normal(size=(BLAS_ORDER, BLAS_ORDER)), []
+    a = np.random.default_rng(0).normal(size=(BLAS_ORDER, BLAS_ORDER))
+    rows = []
     blas = partial(time_calls, partial(np.matmul, a, a, np.empty_like(a)))
     for size in sizes:
         problem = make_problem(*size)
@@ -154,7 +157,8 @@ def orders(seconds):
 
 def schur_forms(seconds):
     """Our own QR iteration, balancing included, beside LAPACK's. Both are called from Python."""
-    counts, found = (2, 4, 8, 16, 32, 64, 100), []
+    counts = (2, 4, 8, 16, 32, 64, 100)
+    found = []
     for n in counts:
         a = np.random.default_rng(0).normal(size=(n, n))
         calls = partial(eigenvalues, a, n, 1.0), partial(lapack.dgees, min, a, lwork=64 * n)
@@ -165,7 +169,8 @@ def schur_forms(seconds):
 
 def parameters(seconds):
     """The cost of one more sample against p, at n = 8 and r = 3."""
-    counts, costs = (1, 4, 8, 16, 32, 48, 64, 88), {}
+    counts = (1, 4, 8, 16, 32, 48, 64, 88)
+    costs = {}
     problems = [make_problem(8, 3, p, samples) for p in counts for samples in (1000, 11_000)]
     for method in METHODS:
         times = medians([(each, method) for each in problems], seconds)

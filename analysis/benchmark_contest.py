@@ -33,7 +33,9 @@ def timings(call, theta, seconds):
 def measure(size, models, seconds):
     """Each contender's figures. It has a process of its own, and only one runs at a time."""
     names = [name for name in CONTENDERS if name != "CasADi" or size[0] <= CASADI_ORDER]
-    times, errors, peaks = {name: [] for name in names}, {name: [] for name in names}, {}
+    times = {name: [] for name in names}
+    errors = {name: [] for name in names}
+    peaks = {}
     context = multiprocessing.get_context("spawn")
     with ExitStack() as stack:
         pools = {name: stack.enter_context(ProcessPoolExecutor(1, context)) for name in names}

@@ -45,7 +45,8 @@ def with_jax(problem):
         jacobian, fitted = jax.jacfwd(outputs, has_aux=True)(theta, u)
         return jacobian.T @ jacobian, jacobian.T @ (y.ravel() - fitted)
 
-    u, y = jnp.asarray(problem.u), jnp.asarray(problem.y)
+    u = jnp.asarray(problem.u)
+    y = jnp.asarray(problem.y)
     return lambda theta: tuple(np.asarray(each) for each in sums(theta, u, y))
 
 
@@ -57,8 +58,11 @@ def with_casadi(problem):
     """
     import casadi
 
-    (n, size), p, samples = problem.matrix.shape, len(problem.rows), len(problem.u)
-    theta, rate = casadi.MX.sym("theta", p), casadi.MX(size, size)
+    (n, size) = problem.matrix.shape
+    p = len(problem.rows)
+    samples = len(problem.u)
+    theta = casadi.MX.sym("theta", p)
+    rate = casadi.MX(size, size)
     rate[:n, :] = problem.matrix
     for k, (i, j) in enumerate(zip(problem.rows.tolist(), problem.columns.tolist(), strict=True)):
         rate[i, j] = theta[k]
@@ -73,8 +77,10 @@ def with_casadi(problem):
     slopes = casadi.densify(casadi.jacobian(top, theta))
 
     # One sample, as scalar code. The state is [x, ∂x/∂θ]ᵀ, so that the history is J in C order.
-    state, v = casadi.SX.sym("state", p + 1, n), casadi.SX.sym("v", size - n)
-    phi, d_phi = casadi.SX.sym("phi", n, size), casadi.SX.sym("d_phi", n * size, p)
+    state = casadi.SX.sym("state", p + 1, n)
+    v = casadi.SX.sym("v", size - n)
+    phi = casadi.SX.sym("phi", n, size)
+    d_phi = casadi.SX.sym("d_phi", n * size, p)
     z = casadi.vertcat(state[0, :].T, v)
     forcing = sum(d_phi[j * n : j * n + n, :] * z[j] for j in range(size))
     after = casadi.horzcat(phi @ z, phi[:, :n] @ state[1:, :].T + forcing).T
@@ -84,7 +90,8 @@ def with_casadi(problem):
     history = every(casadi.DM(p + 1, n), u, top, slopes)[1]
     function = casadi.Function("history", [theta, u], [casadi.densify(history)])
     buffer, evaluate = _compiled(function).buffer()
-    given, out = np.empty(p), np.empty((samples * n, p + 1))
+    given = np.empty(p)
+    out = np.empty((samples * n, p + 1))
     buffer.set_arg(0, memoryview(given))
     buffer.set_arg(1, memoryview(problem.u))
     buffer.set_res(0, memoryview(out))
@@ -124,7 +131,8 @@ def with_scipy(problem):
         return signal.lsim(plant, problem.u, times, interp=False)[1].ravel()
 
     def call(theta):
-        fitted, step = outputs(theta), 1e-7
+        fitted = outputs(theta)
+        step = 1e-7
         jacobian = np.array([outputs(theta + each) - fitted for each in step * np.eye(len(theta))])
         jacobian /= step
         return jacobian @ jacobian.T, jacobian @ (problem.y.ravel() - fitted)

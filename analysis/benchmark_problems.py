@@ -35,12 +35,16 @@ class Problem:
 
     def reference(self):
         """JᵀJ and Jᵀ(y - ŷ), from SciPy's exponential of each parameter's augmented matrix."""
-        (n, size), p = self.matrix.shape, len(self.rows)
+        (n, size) = self.matrix.shape
+        p = len(self.rows)
         rate = np.zeros((p, n + size, n + size))  # of (∂x, x, u)
-        rate[:, :n, :n], rate[:, n : 2 * n, n:] = self.matrix[:, :n], self.matrix
+        rate[:, :n, :n] = self.matrix[:, :n]
+        rate[:, n : 2 * n, n:] = self.matrix
         rate[np.arange(p), self.rows, n + self.columns] = 1.0
-        step, z = linalg.expm(DT * rate), np.zeros((p, n + size, 1))
-        information, gradient = np.zeros((p, p)), np.zeros(p)
+        step = linalg.expm(DT * rate)
+        z = np.zeros((p, n + size, 1))
+        information = np.zeros((p, p))
+        gradient = np.zeros(p)
         for u, y in zip(self.u, self.y, strict=True):
             information += z[:, :n, 0] @ z[:, :n, 0].T
             gradient += z[:, :n, 0] @ (y - z[0, n : 2 * n, 0])
@@ -49,7 +53,8 @@ class Problem:
         return information, gradient
 
     def model(self):
-        n, names = len(self.matrix), [f"k{i}" for i in range(len(self.rows))]
+        n = len(self.matrix)
+        names = [f"k{i}" for i in range(len(self.rows))]
         entries = self.matrix.astype(object)
         entries[self.rows, self.columns] = names
         table = {

@@ -37,7 +37,8 @@ def by_lfilter(theta, inputs, dt):
     """The same response with no Python loop over samples: the quickest that SciPy can be made."""
     A, B = matrices(theta)
     block = np.zeros((6, 6))
-    block[:2, :4], block[2:4, 4:] = np.c_[A, B] * dt, np.eye(2)
+    block[:2, :4] = np.c_[A, B] * dt
+    block[2:4, 4:] = np.eye(2)
     step, level, rise = np.split(linalg.expm(block)[:2], 3, axis=1)
     push = np.vstack([cases.TRIM_STATE, inputs[:-1] @ level.T + np.diff(inputs, axis=0) @ rise.T])
     push[1:] += push[:-1] @ (step - np.trace(step) * np.eye(2)).T
@@ -61,11 +62,13 @@ def likelihood_with_scipy(case, u, y, dt):
         return ((y - by_lsim(theta, inputs, dt)) / noise).ravel()
 
     def run():
-        theta, noise = START, y.std(axis=0)
+        theta = START
+        noise = y.std(axis=0)
         while True:
             found = optimize.least_squares(residuals, theta, x_scale="jac", args=(noise,))
             change = np.sqrt((found.fun.reshape(y.shape) ** 2).mean(axis=0))
-            theta, noise = found.x, noise * change
+            theta = found.x
+            noise = noise * change
             if np.abs(change - 1).max() < 0.01:
                 return theta
 
@@ -77,7 +80,8 @@ def with_aeroid(case, u, y, dt):
     import aeroid
     import jax.numpy
 
-    names, stack = case.model.parameter_names, jax.numpy.stack
+    names = case.model.parameter_names
+    stack = jax.numpy.stack
 
     def dynamics(t, x, u, p):
         alpha = p["Za"] * x[0] + (1 + p["Zq"]) * x[1] + p["Zde"] * u[0] + p["Z0"]
@@ -132,7 +136,8 @@ def long_fit(repeats):
     case = case._replace(u=np.tile(case.u, (repeats, 1)), y=np.tile(case.y, (repeats, 1)))
     log = case.measured(np.random.default_rng(0))
     run = partial(simid.fit, case.model, log, start=START)
-    found, seconds = run(), np.median(time_calls(run, 1.0))
+    found = run()
+    seconds = np.median(time_calls(run, 1.0))
     errors = (found.theta - case.model.start) / np.sqrt(found.covariance.diagonal())
     if not (found.converged and np.abs(errors).max() < 5):
         raise RuntimeError(f"the fit of {len(case.u)} samples missed the truth:\n{found}")

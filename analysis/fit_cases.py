@@ -44,7 +44,8 @@ def respond(model, u, dt, x0=None, hold="linear"):
     """The outputs of `model` at its start values."""
     at = model.system(model.start)
     system = (at.A, np.c_[at.B, at.bias], at.C, np.c_[at.D, at.output_bias])
-    time, inputs = dt * np.arange(len(u)), np.c_[u, np.ones(len(u))]
+    time = dt * np.arange(len(u))
+    inputs = np.c_[u, np.ones(len(u))]
     return signal.lsim(system, inputs, time, x0, interp=hold == "linear")[1].reshape(len(u), -1)
 
 
@@ -61,12 +62,14 @@ SHORT_PERIOD = {
         **{"Z0": 0.0555, "M0": 0.03},
     },
 }
-TRIM_STATE, TRIM_ELEVATOR = np.array([0.05, 0.0]), -0.03
+TRIM_STATE = np.array([0.05, 0.0])
+TRIM_ELEVATOR = -0.03
 
 
 def short_period():
     """An invented aircraft: 8 parameters, and 1,250 samples of a 3-2-1-1 and a doublet."""
-    model, time = simid.Model(SHORT_PERIOD), DT * np.arange(1250)
+    model = simid.Model(SHORT_PERIOD)
+    time = DT * np.arange(1250)
     steps = 0.03 * pulses(time, 2.0, 0.6) + 0.04 * pulses(time, 17.0, 0.8, (1, -1))
     u = TRIM_ELEVATOR + signal.lfilter([0.3], [1, -0.7], steps)[:, None]
     return Case(model, u, respond(model, u, DT, TRIM_STATE), DT, np.array([0.002, 0.003]))
@@ -111,7 +114,8 @@ class Loop(NamedTuple):
 
     def fly(self, rng, gusts=6.0, probing=0.02, samples=3000):
         """(u, y, dt) in Dryden turbulence of `gusts` ft/s, which the log does not record."""
-        at, gains = self.model.system(self.model.start), np.array([self.gains])
+        at = self.model.system(self.model.start)
+        gains = np.array([self.gains])
         inputs = np.c_[at.B, at.A[:, 0]]
         step, push, *_ = signal.cont2discrete((at.A, inputs, at.C, np.zeros((2, 2))), DT)
         gust = dryden(Gust(sigma=gusts, speed=self.speed, gain=1 / self.speed), samples, DT, rng)

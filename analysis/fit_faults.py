@@ -87,11 +87,14 @@ def clean_logs(rng):
             dt,
         )
 
-    square, smooth = 0.03 * cases.pulses(time, 2.0, 0.6), case.u[:, 0] - cases.TRIM_ELEVATOR
-    sweep, jitter = 0.05 * signal.chirp(time, 0.1, 25, 1.5), rng.normal(0, 0.002, len(time))
+    square = 0.03 * cases.pulses(time, 2.0, 0.6)
+    smooth = case.u[:, 0] - cases.TRIM_ELEVATOR
+    sweep = 0.05 * signal.chirp(time, 0.1, 25, 1.5)
+    jitter = rng.normal(0, 0.002, len(time))
     pulses = np.zeros(len(time))
     pulses[[100, 400, 401, 800]] = 0.3, -0.2, -0.2, 0.25
-    stopped, gusts = sweep.clip(-0.04, 0.03), signal.lfilter([0.5], [1, -0.98], jitter)
+    stopped = sweep.clip(-0.04, 0.03)
+    gusts = signal.lfilter([0.5], [1, -0.98], jitter)
     lag = signal.lfilter([0.2], [1, -0.8], stopped) - stopped
     return {
         "white noise": flown(smooth),
@@ -114,14 +117,16 @@ def clean_logs(rng):
 
 def cost_of_screening(model, log):
     """The samples that screening removes, and the most that it moves an estimate, in errors."""
-    screened, plain = simid.fit(model, log), simid.fit(model, log, screen=False)
+    screened = simid.fit(model, log)
+    plain = simid.fit(model, log, screen=False)
     moved = np.abs(screened.theta - plain.theta) / np.sqrt(plain.covariance.diagonal())
     return sum(fault.samples for fault in screened.faults), moved.max()
 
 
 def clean(repeats=20):
     """What screening does to each kind of clean log."""
-    rng, costs = np.random.default_rng(2), {}
+    rng = np.random.default_rng(2)
+    costs = {}
     for _ in range(repeats):
         for name, (model, log) in clean_logs(rng).items():
             costs.setdefault(name, []).append(cost_of_screening(model, log))

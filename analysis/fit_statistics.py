@@ -22,7 +22,9 @@ def convergence(starts=500):
     """Each start has its own noise, and must reach the minimum that a start at the truth finds."""
     for name, case in (("short period", cases.short_period()), ("747", cases.b747_lateral())):
         for factor in (2, 5):
-            rng, reached, iterations = np.random.default_rng(2), 0, []
+            rng = np.random.default_rng(2)
+            reached = 0
+            iterations = []
             for _ in range(starts):
                 data = case.measured(rng)
                 found = simid.fit(
@@ -42,7 +44,8 @@ def turbulence(flights=200):
     }
     loops = {"open loop": cases.OPEN_LOOP, "closed loop": cases.AUGMENTED, "F-16": cases.UNSTABLE}
     for name, loop in loops.items():
-        rng, model = np.random.default_rng(3), loop.model
+        rng = np.random.default_rng(3)
+        model = loop.model
         logs = [(loop.fly(rng), cases.rough_start(model, rng)) for _ in range(flights)]
         for estimator, settings in estimators.items():
             fits = [simid.fit(model, log, start=start, **settings) for log, start in logs]

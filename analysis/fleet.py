@@ -49,7 +49,8 @@ TROUBLES = {
     ),
 }
 CONDITIONS = ("clean", "offsets", "delay", "rough air", "no probing", "everything", "cruise")
-SETTLING, CRUISE = 10.0, 600.0
+SETTLING = 10.0
+CRUISE = 600.0
 
 
 def troubled(vehicle, condition, cruise=CRUISE):
@@ -59,8 +60,10 @@ def troubled(vehicle, condition, cruise=CRUISE):
     offsets, the delay and the gusts. A cruise has no damage and no probing, but offsets and gusts:
     two doublets, a long time hands off, and two more.
     """
-    scenario, (offsets, delay, gusts) = simid.load_scenario(vehicle), TROUBLES[vehicle]
-    model, values = scenario.model, {}
+    scenario = simid.load_scenario(vehicle)
+    (offsets, delay, gusts) = TROUBLES[vehicle]
+    model = scenario.model
+    values = {}
     if condition in ("offsets", "everything", "cruise"):
         values |= {f"sensors.{name}.bias": float(size) for name, size in offsets.items()}
     if condition in ("delay", "everything"):
@@ -106,7 +109,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--method", default="cm")
-    options, rows, failed = parser.parse_args(), [], 0
+    options = parser.parse_args()
+    rows = []
+    failed = 0
     for condition in CONDITIONS:
         cases = [troubled(vehicle, condition) for vehicle in TROUBLES]
         found = [

@@ -55,7 +55,8 @@ def envelope(seeds: int) -> Iterator[dict[str, float]]:
 def damage(seeds: int) -> Iterator[dict[str, float]]:
     for run in runs("f4e-damage", seeds, "cm fixed"):
         cm, fixed = run.flights.values()
-        times, damaged = cm.identification.time, run.scenario.settings.truth[0].time
+        times = cm.identification.time
+        damaged = run.scenario.settings.truth[0].time
         last_off = np.flatnonzero(errors(run).max(axis=1) > 0.1)[-1]
         yield {
             "time until θ̂ stays within 10% (s)": times[last_off + 1] - damaged,
@@ -80,7 +81,8 @@ def unstable(seeds: int) -> Iterator[dict[str, float]]:
 
 def turbulence(seeds: int) -> Iterator[list[str]]:
     flown = list(runs("b747-turbulence", seeds, "cm"))
-    histories, truth = [run.flights["cm"].identification for run in flown], flown[0].truth[-1]
+    histories = [run.flights["cm"].identification for run in flown]
+    truth = flown[0].truth[-1]
     final = np.array([history.theta[-1] for history in histories])
     stderr = np.mean([history.stderr[-1] for history in histories], axis=0)
     for label, row in {
@@ -93,7 +95,8 @@ def turbulence(seeds: int) -> Iterator[list[str]]:
 
 def speed() -> Iterator[list[str]]:
     for name in ("f4e-envelope", "b747-full", "flexible"):
-        scenario, times = simid.load_scenario(name), {"cm": [], "clde": []}
+        scenario = simid.load_scenario(name)
+        times = {"cm": [], "clde": []}
         for seed in range(4):
             for method, taken in times.items():
                 start = time.perf_counter()

@@ -74,7 +74,8 @@ class _Finder(importlib.machinery.PathFinder):
 
 def _multiply(c, a, b, down, along, mode):
     """The products' tile loop by NumPy, which gives the same count a thousand times sooner."""
-    rows, depth = len(c), len(b)
+    rows = len(c)
+    depth = len(b)
     product = a.reshape(-1)[np.add.outer(down * np.arange(rows), along * np.arange(depth))] @ b
     c[:] = product + c if mode else product
     entries = np.triu(np.ones(c.shape)).sum() if mode == 2 else c.size
@@ -115,11 +116,14 @@ def install() -> None:
     sys.meta_path.insert(0, _Finder)
     from simid.numerics import products
 
-    products._multiply, products.add_row = _multiply, _add_row
+    products._multiply = _multiply
+    products.add_row = _add_row
     products.add_recurrence = _add_recurrence
     from simid.sensitivity import gram
 
-    gram.TILE, gram._add_tile, gram._add_squares = 1, _add_tile, _add_tile
+    gram.TILE = 1
+    gram._add_tile = _add_tile
+    gram._add_squares = _add_tile
     for name, factor in _LAPACK.items():
         setattr(np.linalg, name, _lapack(getattr(np.linalg, name), factor))
 

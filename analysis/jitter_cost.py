@@ -14,8 +14,11 @@ from scipy import linalg
 
 import simid
 
-A, B = np.array([[0.0, 1.0], [1.0, 0.0]]), np.array([[0.0], [1.0]])
-EFFORT, VARIANCE, JOB = 0.01, 0.01, 0.025
+A = np.array([[0.0, 1.0], [1.0, 0.0]])
+B = np.array([[0.0], [1.0]])
+EFFORT = 0.01
+VARIANCE = 0.01
+JOB = 0.025
 
 
 def sampled(dynamics, weight, time):
@@ -29,17 +32,24 @@ class Lqg:
     """The optimal law for the period `h`, if each command acted exactly JOB after its sample."""
 
     def __init__(self, h):
-        held, weight = np.block([[A, B], [np.zeros((1, 3))]]), np.diag([1.0, 0.0, EFFORT])
+        held = np.block([[A, B], [np.zeros((1, 3))]])
+        weight = np.diag([1.0, 0.0, EFFORT])
         (first, early), (second, late) = (sampled(held, weight, t) for t in (JOB, h - JOB))
         # On (x, the last command, the new one): the new command takes over after JOB.
-        old, new = np.eye(3, 4), np.vstack([first[:2] @ np.eye(3, 4), np.eye(4)[3:]])
-        cost, self.step = old.T @ early @ old + new.T @ late @ new, second @ new
-        a, b, cross, own = self.step[:, :3], self.step[:, 3:], cost[:3, 3:], cost[3:, 3:]
+        old = np.eye(3, 4)
+        new = np.vstack([first[:2] @ np.eye(3, 4), np.eye(4)[3:]])
+        cost = old.T @ early @ old + new.T @ late @ new
+        self.step = second @ new
+        a = self.step[:, :3]
+        b = self.step[:, 3:]
+        cross = cost[:3, 3:]
+        own = cost[3:, 3:]
         s = linalg.solve_discrete_are(a, b, cost[:3, :3], own, s=cross)
         self.feedback = np.linalg.solve(own + b.T @ s @ b, b.T @ s @ a + cross.T)[0]
         transposed, noise = sampled(A.T, B @ B.T, h)
         p = linalg.solve_discrete_are(transposed, np.eye(2, 1), noise, [[VARIANCE]])
-        self.correction, self.state = np.append(p[0] / (p[0, 0] + VARIANCE), 0.0), np.zeros(3)
+        self.correction = np.append(p[0] / (p[0, 0] + VARIANCE), 0.0)
+        self.state = np.zeros(3)
 
     def design(self, system):
         return None

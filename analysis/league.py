@@ -20,7 +20,8 @@ SETTLING = 5.0
 
 def figures(run, method):
     """Tracking over ideal's; the RMS parameter error; coverage; recovery time; Mflop/s."""
-    flight, ideal = run.flights[method], run.flights["ideal"]
+    flight = run.flights[method]
+    ideal = run.flights["ideal"]
     tracking = np.inf if flight.diverged else flight.tracking_rms / ideal.tracking_rms
     if not (history := flight.identification):
         return tracking, *[np.nan] * 4
@@ -54,7 +55,8 @@ def recovery(run, history, error):
 
 
 def row(name, seeds):
-    scenario, found = simid.load_scenario(name), {}
+    scenario = simid.load_scenario(name)
+    found = {}
     scenario = scenario.with_values({"identifier": {"rate": scenario.value("identifier.rate")}})
     for method in (*ESTIMATORS, "best-fixed"):
         try:

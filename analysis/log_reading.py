@@ -22,7 +22,8 @@ def write(kind: str, path: Path) -> None:
     from scipy.io import savemat
 
     values = np.random.default_rng(0).normal(size=(ROWS, len(COLUMNS))).round(5)
-    frame, k = pd.DataFrame(values, columns=COLUMNS), np.arange(ROWS)
+    frame = pd.DataFrame(values, columns=COLUMNS)
+    k = np.arange(ROWS)
     frame.insert(0, "t", k / 100)
     if "ISO" in kind:
         frame["t"] = np.datetime_as_string(np.datetime64("2024-01-01T23:00:00.000") + 10 * k)
@@ -42,7 +43,8 @@ def measure(path: Path) -> tuple[int, float, float]:
         "A": [[-1, 1], [-3, -1]],
         "B": [[0], ["b"]],
     }
-    model, read_log = simid.Model({"model": table, "parameters": {"b": 1}}), simid.read_log
+    model = simid.Model({"model": table, "parameters": {"b": 1}})
+    read_log = simid.read_log
     before = time.process_time()
     (manoeuvre,) = read_log(path, model).manoeuvres
     seconds = time.process_time() - before

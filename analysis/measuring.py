@@ -10,7 +10,8 @@ import numpy as np
 
 def time_calls(call, seconds, arguments=tuple):
     """The times of `call(*arguments())` for about so many seconds, and of one at least."""
-    times, total = [], 0.0
+    times = []
+    total = 0.0
     while not times or total < seconds:
         given = arguments()
         began = time.perf_counter()

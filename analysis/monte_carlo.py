@@ -43,7 +43,8 @@ print("| Probing (rad) | Diverged | Chance below | Tracking RMS (g) | All estima
 print("|---|---|---|---|---|")
 for point in study.statistics["points"]:
     cm = point["methods"]["cm"]
-    divergence, median = cm["divergence"], cm["tracking_rms"]["median"] or float("nan")
+    divergence = cm["divergence"]
+    median = cm["tracking_rms"]["median"] or float("nan")
     print(
         f"| {point['values'][PROBING]:g} | {divergence['count']} of {RUNS} "
         f"| {divergence['high']:.1%} | {median:.4f} | {cm['convergence_time']['count']} of {RUNS} |"

@@ -61,7 +61,8 @@ def main() -> int:
         for n, r, p, law, window in QUICK + ([] if quick else MORE)
     ]
     scenarios += [] if quick else map(simid.load_scenario, BUILT_IN)
-    rows, worst = [], 0.0
+    rows = []
+    worst = 0.0
     for k, scenario in enumerate(scenarios):
         whole_state = (
             len(scenario.model.outputs) >= len(scenario.model.states)

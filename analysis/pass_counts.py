@@ -58,9 +58,12 @@ def describe(work):
 
 def main():
     """Print the table and return the exit status."""
-    rng, rows, worst = np.random.default_rng(0), [], 0.0
+    rng = np.random.default_rng(0)
+    rows = []
+    worst = 0.0
     for system, samples, hold in cases(rng):
-        u, y = rng.normal(size=(samples, system.r)), rng.normal(size=(samples, system.q))
+        u = rng.normal(size=(samples, system.r))
+        y = rng.normal(size=(samples, system.q))
         if system.n == 1:
             u[:] = -2.6  # holds the unstable mode down, so that F needs reflections
         for method in ("cm", "clde"):

@@ -16,7 +16,9 @@ from systems.spectra import FAMILIES, dense_system
 
 from simid.sensitivity.engine import Engine
 
-DT, SAMPLES, LONG = 0.02, 200, 1000
+DT = 0.02
+SAMPLES = 200
+LONG = 1000
 ORDERS = (2, 3, 4, 6, 8, 12, 16, 20, 30) * 4
 
 
@@ -32,9 +34,11 @@ def cases(rng):
 
 def errors(system, twin, rng):
     """Those of cm-1979, cm, cm's normal equations and CLDE; and cm's route."""
-    u, hold = rng.normal(size=(SAMPLES, system.r)), rng.choice(["zero", "linear"])
+    u = rng.normal(size=(SAMPLES, system.r))
+    hold = rng.choice(["zero", "linear"])
     y, dy = reference(twin, u, DT, hold)
-    measured, weights = y + 0.1 * y.std(axis=0) * rng.normal(size=y.shape), np.ones(system.q)
+    measured = y + 0.1 * y.std(axis=0) * rng.normal(size=y.shape)
+    weights = np.ones(system.q)
     printed, cm, clde = (
         Engine(each).sensitivities(system, u, DT, hold) for each in ("cm-1979", "cm", "clde")
     )
@@ -45,17 +49,21 @@ def errors(system, twin, rng):
 
 def long_error(system, twin, rng):
     """That of cm's normal equations on a record so long that Stein's equation may serve it."""
-    u, hold = rng.normal(size=(LONG, system.r)), rng.choice(["zero", "linear"])
+    u = rng.normal(size=(LONG, system.r))
+    hold = rng.choice(["zero", "linear"])
     y, dy = reference(twin, u, DT, hold)
-    measured, weights = y + 0.1 * y.std(axis=0) * rng.normal(size=y.shape), np.ones(system.q)
+    measured = y + 0.1 * y.std(axis=0) * rng.normal(size=y.shape)
+    weights = np.ones(system.q)
     sums = Engine().normal_equations(system, u, measured, DT, weights, hold)
     return sums_error(sums, measured, weights, y, dy)
 
 
 def main():
     warnings.simplefilter("ignore")  # cm-1979 warns, and overflows
-    rng, groups = np.random.default_rng(0), defaultdict(list)
-    long_rng, long = np.random.default_rng(1), defaultdict(list)
+    rng = np.random.default_rng(0)
+    groups = defaultdict(list)
+    long_rng = np.random.default_rng(1)
+    long = defaultdict(list)
     for name, system, twin in cases(rng):
         groups[name].append(errors(system, twin, rng))
         long[name].append(long_error(system, twin, long_rng))

@@ -12,7 +12,8 @@ from scipy.linalg import LinAlgWarning
 from seyler import inverses, sensitivities
 from seyler.sweep import plot, worst, write_csv
 
-ERROR_LABEL, ERROR_LIMITS = "relative error, cut off at 1000", (1e-17, 1e3)
+ERROR_LABEL = "relative error, cut off at 1000"
+ERROR_LIMITS = (1e-17, 1e3)
 
 
 def publish(folder, name, title, sweeps, table, ylabel=ERROR_LABEL, limits=ERROR_LIMITS):

@@ -14,20 +14,28 @@ import simid
 
 PERIODS = (0.006, 0.005, 0.004)
 JOB = 0.002
-GAIN, INTEGRAL_TIME, DERIVATIVE_TIME, SET_POINT_WEIGHT, FILTER = 0.96, 0.12, 0.049, 0.5, 10
+GAIN = 0.96
+INTEGRAL_TIME = 0.12
+DERIVATIVE_TIME = 0.049
+SET_POINT_WEIGHT = 0.5
+FILTER = 10
 
 
 class Pid:
     """A PID law for the period `h`, with a filtered derivative of the output."""
 
     def __init__(self, h):
-        self.h, self.integral, self.derivative, self.before = h, 0.0, 0.0, 0.0
+        self.h = h
+        self.integral = 0.0
+        self.derivative = 0.0
+        self.before = 0.0
 
     def design(self, system):
         return None
 
     def command(self, gains, reading):
-        y, wanted = reading.outputs[0], reading.pilot[0]
+        y = reading.outputs[0]
+        wanted = reading.pilot[0]
         change = FILTER * GAIN * (self.before - y)
         self.derivative = (
             DERIVATIVE_TIME * (self.derivative + change) / (FILTER * self.h + DERIVATIVE_TIME)

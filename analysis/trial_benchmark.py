@@ -31,7 +31,8 @@ STUDY = FLY % "simid.monte_carlo(scenario, int(sys.argv[1]))"
 def python(checkout, *arguments):
     """What a fresh interpreter printed, and how long it took."""
     with tempfile.TemporaryDirectory() as folder:
-        start, paths = time.perf_counter(), os.environ | {"PYTHONPATH": str(checkout)}
+        start = time.perf_counter()
+        paths = os.environ | {"PYTHONPATH": str(checkout)}
         command = [sys.executable, *arguments]
         done = subprocess.run(command, cwd=folder, env=paths, stdout=subprocess.PIPE, check=True)
         return done.stdout, time.perf_counter() - start

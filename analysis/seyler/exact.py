@@ -8,9 +8,11 @@ import numpy as np
 
 def exact_vandermonde(values, counts):
     """The real and imaginary parts of Csáki's V, as arrays of fractions."""
-    n, columns = int(sum(counts)), []
+    n = int(sum(counts))
+    columns = []
     for value, count in zip(values, counts, strict=True):
-        x, y = Fraction(complex(value).real), Fraction(complex(value).imag)
+        x = Fraction(complex(value).real)
+        y = Fraction(complex(value).imag)
         powers = [(Fraction(1), Fraction(0))]
         for _ in range(n):
             real, imag = powers[-1]
@@ -24,7 +26,8 @@ def exact_vandermonde(values, counts):
 
 def eliminate(matrix, right):
     """matrix⁻¹·right for arrays of fractions."""
-    n, work = len(matrix), np.hstack([matrix, right])
+    n = len(matrix)
+    work = np.hstack([matrix, right])
     for k in range(n):
         pivot = next(i for i in range(k, n) if work[i, k])
         work[[k, pivot]] = work[[pivot, k]]

@@ -45,7 +45,8 @@ def errors(values, multiplicity, single=False):
     counts = np.full(len(values), multiplicity)
     truth = exact_inverse(values, counts)
     vandermonde = confluent_vandermonde(values, counts).astype(values.dtype)
-    found, bounds = {}, {}
+    found = {}
+    bounds = {}
     for name, invert in _inverters(values, counts, vandermonde).items():
         try:
             inverse = invert()

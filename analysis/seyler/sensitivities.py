@@ -12,7 +12,9 @@ import simid
 from .sweep import Sweep
 
 METHODS = ("cm-1979", "cm", "clde")
-DT, SAMPLES, PARAMETERS = 0.02, 200, 4
+DT = 0.02
+SAMPLES = 200
+PARAMETERS = 4
 
 
 def _oscillator(frequency, damping):
@@ -55,11 +57,14 @@ _FAMILIES = [
 
 def _truth(a, b, entries, u):
     """∂x/∂A[i, j] for each entry, from the exponential of the augmented matrix."""
-    n, histories = len(a), []
+    n = len(a)
+    histories = []
     for entry in entries:
         augmented = block_diag(a, a, 0)
-        augmented[:n, -1:], augmented[n + entry[0], entry[1]] = b, 1
-        step, states = expm(augmented * DT)[:-1], [np.zeros(2 * n)]
+        augmented[:n, -1:] = b
+        augmented[n + entry[0], entry[1]] = 1
+        step = expm(augmented * DT)[:-1]
+        states = [np.zeros(2 * n)]
         for value in u[:-1]:
             states.append(step @ np.append(states[-1], value))
         histories.append(np.array(states)[:, n:])
@@ -70,11 +75,14 @@ def errors(modes, rng, routes):
     """Each method's worst error for these modes in random coordinates. Counts cm's `routes`."""
     n = len(modes)
     turn = np.linalg.qr(rng.normal(size=(n, n)))[0]
-    a, b, u = turn @ modes @ turn.T, rng.normal(size=(n, 1)), rng.normal(size=(SAMPLES, 1))
+    a = turn @ modes @ turn.T
+    b = rng.normal(size=(n, 1))
+    u = rng.normal(size=(SAMPLES, 1))
     entries = [divmod(int(k), n) for k in rng.permutation(n * n)[:PARAMETERS]]
     free = {f"a{i}_{j}": ("A", i, j) for i, j in entries}
     model = simid.Model.from_state_space(control.ss(a, b, np.eye(n), 0), free)
-    truth, found = _truth(a, b, entries, u), {}
+    truth = _truth(a, b, entries, u)
+    found = {}
     for method in METHODS:
         try:
             with warnings.catch_warnings(action="ignore", category=simid.AccuracyWarning):
@@ -90,7 +98,9 @@ def errors(modes, rng, routes):
 
 def accuracy():
     """The sweeps, and for each how often cm took each route."""
-    rng, sweeps, routes = np.random.default_rng(0), [], []
+    rng = np.random.default_rng(0)
+    sweeps = []
+    routes = []
     for title, xlabel, x, modes in _FAMILIES:
         routes.append(Counter())
         points = [errors(modes(value), rng, routes[-1]) for value in x]

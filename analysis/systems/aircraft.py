@@ -87,8 +87,11 @@ def b747_table(condition):
 def b747(condition, axes="longitudinal", actuators=False):
     """The "longitudinal" or "lateral" motion, or "both", with every derivative free."""
     table = b747_table(condition)
-    alpha, speed, g = np.radians(table["alpha0_deg"]), table["V"], 32.174
-    sin, cos = np.sin(alpha), np.cos(alpha)
+    alpha = np.radians(table["alpha0_deg"])
+    speed = table["V"]
+    g = 32.174
+    sin = np.sin(alpha)
+    cos = np.cos(alpha)
     heave = ["Zu", "Zw", f"{speed * cos} + Zq", -g * sin, "Zde", "Zth"]
     heave = [f"({entry}) / (1 - Zwd)" for entry in heave]
     pitch = ["Mu", "Mw", "Mq", 0, "Mde", "Mth"]
@@ -110,12 +113,18 @@ def b747(condition, axes="longitudinal", actuators=False):
     }
     chosen = list(parts.values()) if axes == "both" else [parts[axes]]
     count = len(chosen)
-    a, b = np.zeros((4 * count, 4 * count), object), np.zeros((4 * count, 2 * count), object)
-    states, inputs, values = [], [], {}
+    a = np.zeros((4 * count, 4 * count), object)
+    b = np.zeros((4 * count, 2 * count), object)
+    states = []
+    inputs = []
+    values = {}
     for k, (rows, names, letters) in enumerate(chosen):
-        block, own = np.array(list(rows.values()), object), slice(4 * k, 4 * k + 4)
-        a[own, own], b[own, 2 * k : 2 * k + 2] = block[:, :4], block[:, 4:]
-        states, inputs = [*states, *rows], inputs + names
+        block = np.array(list(rows.values()), object)
+        own = slice(4 * k, 4 * k + 4)
+        a[own, own] = block[:, :4]
+        b[own, 2 * k : 2 * k + 2] = block[:, 4:]
+        states = [*states, *rows]
+        inputs = inputs + names
         values |= {name: value for name, value in table.items() if name[0] in letters}
     return _model(states, inputs, a, b, values, lag=10.0 if actuators else None)
 
@@ -139,7 +148,8 @@ def x8(actuators=False):
         **{"Za": -9.2733, "Zq": 0.51555, "Zde": 2.8052, "Z0": 1.0728},
         **{"Ma": -94.150, "Mq": -3.9908, "Mde": -78.887, "M0": 6.7470},
     }
-    a, b = [["Za", "1 + Zq"], ["Ma", "Mq"]], [["Zde"], ["Mde"]]
+    a = [["Za", "1 + Zq"], ["Ma", "Mq"]]
+    b = [["Zde"], ["Mde"]]
     lag = 1 / 0.07 if actuators else None
     return _model(["alpha", "q"], ["de"], a, b, values, lag=lag, bias=["Z0", "M0"])
 
@@ -160,12 +170,14 @@ def fleet():
 
 def _model(states, inputs, a, b, values, lag=None, bias=None):
     """With a `lag` in rad/s, each input passes through a first-order actuator."""
-    a, b = np.array(a, object), np.array(b, object)
+    a = np.array(a, object)
+    b = np.array(b, object)
     if lag:
         n, r = b.shape
         a = np.block([[a, b], [np.zeros((r, n)), -lag * np.eye(r)]])
         b = np.vstack([np.zeros((n, r)), lag * np.eye(r)])
-        states, inputs = states + inputs, [f"{name}_command" for name in inputs]
+        states = states + inputs
+        inputs = [f"{name}_command" for name in inputs]
     table = {"states": states, "inputs": inputs, "A": a.tolist(), "B": b.tolist()}
     if bias:
         table["bias"] = bias + [0] * (len(states) - len(bias))

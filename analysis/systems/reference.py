@@ -22,8 +22,11 @@ def excess(a):
 
 def reference(system, u, dt, hold="zero"):
     """y (N, q) and dy (N, q, p), from one doubled system for each parameter."""
-    n, r, p = system.n, system.r, system.p
-    value, slope = system.matrix.astype(WIDE), np.zeros((p, *system.matrix.shape), WIDE)
+    n = system.n
+    r = system.r
+    p = system.p
+    value = system.matrix.astype(WIDE)
+    slope = np.zeros((p, *system.matrix.shape), WIDE)
     slope[tuple(system.where.T)] = system.slopes
     x, dx, held, ramp = np.split(np.arange(2 * n + 2 * r + 1), [n, 2 * n, 2 * n + r + 1])
     rate = np.zeros((p, 2 * n + 2 * r + 1, 2 * n + 2 * r + 1), WIDE)
@@ -37,7 +40,8 @@ def reference(system, u, dt, hold="zero"):
     inputs = np.hstack([u, np.ones((len(u), 1)), np.diff(u, axis=0, append=u[-1:])])
     z = np.zeros((len(u), p, rate.shape[1]), WIDE)
     z[:, :, 2 * n :] = inputs[:, None]
-    z[0, :, :n], z[0, :, n : 2 * n] = value[:n, -1], slope[:, :n, -1]
+    z[0, :, :n] = value[:n, -1]
+    z[0, :, n : 2 * n] = slope[:, :n, -1]
     for k in range(len(u) - 1):
         z[k + 1, :, : 2 * n] = z[k, :, : 2 * n] + (step @ z[k, :, :, None])[:, :, 0]
     seen = z[:, 0, np.r_[x, held]]
@@ -48,7 +52,8 @@ def reference(system, u, dt, hold="zero"):
 
 def error(result, y, dy):
     """The worst error of y and of each parameter's history, relative to its own largest value."""
-    got, want = np.dstack([result.y, result.dy]), np.dstack([y, dy])
+    got = np.dstack([result.y, result.dy])
+    want = np.dstack([y, dy])
     sizes = np.abs(want).max(axis=(0, 1))
     return (np.abs(got - want).max(axis=(0, 1)) / np.maximum(sizes, 1e-300)).max()
 
@@ -75,8 +80,12 @@ def system_of(a, b, c=None, *, free, bias=0.0, x0=0.0, d=0.0):
     n, r = np.shape(b)
     c = np.eye(n) if c is None else c
     matrix = np.zeros((n + len(c), n + r + 2))
-    matrix[:n, :n], matrix[:n, n:-2], matrix[:n, -2], matrix[:n, -1] = a, b, bias, x0
-    matrix[n:, :n], matrix[n:, n:-2] = c, d
+    matrix[:n, :n] = a
+    matrix[:n, n:-2] = b
+    matrix[:n, -2] = bias
+    matrix[:n, -1] = x0
+    matrix[n:, :n] = c
+    matrix[n:, n:-2] = d
     where = np.array([(k, *place) for k, place in enumerate(free)], dtype=np.int64).reshape(-1, 3)
     return System(matrix, where, np.ones(len(free)), n, len(free))
 
@@ -86,5 +95,6 @@ def general_system(rng, n=3, r=2, q=2, p=5):
     matrix = rng.normal(size=(n + q, n + r + 2))
     matrix[:n, :n] -= (np.linalg.eigvals(matrix[:n, :n]).real.max() + 0.3) * np.eye(n)
     derivatives = rng.normal(size=(p, *matrix.shape))
-    matrix[n:, -1] = derivatives[:, n:, -1] = 0.0
+    matrix[n:, -1] = 0.0
+    derivatives[:, n:, -1] = 0.0
     return from_dense(matrix, derivatives, n)

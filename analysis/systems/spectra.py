@@ -20,7 +20,8 @@ def _gap(rng):
 
 
 def _close(rng):
-    pole, gap = -rng.uniform(0.1, 20), _gap(rng)
+    pole = -rng.uniform(0.1, 20)
+    gap = _gap(rng)
     return np.diag(pole - gap * np.arange(rng.integers(2, 5)))
 
 
@@ -29,7 +30,8 @@ def _chain(rng):
 
 
 def _complex(rng):
-    real, imag = -rng.uniform(0.05, 3), rng.uniform(0.1, 20)
+    real = -rng.uniform(0.05, 3)
+    imag = rng.uniform(0.1, 20)
     if rng.random() < 0.5:
         return _jordan(_pair(real, imag), rng.integers(2, 4))
     return block_diag(_pair(real, imag), _pair(real, imag + _gap(rng)))
@@ -41,7 +43,8 @@ def _light(rng):
 
 
 def _wide(rng):
-    size, angle = 10 ** rng.uniform(-3, 4), rng.uniform(0.1, 1.5)
+    size = 10 ** rng.uniform(-3, 4)
+    angle = rng.uniform(0.1, 1.5)
     return [[-size]] if rng.random() < 0.6 else size * _pair(-np.cos(angle), np.sin(angle))
 
 
@@ -88,10 +91,12 @@ def dense_system(family, n, rng, p=6):
     inverse = inverse.astype(WIDE) - inverse @ (missed / 4**200).astype(float)
     free = [rng.integers(n, size=2) for _ in range(p - 2)]
     free += [(rng.integers(n), n), (n, rng.integers(n))]
-    b, c = rng.normal(size=(n, 2)), rng.normal(size=(3, n))
+    b = rng.normal(size=(n, 2))
+    c = rng.normal(size=(3, n))
     system = system_of(a, b, c, free=free, x0=rng.normal(size=n))
 
-    before, after = block_diag(inverse, np.eye(3)), block_diag(basis, np.eye(4))
+    before = block_diag(inverse, np.eye(3))
+    after = block_diag(basis, np.eye(4))
     matrix = before @ system.matrix @ after
     residual = _exact(a) @ _exact(basis) - _exact(basis) @ _exact(modal)
     matrix[:n, :n] = modal + inverse @ (residual / 4**200).astype(float)

@@ -45,7 +45,8 @@ class Placement:
     """`state_gain` for one set of poles and many plants, whose arrays it does not check."""
 
     def __init__(self, poles: Complexes) -> None:
-        self._poles, self._points = poles, _test_points(poles.tolist())
+        self._poles = poles
+        self._points = _test_points(poles.tolist())
         self._work = np.empty((len(poles), len(poles)), dtype=np.complex128)
 
     def gain(self, a: Floats, b: Floats) -> Floats:
@@ -64,7 +65,8 @@ def output_gain(
 ) -> tuple[Floats, Complexes]:
     """k, of shape (p,), such that u = -k·Cx gives the p `poles`; and the n - p other poles."""
     a = square_matrix("A", A)
-    column, c = real_array("b", b, (len(a), 1)), real_array("C", C, (None, len(a)))
+    column = real_array("b", b, (len(a), 1))
+    c = real_array("C", C, (None, len(a)))
     wanted = conjugate_set("poles", poles)
     if len(wanted) != len(c) or not 0 < len(c) <= len(a):
         raise InputError(
@@ -72,7 +74,8 @@ def output_gain(
             "give one pole for each measurement, and between one measurement and one a state"
         )
     gain, others = assign_roots("poles", a, column, c, np.eye(1, len(a) + 1)[0], wanted)
-    poles, work = np.concatenate([wanted, others]), np.empty(a.shape, dtype=np.complex128)
+    poles = np.concatenate([wanted, others])
+    work = np.empty(a.shape, dtype=np.complex128)
     _require_poles(a, column, (gain @ c)[None], poles, _test_points(wanted.tolist()), work)
     return gain, others
 
@@ -86,7 +89,8 @@ def assign_roots(
     if not np.isfinite(form).all():
         require_controllable(a, b)
         raise _too_sensitive()
-    fixed, free = np.concatenate([signal[:1], signal[1:] @ back]), c @ back
+    fixed = np.concatenate([signal[:1], signal[1:] @ back])
+    free = c @ back
     table = _divided_differences(form, wanted)
     # On an orthonormal basis of the wanted modes, singular values are how well they are seen.
     modes, triangle = np.linalg.qr(table[1:])
@@ -147,17 +151,21 @@ def _other_roots(kind: str, form: Floats, row: Floats, table: Numbers) -> Comple
 def _ackermann(form: Floats, forward: Floats, poles: Complexes) -> Floats:
     """In controller coordinates the gain is the last row of Π(H - pole) over the couplings."""
     n = form.shape[0]
-    real, imag = zeros(1, n), zeros(1, n)
+    real = zeros(1, n)
+    imag = zeros(1, n)
     real[0, n - 1] = 1.0
     for step in range(n):
-        new_real, new_imag = zeros(1, n), zeros(1, n)
+        new_real = zeros(1, n)
+        new_imag = zeros(1, n)
         for j in range(n):
             total = -poles[step] * complex(real[0, j], imag[0, j])
             for i in range(n):
                 total += complex(real[0, i], imag[0, i]) * form[i, j + 1]
             coupling = form[n - 1 - step, n - 1 - step]
-            new_real[0, j], new_imag[0, j] = total.real / coupling, total.imag / coupling
-        real, imag = new_real, new_imag
+            new_real[0, j] = total.real / coupling
+            new_imag[0, j] = total.imag / coupling
+        real = new_real
+        imag = new_imag
     return product(real, forward)
 
 
@@ -203,7 +211,9 @@ def _mismatch(
     a: Floats, b: Floats, gain: Floats, poles: Complexes, points: Complexes, work: Complexes
 ) -> float:
     """The sum over the points z of |det(z - a + b·gain) / Π(z - pole) - 1|."""
-    n, total, fed_back = len(poles), 0.0, product(b, gain)
+    n = len(poles)
+    total = 0.0
+    fed_back = product(b, gain)
     for point in points:
         for i in range(n):
             for j in range(n):

@@ -24,9 +24,11 @@ def inverse_rows(nodes: Complexes, start: int, stop: int) -> Complexes:
     A repeated eigenvalue is listed as often as it occurs. A node that another branch shares
     gives inf or NaN.
     """
-    m, size = stop - start, len(nodes)
+    m = stop - start
+    size = len(nodes)
     reciprocal = _reciprocal_differences(nodes, start, stop)
-    rows, product = complex_zeros(m, size), complex_zeros(1, size)[0]
+    rows = complex_zeros(m, size)
+    product = complex_zeros(1, size)[0]
     product[0] = 1.0
     for other in range(size):
         if other < start or other >= stop:
@@ -43,7 +45,8 @@ def inverse_rows(nodes: Complexes, start: int, stop: int) -> Complexes:
 def invert(z: complex) -> complex:
     """1/z. Unlike numba's complex division it gives NaN for zero, and does not raise."""
     scale = 1.0 / max(abs(z.real), abs(z.imag))
-    real, imag = z.real * scale, z.imag * scale
+    real = z.real * scale
+    imag = z.imag * scale
     scale /= real * real + imag * imag
     return complex(real * scale, -imag * scale)
 

@@ -95,11 +95,13 @@ def rational(numerator: Any, denominator: ArrayLike | None) -> tuple[Numbers, Nu
     """Numerator and monic denominator, from two lists or from a control.TransferFunction."""
     if denominator is None:
         numerator, denominator = _transfer_coefficients(numerator)
-    top, bottom = polynomial("numerator", numerator), polynomial("denominator", denominator)
+    top = polynomial("numerator", numerator)
+    bottom = polynomial("denominator", denominator)
     if not bottom[0]:
         raise InputError("denominator is zero; give at least one coefficient that is not")
     with np.errstate(all="ignore"):
-        top, bottom = top / bottom[0], bottom / bottom[0]
+        top = top / bottom[0]
+        bottom = bottom / bottom[0]
     return require_finite("the numerator", top), require_finite("the denominator", bottom)
 
 

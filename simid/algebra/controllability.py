@@ -21,13 +21,15 @@ def balance(a: Floats) -> tuple[Floats, Floats]:
     The diagonal counts towards the sizes, so rounding noise is never scaled up into a coupling.
     """
     n = a.shape[0]
-    out, scale = copy(a), zeros(n, 1)
+    out = copy(a)
+    scale = zeros(n, 1)
     for i in range(n):
         scale[i, 0] = 1.0
     for _ in range(1000):
         settled = True
         for i in range(n):
-            row, column = 0.0, 0.0
+            row = 0.0
+            column = 0.0
             for j in range(n):
                 row += abs(out[i, j])
                 column += abs(out[j, i])
@@ -53,7 +55,8 @@ def controller_form(a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
     """
     n = a.shape[0]
     a, scale = balance(a)
-    form, basis = zeros(n, n + 1), zeros(n + 1, n)
+    form = zeros(n, n + 1)
+    basis = zeros(n + 1, n)
     for k in range(n + 1):
         for i in range(n):
             if k == 0:
@@ -62,7 +65,8 @@ def controller_form(a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
                 for j in range(n):
                     basis[k, i] += a[i, j] * basis[k - 1, j]
         for step in range(2 * k):
-            earlier, overlap = step % k, 0.0
+            earlier = step % k
+            overlap = 0.0
             for i in range(n):
                 overlap += basis[earlier, i] * basis[k, i]
             for i in range(n):
@@ -75,10 +79,12 @@ def controller_form(a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
             form[k, k] = length if k == 0 or length > NEGLIGIBLE * norm(a) else math.nan
             for i in range(n):
                 basis[k, i] /= form[k, k]
-    forward, back = zeros(n, n), zeros(n, n)
+    forward = zeros(n, n)
+    back = zeros(n, n)
     for k in range(n):
         for i in range(n):
-            forward[k, i], back[i, k] = basis[k, i] / scale[i, 0], basis[k, i] * scale[i, 0]
+            forward[k, i] = basis[k, i] / scale[i, 0]
+            back[i, k] = basis[k, i] * scale[i, 0]
     return form, forward, back
 
 
@@ -86,7 +92,8 @@ def controller_form(a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
 def require_controllable(a: Floats, b: Floats) -> None:
     """Refuse a pair with modes that no input moves, and name them."""
     rest, scale = balance(a)
-    size, reach = norm(rest) or 1.0, b / scale
+    size = norm(rest) or 1.0
+    reach = b / scale
     reach = size * (reach / np.maximum(np.abs(reach).max(axis=0), np.finfo(float).tiny))
     require_finite("the balanced B", reach)
     while len(rest):
@@ -99,4 +106,5 @@ def require_controllable(a: Floats, b: Floats) -> None:
                 "remove them from the model or add an input"
             )
         rest = turn.T @ rest @ turn
-        reach, rest = rest[rank:, :rank], rest[rank:, rank:]
+        reach = rest[rank:, :rank]
+        rest = rest[rank:, rank:]

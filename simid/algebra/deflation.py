@@ -19,7 +19,8 @@ _PATCH = np.add.outer(np.linspace(-1, 1, 17), np.linspace(-1j, 1j, 17)).ravel()
 
 def deflation_gain(a: Floats, b: Floats, poles: Complexes) -> Floats:
     """K for a controllable pair and poles in the order of `conjugate_set`; NaN if it fails."""
-    gain, rest = np.zeros(b.T.shape), np.eye(len(a))
+    gain = np.zeros(b.T.shape)
+    rest = np.eye(len(a))
     with np.errstate(all="ignore"):
         # A common factor on B changes no choice, but one too large would drown A in rounding.
         scale = min(1.0, (np.abs(a).max() + np.abs(poles).max()) / np.abs(b).max()) or 1.0
@@ -53,16 +54,21 @@ def _best_blend(x: Numbers, w: Numbers) -> complex:
     The cheapest complex vector alone will not do: it can be nearly real, and then it and its
     conjugate are nearly parallel and the gain is huge. The search narrows a grid.
     """
-    x_sizes, w_sizes = np.linalg.norm(x, axis=0) ** 2, np.linalg.norm(w, axis=0) ** 2
-    xx, ww = x.T @ x, w.T @ w
-    points, width = _SPHERE, 0.4
+    x_sizes = np.linalg.norm(x, axis=0) ** 2
+    w_sizes = np.linalg.norm(w, axis=0) ** 2
+    xx = x.T @ x
+    ww = w.T @ w
+    points = _SPHERE
+    width = 0.4
     for _ in range(8):
         weight = np.abs(points) ** 2
-        x_size, w_size = x_sizes[0] + weight * x_sizes[1], w_sizes[0] + weight * w_sizes[1]
+        x_size = x_sizes[0] + weight * x_sizes[1]
+        w_size = w_sizes[0] + weight * w_sizes[1]
         x_square = xx[0, 0] + points * (2 * xx[0, 1] + points * xx[1, 1])
         w_square = ww[0, 0] + points * (2 * ww[0, 1] + points * ww[1, 1])
         area = np.maximum(x_size**2 - np.abs(x_square) ** 2, 0.0)
         cost = (x_size * w_size * (1 + 1e-12) - (w_square * x_square.conj()).real) / area
         best = complex(points[np.argmin(np.where(np.isnan(cost), np.inf, cost))])
-        points, width = best + width * (1 + abs(best) ** 2) * _PATCH, width / 6
+        points = best + width * (1 + abs(best) ** 2) * _PATCH
+        width = width / 6
     return best

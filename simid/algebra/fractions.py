@@ -125,7 +125,8 @@ def _cancellation(poles: Numbers, counts: Ints) -> str:
         if near.sum() == 1:
             continue
         # The expansion of these poles alone, scaled to lie about one, seen from s = 1.5.
-        group, repeats = poles[near] / pole, counts[near]
+        group = poles[near] / pole
+        repeats = counts[near]
         rows = residues(np.ones(1), group, repeats)
         size = sum(np.abs(row) @ 2.0 ** np.arange(1, len(row) + 1) for row in rows)
         if size > 1e8 * 2.0 ** repeats.sum():
@@ -138,7 +139,8 @@ def _cancellation(poles: Numbers, counts: Ints) -> str:
 
 def transfer_residues(transfer: Transfer) -> tuple[Numbers, ...]:
     """Each pole's coefficients, lowest order first."""
-    poles, counts = transfer.poles, transfer.counts
+    poles = transfer.poles
+    counts = transfer.counts
     with np.errstate(all="ignore"):
         return tuple(_divide(transfer.top_series(i), poles, counts, i) for i in range(len(poles)))
 

@@ -40,7 +40,8 @@ def by_hermite(values: Numbers, counts: Ints, index: int) -> Numbers:
 
 def by_kaufman(values: Numbers, counts: Ints, index: int) -> Numbers:
     """The block of D⁻¹Q, with d taken from the derivatives of D (Eqs. 108 to 124)."""
-    whole, count = expand(np.repeat(values, counts)), counts[index]
+    whole = expand(np.repeat(values, counts))
+    count = counts[index]
     d = taylor(whole, values[index], 2 * count)[count:]
     return toeplitz(reciprocal(d)) @ kaufman_block(whole, values[index], count)[::-1]
 

@@ -91,7 +91,8 @@ class JordanForm:
         if not self.D.size:
             raise InputError("this form has no inputs or outputs; give jordan_form a whole system")
         diagonal = np.repeat(self.eigenvalues, self.sizes)
-        unit, rows = np.eye(len(diagonal)), []
+        unit = np.eye(len(diagonal))
+        rows = []
         for value in dict.fromkeys(diagonal[diagonal.imag >= 0].tolist()):
             for z, twin in zip(
                 unit[diagonal == value], unit[diagonal == value.conjugate()], strict=True
@@ -128,10 +129,14 @@ def jordan_form(system: Any, *, tolerance: float = TOLERANCE) -> JordanForm:
     if hasattr(system, "den"):
         raise InputError("a transfer function has no states; use phase_to_jordan for it")
     if hasattr(system, "nstates"):
-        (a, b, c, d), dt = state_matrices(system), system.dt
+        (a, b, c, d) = state_matrices(system)
+        dt = system.dt
     else:
-        a, dt = square_matrix("A", system), 0
-        b, c, d = a[:, :0], a[:0], a[:0, :0]
+        a = square_matrix("A", system)
+        dt = 0
+        b = a[:, :0]
+        c = a[:0]
+        d = a[:0, :0]
     tolerance = backward_tolerance(tolerance)
     balanced, scale = balance(a)
     with np.errstate(all="ignore"):
@@ -147,7 +152,8 @@ def jordan_form(system: Any, *, tolerance: float = TOLERANCE) -> JordanForm:
         order = rising(values)
         chains = require_finite("the Jordan chains", np.hstack([blocks[i][1] for i in order]))
         sizes = np.array([blocks[i][1].shape[1] for i in order], dtype=np.int64)
-        transform, inverse = scale * chains, _invert(chains) / scale.T
+        transform = scale * chains
+        inverse = _invert(chains) / scale.T
     require_finite("the Jordan chains", inverse)
     return JordanForm(values[order], sizes, transform, inverse, inverse @ b, c @ transform, d, dt)
 
@@ -192,7 +198,9 @@ def _staircase(shifted: Numbers, count: int, slack: float, force: bool) -> list[
     Empty if there are fewer. With `force`, for a group that cannot be cut, a step takes its best
     vector whatever the slack.
     """
-    rest, width, levels = np.eye(len(shifted)), count, []
+    rest = np.eye(len(shifted))
+    width = count
+    levels = []
     while count:
         _, strengths, turn = np.linalg.svd(rest.conj().T @ shifted @ rest)
         width = min(max(int(np.count_nonzero(strengths <= slack)), int(force)), width, count)
@@ -200,7 +208,8 @@ def _staircase(shifted: Numbers, count: int, slack: float, force: bool) -> list[
             return []
         rest = rest @ turn.conj().T
         levels.append(rest[:, -width:])
-        rest, count = rest[:, :-width], count - width
+        rest = rest[:, :-width]
+        count = count - width
     return levels
 
 
@@ -208,7 +217,8 @@ def _chains(shifted: Numbers, levels: list[Numbers]) -> list[Numbers]:
     """Jordan chains, the longest first, each with a unit eigenvector as its first column."""
     chains: list[list[Numbers]] = []
     for depth in range(len(levels) - 1, -1, -1):
-        level, below = levels[depth], np.hstack(levels[: depth + 1])
+        level = levels[depth]
+        below = np.hstack(levels[: depth + 1])
         for chain in chains:
             chain.insert(0, below @ (below.conj().T @ (shifted @ chain[0])))
         taken = np.array([chain[0] for chain in chains]).reshape(-1, len(shifted)).T

@@ -62,7 +62,9 @@ def phase_to_jordan(
         if variant == "ones":
             # Each new state is the sum of the principal ones from it to the foot (Eq. 24*).
             sums = _block_toeplitz([np.ones(count) for count in counts])
-            transform, inverse, b = transform @ np.linalg.inv(sums), sums @ inverse, sums @ b
+            transform = transform @ np.linalg.inv(sums)
+            inverse = sums @ inverse
+            b = sums @ b
         # The first row of V picks the first row of each block of T.
         commutativity = _block_toeplitz(np.split(transform[0], last[:-1] + 1))
         c = c @ transform
@@ -117,7 +119,8 @@ def phase_variables(
             f"a transfer function of degrees {len(top) - 1} over {n} has no phase variables here; "
             "give a proper one, with real coefficients and at least one pole"
         )
-    top, unit = np.append(np.zeros(n + 1 - len(top)), top), np.eye(n)
+    top = np.append(np.zeros(n + 1 - len(top)), top)
+    unit = np.eye(n)
     a = np.vstack([unit[1:], -bottom[:0:-1]])
     c = require_finite("the phase variables", top - top[0] * bottom)
     return a, unit[:, -1:].copy(), c[None, :0:-1].copy(), top[None, :1]

@@ -64,12 +64,14 @@ def multiple_roots(
         raise InputError("coefficients are all zero; give at least one that is not")
     tolerance = None if tolerance is None else backward_tolerance(tolerance)
     core = np.trim_zeros(whole, "b")
-    roots, counts = np.zeros(0, dtype=complex), np.zeros(0, dtype=np.int64)
+    roots = np.zeros(0, dtype=complex)
+    counts = np.zeros(0, dtype=np.int64)
     if len(core) > 1:
         with np.errstate(all="ignore"):
             roots, counts = _nonzero_roots(core, tolerance)
     if len(core) < len(whole):
-        roots, counts = np.append(roots, 0), np.append(counts, len(whole) - len(core))
+        roots = np.append(roots, 0)
+        counts = np.append(counts, len(whole) - len(core))
     order = rising(roots)
     return real_if_possible(roots[order]), counts[order]
 
@@ -90,7 +92,8 @@ def _nonzero_roots(core: Numbers, tolerance: float | None) -> tuple[Numbers, Int
     powers = -shift * np.arange(len(core)) - np.frexp(abs(core[0]))[1]
     scaled = real_if_possible(np.ldexp(core.real, powers) + 1j * np.ldexp(core.imag, powers))
     monic = require_finite("the polynomial", scaled / scaled[0])
-    sizes, computed = _envelope(monic), np.roots(monic).astype(complex)
+    sizes = _envelope(monic)
+    computed = np.roots(monic).astype(complex)
     if tolerance is None:
         cancellation = np.clip((expand(-np.abs(computed)) / sizes).max(), 1, 100)
         tolerance = float(8 * len(computed) * EPS * cancellation)
@@ -112,7 +115,8 @@ def _envelope(monic: Numbers) -> Floats:
     That is the coefficient's own size, unless cancellation has made it small, as in (s² + 1)².
     """
     known = np.flatnonzero(monic)
-    logs, corners = np.log(np.abs(monic[known])), [0]
+    logs = np.log(np.abs(monic[known]))
+    corners = [0]
     while (last := corners[-1]) < len(known) - 1:
         slopes = (logs[last + 1 :] - logs[last]) / (known[last + 1 :] - known[last])
         corners.append(last + 1 + int(np.argmax(slopes)))
@@ -140,12 +144,14 @@ def _merge_clouds(monic: Numbers, sizes: Floats, computed: Numbers, tolerance: f
         cofactor = expand(computed[rest][spread(computed[rest], np.ones(rest.sum(), dtype=int))])
         for roots, counts in _proposals(cloud):
             if mirror.any() and not mirror[members].any():
-                roots, counts = np.append(roots, roots.conj()), np.tile(counts, 2)
+                roots = np.append(roots, roots.conj())
+                counts = np.tile(counts, 2)
             start = _Factors(
                 np.append(merged.roots, roots), np.append(merged.counts, counts), cofactor
             )
             if (trial := _fit(monic, sizes, start)).error <= tolerance:
-                merged, loose = trial, rest
+                merged = trial
+                loose = rest
                 break
     return merged
 
@@ -188,14 +194,20 @@ def _proposals(cloud: Numbers) -> Iterator[tuple[Numbers, Ints]]:
 
 def _fit(monic: Numbers, sizes: Floats, start: _Factors) -> _Factors:
     """Gauss-Newton on the roots and the cofactor; the best match that it meets."""
-    roots, counts, cofactor = start.roots, start.counts, start.cofactor
-    order, twins = spread(roots, counts), _twins(roots, counts) if np.isrealobj(monic) else None
-    best, stalls = start, 0
+    roots = start.roots
+    counts = start.counts
+    cofactor = start.cofactor
+    order = spread(roots, counts)
+    twins = _twins(roots, counts) if np.isrealobj(monic) else None
+    best = start
+    stalls = 0
     for _ in range(30):
         if twins is not None:
-            roots, cofactor = (roots + roots[twins].conj()) / 2, cofactor.real
+            roots = (roots + roots[twins].conj()) / 2
+            cofactor = cofactor.real
         value, slopes = _coefficients(roots, counts, order, cofactor)
-        misfit, slopes = (monic - value)[1:] / sizes[1:], slopes / sizes[1:, None]
+        misfit = (monic - value)[1:] / sizes[1:]
+        slopes = slopes / sizes[1:, None]
         error = float(np.abs(misfit).max())
         stalls += not error < best.error / 2
         if error < best.error:

@@ -19,7 +19,9 @@ def spread(roots: Numbers, counts: Ints) -> Ints:
     products as small as the whole. Multiplying 60 points round a circle in turn loses every digit.
     """
     points = roots.astype(complex)
-    distance, left, order = np.zeros(len(points)), counts.copy(), []
+    distance = np.zeros(len(points))
+    left = counts.copy()
+    order = []
     score = np.abs(points)
     for _ in range(counts.sum()):
         share = left / counts

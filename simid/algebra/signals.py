@@ -42,7 +42,8 @@ class Piece:
             same = next((z for z in poles.tolist() if abs(z - pole) <= 16 * EPS * abs(z)), pole)
             count_of[same] = count_of.get(same, 0) + count
         top = np.convolve(self.top, top)
-        poles, counts = np.array([*count_of]), np.array([*count_of.values()], dtype=np.int64)
+        poles = np.array([*count_of])
+        counts = np.array([*count_of.values()], dtype=np.int64)
         return Piece(top, poles, counts, residues(top, poles, counts), self.start)
 
     def terms(self) -> list[Term]:
@@ -56,11 +57,13 @@ class Piece:
 
     def values(self, elapsed: Floats) -> Floats:
         """The sum of the modes, or the Newton form where that sum loses three digits."""
-        total, size = np.zeros(len(elapsed)), np.zeros(len(elapsed))
+        total = np.zeros(len(elapsed))
+        size = np.zeros(len(elapsed))
         for coefficient, pole, power, _ in self.terms():
             growth = power * np.log(elapsed) - math.lgamma(power + 1) if power else 0.0
             mode = coefficient * np.exp(pole * elapsed + growth)
-            total, size = total + mode.real, size + np.abs(mode)
+            total = total + mode.real
+            size = size + np.abs(mode)
         doubtful = np.flatnonzero(size > 1e3 * np.abs(total))
         nodes = np.sort_complex(np.repeat(self.poles, self.counts))[::-1]
         batch = 1 + 100_000 // (1 + len(nodes) ** 2)
@@ -77,7 +80,8 @@ def _exponential_differences(nodes: Complexes, times: Floats) -> Complexes:
     That is the last column of e^(Jt), where J has the nodes on its diagonal and ones above it.
     Scaling and squaring never divides by a gap between nodes, so they may be as close as they like.
     """
-    n, diagonal = len(nodes), np.arange(len(nodes))
+    n = len(nodes)
+    diagonal = np.arange(len(nodes))
     squarings = max(math.frexp(np.abs(nodes).max() * times.max())[1] + 1, 0)
     steps = np.ldexp(times, -squarings)[:, None, None]
     power = np.zeros((len(times), n, n), dtype=complex)
@@ -86,7 +90,8 @@ def _exponential_differences(nodes: Complexes, times: Floats) -> Complexes:
         shifted[:, :-1] += power[:, 1:]
         power = np.eye(n) + shifted * (steps / order)
     for _ in range(squarings):
-        power, steps = power @ power, 2 * steps
+        power = power @ power
+        steps = 2 * steps
         power[:, diagonal, diagonal] = np.exp(steps[:, 0] * nodes)
     return power[:, :, -1]
 

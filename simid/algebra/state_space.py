@@ -53,7 +53,8 @@ def _reduce(h: Numbers) -> None:
 def long_taylor(coefficients: Numbers, point: complex, terms: int) -> Numbers:
     """The first `terms` of a polynomial's series about `point`, rounded only at the end."""
     with decimal.localcontext(_LONG):
-        x, y = Decimal(point.real), Decimal(point.imag)
+        x = Decimal(point.real)
+        y = Decimal(point.imag)
         real, imag = np.zeros((2, terms), dtype=object)
         for each in coefficients:
             real, imag = (

@@ -117,13 +117,16 @@ def assign(
     a, b, c, d = _realise(system)
     if b.shape[1] != 1:
         raise InputError(f"the system has {b.shape[1]} inputs; choose one, or use place")
-    wanted_poles, wanted_zeros = conjugate_set("poles", poles), conjugate_set("zeros", zeros)
+    wanted_poles = conjugate_set("poles", poles)
+    wanted_zeros = conjugate_set("zeros", zeros)
     if len(wanted_poles) > len(a):
         raise InputError(f"poles has {len(wanted_poles)} entries; give at most {len(a)}, the order")
     names = getattr(system, "state_labels", None) or [f"x[{i}]" for i in range(len(a))]
     m = np.eye(len(wanted_poles), len(a)) if measured is None else _measurements(measured, names)
     feedback, other_poles = output_gain(a, b, m, wanted_poles)
-    parallel, other_zeros, count = np.zeros(len(m)), None, len(wanted_zeros)
+    parallel = np.zeros(len(m))
+    other_zeros = None
+    count = len(wanted_zeros)
     if count:
         if len(c) != 1 or count > len(m):
             raise InputError(

@@ -33,7 +33,8 @@ class Transfer(NamedTuple):
 
     def top_series(self, index: int) -> Numbers:
         """The numerator's series about one pole, to its multiplicity."""
-        pole, terms = self.poles[index], self.counts[index]
+        pole = self.poles[index]
+        terms = self.counts[index]
         if self.long_top is None:
             return taylor(self.top, pole, terms)
         from simid.algebra.state_space import long_taylor

@@ -151,7 +151,8 @@ def confluent_determinant(
     if derivatives:
         factors += [i for count in counts for k in range(count) for i in range(2, k + 1)]
     # The exponent is carried apart, so that only the result has to be in range.
-    mantissa, exponent = 1.0 + 0.0j, 0
+    mantissa = 1.0 + 0.0j
+    exponent = 0
     for factor in factors:
         mantissa *= factor
         shift = math.frexp(max(abs(mantissa.real), abs(mantissa.imag)))[1]
@@ -163,5 +164,6 @@ def confluent_determinant(
             f"{'overflow' if exponent > 0 else 'underflow'} in the determinant, which is about "
             f"1e{exponent * math.log10(2):.0f}; change the unit of time"
         )
-    real, imag = math.ldexp(mantissa.real, exponent), math.ldexp(mantissa.imag, exponent)
+    real = math.ldexp(mantissa.real, exponent)
+    imag = math.ldexp(mantissa.imag, exponent)
     return complex(real, imag) if np.iscomplexobj(values) else real

@@ -54,7 +54,8 @@ def direct(compiled: F) -> F:
     numba then need not work out their types again, which for named tuples takes longer than
     most kernels. Nothing checks them, so give it only arrays that simid made, in C order.
     """
-    dispatcher, entry = cast(Any, compiled), None
+    dispatcher = cast(Any, compiled)
+    entry = None
     if not numba.extending.is_jitted(dispatcher):
         return compiled
 
@@ -105,11 +106,13 @@ def _compile(function: F, **options: Any) -> F:
         compiler = functools.partial(compiler, _nrt=_allocates(function))
     if _accepts("no_cfunc_wrapper"):
         compiler = functools.partial(compiler, no_cfunc_wrapper=True)
-    root, config = _cache_root(), cast(Any, numba.config)
+    root = _cache_root()
+    config = cast(Any, numba.config)
     if root is None or not hasattr(config, "CACHE_DIR"):
         dispatcher = compiler()
     else:
-        before, config.CACHE_DIR = config.CACHE_DIR, str(root / _digest(function))
+        before = config.CACHE_DIR
+        config.CACHE_DIR = str(root / _digest(function))
         try:
             dispatcher = compiler(cache=True)
         finally:
@@ -148,7 +151,9 @@ def _tolerate_damage(dispatcher: Any) -> None:
     """Have a cache file that cannot be read compiled again, and carry on if it cannot be saved."""
     try:
         cache = dispatcher._cache
-        load, save, empty_index = cache.load_overload, cache.save_overload, cache.flush
+        load = cache.load_overload
+        save = cache.save_overload
+        empty_index = cache.flush
     except AttributeError:
         return
 
@@ -168,7 +173,8 @@ def _tolerate_damage(dispatcher: Any) -> None:
                 empty_index()
                 save(*arguments)
 
-    cache.load_overload, cache.save_overload = load_if_whole, save_over_damage
+    cache.load_overload = load_if_whole
+    cache.save_overload = save_over_damage
 
 
 def _digest(function: Callable[..., Any]) -> str:

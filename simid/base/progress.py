@@ -26,7 +26,8 @@ def reporting(progress: Progress) -> Iterator[None]:
     """Send the counts made within this block to `progress`. True keeps an outer block's choice."""
     if not callable(progress) and progress not in (True, False, None):
         raise InputError("progress must be True, False or a function of (what, done, total)")
-    chosen, outer = progress if callable(progress) else bool(progress), _listener.get()
+    chosen = progress if callable(progress) else bool(progress)
+    outer = _listener.get()
     token = _listener.set(outer if chosen is True and outer is not None else chosen)
     try:
         yield
@@ -66,7 +67,8 @@ class Lines:
     """A callback for log files: a plain line on standard error, at most once in `seconds`."""
 
     def __init__(self, seconds: float = 10.0) -> None:
-        self._seconds, self._last = seconds, time.monotonic()
+        self._seconds = seconds
+        self._last = time.monotonic()
 
     def __call__(self, what: str, done: int, total: int) -> None:
         if (now := time.monotonic()) - self._last >= self._seconds:

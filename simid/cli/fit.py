@@ -78,7 +78,9 @@ def _split(model: "Model", log: "Log", hold_out: list[str]) -> tuple["Log", list
     from simid.data.recording import Log
 
     numbered = dict(enumerate(log.manoeuvres, start=1))
-    count, held, files = len(numbered), [], []
+    count = len(numbered)
+    held = []
+    files = []
     for text in dict.fromkeys(hold_out):
         if not (text.isdecimal() and len(text) < 10):
             files.append(text)

@@ -98,7 +98,8 @@ def deliver(result: object, folder: "ResultFolder", *, page_only: bool = False) 
     from simid.report import terminal
     from simid.report.save import describe, summary_text, write, write_page
 
-    report, asked = describe(result), output.invocation.get()
+    report = describe(result)
+    asked = output.invocation.get()
     try:
         path = (write_page if page_only else write)(report, folder)
     except OSError as error:

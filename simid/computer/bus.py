@@ -26,13 +26,12 @@ class Frames(NamedTuple):
 
 def send(bus: Bus, sent: Ints, rng: np.random.Generator) -> Frames:
     """The frames that are sent at these ticks."""
-    arrival, lost = sent + round(bus.latency * SECOND), np.zeros(len(sent), dtype=bool)
+    arrival = sent + round(bus.latency * SECOND)
+    lost = np.zeros(len(sent), dtype=bool)
     if bus.jitter or bus.loss:
         wait, chance = rng.random((len(sent), 2)).T
-        arrival, lost = (
-            arrival + np.rint(bus.jitter * SECOND * wait).astype(np.int64),
-            chance < bus.loss,
-        )
+        arrival = arrival + np.rint(bus.jitter * SECOND * wait).astype(np.int64)
+        lost = chance < bus.loss
     effective = np.where(lost, NEVER, arrival)
     soonest = np.minimum.accumulate(effective[::-1])[::-1]
     return Frames(arrival, lost, np.flatnonzero((effective == soonest) & (effective < NEVER)))

@@ -62,13 +62,16 @@ def dispatch(
     `delays` lengthen each task by that share of its duration.
     """
     free = np.empty(len(loads), np.int64)
-    finish, worker, begin = start, 0, start
+    finish = start
+    worker = 0
+    begin = start
     for task in range(len(durations)):
         if opens[task] == NEW_PHASE:
             for each in range(len(loads)):
                 free[each] = finish
         first, stop = (worker, worker + 1) if opens[task] == CONTINUES else (0, len(loads))
-        begin, idle = NEVER + 1, 0
+        begin = NEVER + 1
+        idle = 0
         for each in range(first, stop):
             if free[each] < begin:
                 had = idle_before(runs, firsts, each, loads[each], free[each])
@@ -76,10 +79,14 @@ def dispatch(
                     _when_idle_for(runs, firsts, each, loads[each], had + 1) - 1, free[each]
                 )
                 if ready < begin:
-                    worker, begin, idle = each, ready, had
+                    worker = each
+                    begin = ready
+                    idle = had
         duration = durations[task] + int(min(durations[task] * delays[task], float(NEVER)))
         end = _when_idle_for(runs, firsts, worker, loads[worker], idle + duration)
-        placed[task, 0], placed[task, 1], placed[task, 2] = worker, begin, end
+        placed[task, 0] = worker
+        placed[task, 1] = begin
+        placed[task, 2] = end
         free[worker] = end
         finish = max(finish, end)
     return finish

@@ -13,7 +13,9 @@ SECOND = 1_000_000_000
 NEVER = 2**60
 """Times stop here (36 years), so that no sum overflows."""
 
-CONTINUES, NEW_CHAIN, NEW_PHASE = 0, 1, 2
+CONTINUES = 0
+NEW_CHAIN = 1
+NEW_PHASE = 2
 
 
 class Prices(NamedTuple):

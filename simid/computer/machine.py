@@ -44,7 +44,8 @@ class Schedule(NamedTuple):
     @property
     def busy(self) -> int:
         """The time that all workers together spent on this cycle, without pre-emptions."""
-        total, periodic = 0, self.timeline
+        total = 0
+        periodic = self.timeline
         for _, worker, begin, end in self.tasks:
             assert periodic is not None
             where = periodic.runs, periodic.firsts, worker, periodic.loads[worker]
@@ -81,7 +82,8 @@ class FlightComputer:
     @property
     def notes(self) -> tuple[str, ...]:
         """What a user must be told about results from this computer."""
-        found, loads = [], self.timeline.loads
+        found = []
+        loads = self.timeline.loads
         for worker in np.flatnonzero(loads >= 1):
             names = [task.name for task in self.timeline.tasks if task.worker == worker]
             who = (
@@ -101,7 +103,8 @@ class FlightComputer:
         """Schedule one cycle from `start`. One that could never finish is aborted."""
         if self._settings.instant:
             return Schedule(start, start, deadline, start > deadline, False)
-        count, periodic = len(graph.stages), self.timeline
+        count = len(graph.stages)
+        periodic = self.timeline
         delays = self._rng.exponential(self._jitter, count) if self._jitter else np.zeros(count)
         placed = np.empty((count, 3), np.int64)
         finish = dispatch(

@@ -32,7 +32,8 @@ def _period(task: Periodic) -> int:
 
 
 def _bound(task: Periodic, others: list[Periodic], edf: bool) -> float:
-    everyone, period = [task, *others], _period(task)
+    everyone = [task, *others]
+    period = _period(task)
     longest = _MOST_JOBS * min(map(_period, everyone))
     busy = _fixed_point(partial(_demand, 0, [(each, math.inf) for each in everyone]), longest)
     if busy == math.inf:

@@ -53,7 +53,8 @@ def periodic_tasks(
     Ranks are rate monotonic unless given. The control task runs on the last worker, and each task
     without a worker goes to the least loaded, the heaviest first.
     """
-    given, workers = (settings.control, *settings.tasks), settings.processor.workers
+    given = (settings.control, *settings.tasks)
+    workers = settings.processor.workers
     names = ["control", *(task.name for task in settings.tasks)]
     periods = [control_period, *(exact(task.period) for task in settings.tasks)]
     order = sorted(

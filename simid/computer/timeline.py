@@ -44,7 +44,9 @@ class Timeline:
     """
 
     def __init__(self, tasks: tuple[Periodic, ...], workers: int, edf: bool, end: int) -> None:
-        self.tasks, self.workers, self.end = tasks, workers, end
+        self.tasks = tasks
+        self.workers = workers
+        self.end = end
         counts = [
             max(int((end - task.offset + 1) / (task.period * SECOND)) + 1, 0) for task in tasks
         ]
@@ -106,15 +108,21 @@ def _run(table: Ints, jobs: Ints, edf: bool, end: int) -> Ints:
     total = 0
     for i in range(len(table)):
         total += table[i, 1] - table[i, 0]
-    runs, state = np.empty((2 * total + 1, 4), np.int64), np.empty((len(table), 2), np.int64)
+    runs = np.empty((2 * total + 1, 4), np.int64)
+    state = np.empty((len(table), 2), np.int64)
     for i in range(len(table)):
         state[i, 0], state[i, 1] = (
             table[i, 0],
             table[i, 2],
         )  # its oldest job, and what is left of it
-    now = count = idle = 0
+    now = 0
+    count = 0
+    idle = 0
     while now <= end:
-        best, urgency, age, release = -1, NEVER, NEVER, NEVER
+        best = -1
+        urgency = NEVER
+        age = NEVER
+        release = NEVER
         for i in range(len(table)):
             if state[i, 0] < table[i, 1]:
                 released = jobs[0, state[i, 0]]
@@ -122,23 +130,28 @@ def _run(table: Ints, jobs: Ints, edf: bool, end: int) -> Ints:
                 if released > now:
                     release = min(release, released)
                 elif own < urgency or (own == urgency and released < age):
-                    best, urgency, age = i, own, released
+                    best = i
+                    urgency = own
+                    age = released
         if best < 0:
-            idle, now = idle + release - now, release
+            idle = idle + release - now
+            now = release
             continue
-        job, until = state[best, 0], min(now + state[best, 1], release)
+        job = state[best, 0]
+        until = min(now + state[best, 1], release)
         jobs[1, job] = min(jobs[1, job], now)
         if count and runs[count - 1, 1] == now and runs[count - 1, 2] == table[best, 5]:
             runs[count - 1, 1] = until
         elif until > now:
-            runs[count, 0], runs[count, 1], runs[count, 2], runs[count, 3] = (
-                now,
-                until,
-                table[best, 5],
-                idle,
-            )
+            runs[count, 0] = now
+            runs[count, 1] = until
+            runs[count, 2] = table[best, 5]
+            runs[count, 3] = idle
             count += 1
-        state[best, 1], now = state[best, 1] - (until - now), until
+        state[best, 1] = state[best, 1] - (until - now)
+        now = until
         if state[best, 1] == 0:
-            jobs[2, job], state[best, 0], state[best, 1] = now, job + 1, table[best, 2]
+            jobs[2, job] = now
+            state[best, 0] = job + 1
+            state[best, 1] = table[best, 2]
     return runs[:count]

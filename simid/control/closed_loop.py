@@ -20,41 +20,54 @@ def sampled_plant(
     The state is x, each surface's position, the rates of the second-order ones, and the lagging
     sensors. A surface without lag holds the last command, which is what the law then reads.
     """
-    r, q = len(actuators), len(matrix) - n
+    r = len(actuators)
+    q = len(matrix) - n
     size = n + r
     for j in range(r):
         size += actuators[j, FREQUENCY] > 0.0
     for o in range(q + r):
         size += sensors[SENSOR_LAG, o] > 0.0
-    joint, c, spare = dense.zeros(size + r, size + r), dense.zeros(q + r, size), n + r
+    joint = dense.zeros(size + r, size + r)
+    c = dense.zeros(q + r, size)
+    spare = n + r
     for j in range(n + r):
         for i in range(n):
             joint[i, j] = dt * matrix[i, j]
         for o in range(q + r):
             c[o, j] = matrix[n + o, j] if o < q else 1.0 * (j == n + o - q)
     for j in range(r):
-        lag, frequency = actuators[j, LAG], actuators[j, FREQUENCY]
+        lag = actuators[j, LAG]
+        frequency = actuators[j, FREQUENCY]
         if frequency:
-            joint[n + j, spare], joint[spare, n + j] = dt * frequency, -dt * frequency
+            joint[n + j, spare] = dt * frequency
+            joint[spare, n + j] = -dt * frequency
             joint[spare, spare] = -2 * dt * frequency * actuators[j, DAMPING]
-            joint[spare, size + j], spare = dt * frequency, spare + 1
+            joint[spare, size + j] = dt * frequency
+            spare = spare + 1
         elif lag:
-            joint[n + j, n + j], joint[n + j, size + j] = -dt / lag, dt / lag
+            joint[n + j, n + j] = -dt / lag
+            joint[n + j, size + j] = dt / lag
     for o in range(q + r):
         if sensors[SENSOR_LAG, o]:
             for j in range(n + r):
-                joint[spare, j], c[o, j] = dt * c[o, j] / sensors[SENSOR_LAG, o], 0.0
-            joint[spare, spare], c[o, spare], spare = -dt / sensors[SENSOR_LAG, o], 1.0, spare + 1
+                joint[spare, j] = dt * c[o, j] / sensors[SENSOR_LAG, o]
+                c[o, j] = 0.0
+            joint[spare, spare] = -dt / sensors[SENSOR_LAG, o]
+            c[o, spare] = 1.0
+            spare = spare + 1
         for j in range(size):
             c[o, j] *= sensors[SENSOR_GAIN, o]
-    step, a, b = dense.exponential(joint), dense.zeros(size, size), dense.zeros(size, r)
+    step = dense.exponential(joint)
+    a = dense.zeros(size, size)
+    b = dense.zeros(size, r)
     for i in range(size):
         for j in range(size):
             a[i, j] = step[i, j]
         for j in range(r):
             b[i, j] = step[i, size + j]
             if not (actuators[j, LAG] or actuators[j, FREQUENCY]):
-                a[i, n + j], b[i, j] = 0.0, step[i, n + j]
+                a[i, n + j] = 0.0
+                b[i, j] = step[i, n + j]
             b[i, j] *= 1.0 - actuators[j, DEAF]
     return a, b, c
 
@@ -64,17 +77,17 @@ def with_delays(
     a: Floats, b: Floats, c: Floats, actuators: Floats, sensors: Floats, dt: float
 ) -> tuple[Floats, Floats, Floats]:
     """The same with a chain of past values for each delay, and a blend of two for its fraction."""
-    r, size = b.shape[1], len(a)
-    lengths, whole = dense.zeros(1, r + len(c))[0], size
+    r = b.shape[1]
+    size = len(a)
+    lengths = dense.zeros(1, r + len(c))[0]
+    whole = size
     for k in range(len(lengths)):
         lengths[k] = (actuators[k, DELAY] if k < r else sensors[SENSOR_DELAY, k - r]) / dt
         whole += math.ceil(lengths[k] - 1e-9)
-    a2, b2, c2, first = (
-        dense.zeros(whole, whole),
-        dense.zeros(whole, r),
-        dense.zeros(len(c), whole),
-        size,
-    )
+    a2 = dense.zeros(whole, whole)
+    b2 = dense.zeros(whole, r)
+    c2 = dense.zeros(len(c), whole)
+    first = size
     for i in range(size):
         for j in range(size):
             a2[i, j] = a[i, j]
@@ -86,7 +99,8 @@ def with_delays(
         if k < r:
             for i in range(size):
                 if count:
-                    a2[i, first + count - 1], b2[first, k] = (1.0 - newer) * b[i, k], 1.0
+                    a2[i, first + count - 1] = (1.0 - newer) * b[i, k]
+                    b2[first, k] = 1.0
                 if count > 1:
                     a2[i, first + count - 2] = newer * b[i, k]
                 else:
@@ -94,7 +108,8 @@ def with_delays(
         else:
             for j in range(size):
                 if count:
-                    a2[first, j], c2[k - r, first + count - 1] = c[k - r, j], 1.0 - newer
+                    a2[first, j] = c[k - r, j]
+                    c2[k - r, first + count - 1] = 1.0 - newer
                 if count > 1:
                     c2[k - r, first + count - 2] = newer
                 else:
@@ -111,7 +126,9 @@ def close_loop(
 
     The state is the plant's, then the observer's memory if it is `observed`, then the integrals.
     """
-    size, r, sensed = len(a), b.shape[1], len(c)
+    size = len(a)
+    r = b.shape[1]
+    sensed = len(c)
     m = len(gains) - 2 * r - n
     kept = m + (n + r) * observed
     law = dense.zeros(r + kept, sensed + kept)  # the rows and columns that take part
@@ -119,14 +136,16 @@ def close_loop(
         row = i if i < r else i + len(gains) - r - kept
         for j in range(sensed + kept):
             law[i, j] = gains[row, j if j < sensed else j + gains.shape[1] - sensed - kept]
-    reading, driving = dense.zeros(sensed + kept, size + kept), dense.zeros(size + kept, r + kept)
+    reading = dense.zeros(sensed + kept, size + kept)
+    driving = dense.zeros(size + kept, r + kept)
     for i in range(size):
         for o in range(sensed):
             reading[o, i] = c[o, i]
         for j in range(r):
             driving[i, j] = b[i, j]
     for i in range(kept):
-        reading[sensed + i, size + i] = driving[size + i, r + i] = 1.0
+        reading[sensed + i, size + i] = 1.0
+        driving[size + i, r + i] = 1.0
     acting = dense.product(law, reading)
     step = dense.product(driving, acting)
     for i in range(size):

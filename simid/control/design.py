@@ -92,11 +92,13 @@ class Designer:
     def design(self, system: System, health: Health) -> Design:
         """Raises Refusal, with a short reason, when there is no trustworthy design."""
         structure = self._structures.get(health) or self.nearest(health)
-        tables, law = structure.tables, structure.law
+        tables = structure.tables
+        law = structure.law
         matrix, a, b, outputs, sensed = _sample_directly(tables, system.matrix)
         feedback = law.gain(Sampled(a, b, outputs, sensed))
         if structure.observed:
-            linear, bandwidth = np.sign(tables.speeds), BANDWIDTH * tables.frequency
+            linear = np.sign(tables.speeds)
+            bandwidth = BANDWIDTH * tables.frequency
             state = observed_state(matrix, tables.n, tables.measured, linear, tables.dt, bandwidth)
         else:
             state = solved_state(matrix, tables.n, tables.measured)
@@ -115,10 +117,17 @@ class Designer:
 @kernel
 def _sample(tables: Tables, unscaled: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """The scaled matrix, and the four of `Sampled`."""
-    n, dt, surfaces, m = tables.n, tables.dt, tables.surfaces, tables.tracked.shape[1]
-    matrix, q, size, inputs = dense.copy(unscaled), len(unscaled) - n, n, 0
+    n = tables.n
+    dt = tables.dt
+    surfaces = tables.surfaces
+    m = tables.tracked.shape[1]
+    matrix = dense.copy(unscaled)
+    q = len(unscaled) - n
+    size = n
+    inputs = 0
     for j in range(len(surfaces)):
-        size, inputs = size + (surfaces[j, 0] >= 0), inputs + (surfaces[j, 1] >= 0)
+        size = size + (surfaces[j, 0] >= 0)
+        inputs = inputs + (surfaces[j, 1] >= 0)
     rows = dense.zeros(n + q, size + inputs)  # on (x, lagging surfaces, commands)
     joint = dense.zeros(size + inputs, size + inputs)
     for i in range(n + q):
@@ -129,15 +138,20 @@ def _sample(tables: Tables, unscaled: Floats) -> tuple[Floats, Floats, Floats, F
             elif j < n + len(surfaces) and surfaces[j - n, 1] >= 0:
                 place = surfaces[j - n, 0]
                 rows[i, place if place >= 0 else size + surfaces[j - n, 1]] = matrix[i, j]
-        for j in range(len(joint) if i < n else 0):
-            joint[i, j] = dt * rows[i, j]
+        if i < n:
+            for j in range(len(joint)):
+                joint[i, j] = dt * rows[i, j]
     for j in range(len(surfaces)):
         if surfaces[j, 0] >= 0:
             joint[surfaces[j, 0], surfaces[j, 0]] = -dt * tables.speeds[j]
             joint[surfaces[j, 0], size + surfaces[j, 1]] = dt * tables.speeds[j]
-    step, order, count = dense.exponential(joint), size + m, len(tables.measured)
-    a, b = dense.zeros(order, order), dense.zeros(order, inputs)
-    outputs, sensed = dense.zeros(q, order), dense.zeros(count + m, order)
+    step = dense.exponential(joint)
+    order = size + m
+    count = len(tables.measured)
+    a = dense.zeros(order, order)
+    b = dense.zeros(order, inputs)
+    outputs = dense.zeros(q, order)
+    sensed = dense.zeros(count + m, order)
     for j in range(len(joint)):
         for i in range(order):
             if i < size:
@@ -148,10 +162,12 @@ def _sample(tables: Tables, unscaled: Floats) -> tuple[Floats, Floats, Floats, F
                 a[i, j] = entry
             else:
                 b[i, j - size] = entry
-        for o in range(q if j < size else 0):
-            outputs[o, j] = tables.output_units[o] * rows[n + o, j]
-        for o in range(count if j < size else 0):
-            sensed[o, j] = rows[n + tables.measured[o], j]
+        if j < size:
+            for o in range(q):
+                outputs[o, j] = tables.output_units[o] * rows[n + o, j]
+        if j < size:
+            for o in range(count):
+                sensed[o, j] = rows[n + tables.measured[o], j]
     for c in range(m):
         sensed[count + c, size + c] = 1.0
     return matrix, a, b, outputs, sensed
@@ -183,8 +199,13 @@ def _assemble(
     full_state: bool,
 ) -> tuple[Floats, float]:
     """The gains, and the size of their feedback: infinite if it is unstable, NaN if they are."""
-    n, dt, surfaces, m = tables.n, tables.dt, tables.surfaces, tables.tracked.shape[1]
-    q, r, order = len(matrix) - n, len(surfaces), len(b)
+    n = tables.n
+    dt = tables.dt
+    surfaces = tables.surfaces
+    m = tables.tracked.shape[1]
+    q = len(matrix) - n
+    r = len(surfaces)
+    order = len(b)
     memory = q + r + 3 * m
     gains = dense.zeros(2 * r + n + m, memory + n + r + m)
     on_state = feedback if full_state else dense.product(feedback, sensed)
@@ -197,17 +218,21 @@ def _assemble(
     if not settles(step, 24):
         return gains, math.inf
     ahead = _feedforward(tables, step, closed, b, on_state)
-    for i in range(n if full_state else 0):
-        for j in range(state.shape[1]):
-            gains[r + i, j if j < q + r else j + 3 * m] = state[i, j]
+    if full_state:
+        for i in range(n):
+            for j in range(state.shape[1]):
+                gains[r + i, j if j < q + r else j + 3 * m] = state[i, j]
     for j in range(r):
         gains[r + n + j, q + j] = 1.0
     for c in range(m):
-        row, output = 2 * r + n + c, tables.tracked[0, c]
-        gains[row, output], gains[row, q + r + 3 * c] = 1.0 - tables.tracked[1, c], -1.0
+        row = 2 * r + n + c
+        output = tables.tracked[0, c]
+        gains[row, output] = 1.0 - tables.tracked[1, c]
+        gains[row, q + r + 3 * c] = -1.0
         for j in range(gains.shape[1]):
-            for i in range(n + r if tables.tracked[1, c] else 0):
-                gains[row, j] += matrix[n + output, i] * gains[r + i, j]
+            if tables.tracked[1, c]:
+                for i in range(n + r):
+                    gains[row, j] += matrix[n + output, i] * gains[r + i, j]
             gains[row, j] *= dt * tables.frequency
         if len(feedback) > inputs:
             _feed_back(gains, row, dt, feedback[inputs + c], n, surfaces)
@@ -241,28 +266,33 @@ def _feed_back(
     r = len(surfaces)
     for i in range(n + r):
         place = i if i < n else surfaces[i - n, 0]
-        for k in range(gains.shape[1] if place >= 0 else 0):
-            gains[row, k] -= factor * gain[place] * gains[r + i, k]
+        if place >= 0:
+            for k in range(gains.shape[1]):
+                gains[row, k] -= factor * gain[place] * gains[r + i, k]
 
 
 @kernel
 def _feedforward(tables: Tables, step: Floats, closed: Floats, b: Floats, gain: Floats) -> Floats:
     """Pose `feedforward`'s problem. The errors are the rates of the integrals."""
-    (order, r), m, dt, prices = b.shape, tables.tracked.shape[1], tables.dt, tables.prices
+    (order, r) = b.shape
+    m = tables.tracked.shape[1]
+    dt = tables.dt
+    prices = tables.prices
     steered = int(len(gain) > r)
     decay = tables.decays[steered]
-    push, errors, direct = (
-        dense.zeros(order, r + m),
-        dense.zeros(m + r, order),
-        dense.zeros(m + r, r + m),
-    )
+    push = dense.zeros(order, r + m)
+    errors = dense.zeros(m + r, order)
+    direct = dense.zeros(m + r, r + m)
     for j in range(r):
         direct[m + j, j] = prices[m + j]
         for i in range(order):
-            push[i, j], errors[m + j, i] = decay * dt * b[i, j], -prices[m + j] * gain[j, i]
+            push[i, j] = decay * dt * b[i, j]
+            errors[m + j, i] = -prices[m + j] * gain[j, i]
     for c in range(m):
-        row, price = order - m + c, prices[c] / tables.frequency
-        push[row, r + c], direct[c, r + c] = -decay * dt * tables.frequency, -prices[c]
+        row = order - m + c
+        price = prices[c] / tables.frequency
+        push[row, r + c] = -decay * dt * tables.frequency
+        direct[c, r + c] = -prices[c]
         for i in range(order):
             errors[c, i] = price * closed[row, i]
         for j in range(r):

@@ -31,13 +31,16 @@ def step_cost(layout: Layout) -> Step:
 def redesign_cost(layout: Layout, observed: bool) -> Step:
     """What every law shares: sampling, stability, the state's estimate and the feedforward."""
     n, r, q, m = _sizes(layout)
-    order, inputs, signals = layout.order, len(layout.inputs), q + 2 * r + 4 * m + n
+    order = layout.order
+    inputs = len(layout.inputs)
+    signals = q + 2 * r + 4 * m + n
     sampling = _SAMPLING_PRODUCTS * _product(order - m + inputs)
     loop = (_SQUARINGS + 3 * _GRAMIAN_DOUBLINGS + 3) * _product(order) + 2 * (n + r) * r * signals
     state = 9 * n**3 + 3 * (2 * r + n + m) * signals
     if observed:
         state += _SAMPLING_PRODUCTS * _product(2 * (n + r)) + _RICCATI_DOUBLINGS * 9 * _product(n)
-    rows, columns = 3 * order, 3 * inputs + 1
+    rows = 3 * order
+    columns = 3 * inputs + 1
     ahead = m * (
         rows * rows * (2 / 3 * rows + 2 * columns + 2) + columns**2 * (2 * order + 3 * columns)
     )
@@ -47,9 +50,11 @@ def redesign_cost(layout: Layout, observed: bool) -> Step:
 @functools.lru_cache(maxsize=16)
 def guard_cost(structure: Structure) -> Step:
     """Three closed loops, two Gramians and two tests of stability."""
-    layout, observed = structure.layout, structure.observed
+    layout = structure.layout
+    observed = structure.observed
     n, r, q, m = _sizes(layout)
-    order, p = n + r + m + (n + r) * observed, len(layout.model.start)
+    order = n + r + m + (n + r) * observed
+    p = len(layout.model.start)
     loops = 3 * (_SAMPLING_PRODUCTS * _product(n + 2 * r) + 2 * order * order * (q + 2 * r))
     tests = (6 * (_GRAMIAN_DOUBLINGS - 1) + 2 * _SQUARINGS + 2) * _product(order)
     return in_rows("guard", (loops + tests + 2 * p * p, order))

@@ -54,19 +54,23 @@ def feedforward(
 
     v is the r inputs' share Nw, followed by the reference of each of the m commands.
     """
-    order, m = len(step), len(references)
+    order = len(step)
+    m = len(references)
     r = push.shape[1] - m
     cost = gramian(step, dense.product(dense.transpose(errors), errors))
-    pushed, back = dense.product(dense.transpose(push), cost), dense.transpose(direct)
+    pushed = dense.product(dense.transpose(push), cost)
+    back = dense.transpose(direct)
     at_once = dense.combine(1.0, dense.product(pushed, push), 1.0, dense.product(back, direct))
     later = dense.combine(1.0, dense.product(pushed, step), 1.0, dense.product(back, errors))
     out = dense.zeros(r, 3 * m)
     for command in range(m):
-        transition, moments = references[command, :3], references[command, 3:]
+        transition = references[command, :3]
+        moments = references[command, 3:]
         moved = dense.product(transition, moments)
         # X = Σ (E ⊗ step)^d·(EW ⊗ push) holds the overlap of the responses at every lag d. Its
         # columns are the 3r entries of N, and then the reference itself.
-        left, right = dense.identity(3 * order), dense.zeros(3 * order, 3 * r + 1)
+        left = dense.identity(3 * order)
+        right = dense.zeros(3 * order, 3 * r + 1)
         for a in range(3):
             for i in range(order):
                 for b in range(3):
@@ -76,7 +80,8 @@ def feedforward(
                     right[a * order + i, e] = (
                         moved[a, e % 3] * push[i, e // 3 + command * (e == 3 * r)]
                     )
-        overlap, normal = dense.solve(left, right), dense.zeros(3 * r + 1, 3 * r + 1)
+        overlap = dense.solve(left, right)
+        normal = dense.zeros(3 * r + 1, 3 * r + 1)
         for e in range(3 * r + 1):
             one = e // 3 + command * (e == 3 * r)
             for f in range(3 * r + 1):
@@ -85,7 +90,8 @@ def feedforward(
                     total += later[one, i] * overlap[e % 3 * order + i, f]
                 normal[e, f] += total
                 normal[f, e] += total
-        square, known = dense.zeros(3 * r, 3 * r), dense.zeros(3 * r, 1)
+        square = dense.zeros(3 * r, 3 * r)
+        known = dense.zeros(3 * r, 1)
         for e in range(3 * r):
             known[e, 0] = -normal[e, 3 * r]
             for f in range(3 * r):

@@ -35,11 +35,14 @@ def cautious(
     """The θ to design for: from the one in `used` towards the `estimate`, but slowly in the
     directions in which that is vague. With S the square of a stride, the step is S(S + P)⁻¹ of the
     way. An estimate that is far surer than a stride is taken as it stands."""
-    left, gap = dense.copy(covariance), dense.zeros(len(used), 1)
-    strides, theta = dense.zeros(1, len(used))[0], dense.zeros(1, len(used))[0]
+    left = dense.copy(covariance)
+    gap = dense.zeros(len(used), 1)
+    strides = dense.zeros(1, len(used))[0]
+    theta = dense.zeros(1, len(used))[0]
     for i in range(len(used)):
         strides[i] = _STRIDE**2 * elapsed * max(abs(used[i]), 0.2 * scales[i]) ** 2
-        left[i, i], gap[i, 0] = left[i, i] + strides[i], estimate[i] - used[i]
+        left[i, i] = left[i, i] + strides[i]
+        gap[i, 0] = estimate[i] - used[i]
     step = dense.solve(left, gap)
     for i in range(len(used)):
         theta[i] = used[i] + strides[i] * step[i, 0]
@@ -59,14 +62,10 @@ class Guard:
         `offset` from its θ, and has this covariance."""
         structure = new.structure
         if structure not in self._hardware:
-            actuators, sensors = (
-                np.zeros((system.r, TARGET + 1)),
-                np.zeros((3, system.q + system.r)),
-            )
-            actuators[:, LAG], actuators[:, DEAF] = (
-                structure.lags,
-                structure.tables.surfaces[:, 1] < 0,
-            )
+            actuators = np.zeros((system.r, TARGET + 1))
+            sensors = np.zeros((3, system.q + system.r))
+            actuators[:, LAG] = structure.lags
+            actuators[:, DEAF] = structure.tables.surfaces[:, 1] < 0
             sensors[SENSOR_GAIN] = 1.0
             self._hardware[structure] = actuators, sensors
         tables = structure.tables
@@ -97,7 +96,8 @@ def _loop(
 ) -> tuple[Floats, Floats, Floats]:
     """The scaled and discounted step, what the sensors add to the unscaled one, and the scales."""
     step, _, reached = close_loop(plant[0], plant[1], plant[2], gains, n, observed)
-    size, scales = len(plant[0]), dense.zeros(1, len(step))[0]
+    size = len(plant[0])
+    scales = dense.zeros(1, len(step))[0]
     for i in range(len(step)):
         scales[i] = units[i if i < size else i + len(units) - len(step)]
     for i in range(len(step)):
@@ -127,31 +127,36 @@ def _passes(
     step, reached, scales = _loop(
         plant, new, n, observed, units, math.exp(-_DISCOUNT * frequency * dt)
     )
-    unit, width = dense.identity(len(step)), n + len(actuators)
+    unit = dense.identity(len(step))
+    width = n + len(actuators)
     # The cost's derivative by the step's entries is 2·P·step·X, with P and X its two Gramians.
     leverage = dense.product(
         gramian(step, unit), dense.product(step, gramian(dense.transpose(step), unit))
     )
     gradient = dense.zeros(len(covariance), 1)
     for k in range(len(where)):
-        row, column = where[k, 1], where[k, 2]
-        for i in range(len(step) if column < width else 0):
-            effect = reached[i, row - n] if row >= n else dt * (i == row)
-            gradient[where[k, 0], 0] += (
-                slopes[k] * effect * leverage[i, column] * scales[column] / scales[i]
-            )
+        row = where[k, 1]
+        column = where[k, 2]
+        if column < width:
+            for i in range(len(step)):
+                effect = reached[i, row - n] if row >= n else dt * (i == row)
+                gradient[where[k, 0], 0] += (
+                    slopes[k] * effect * leverage[i, column] * scales[column] / scales[i]
+                )
     direction = dense.product(covariance, gradient)
     length = math.sqrt(dense.product(dense.transpose(gradient), direction)[0, 0])
     decay = math.exp(-_SLOW * frequency * dt)
-    for side in range(2 if length > 0.0 else 0):
-        moved = dense.copy(matrix)
-        for k in range(len(where)):
-            moved[where[k, 1], where[k, 2]] += slopes[k] * (
-                offset[where[k, 0]] + (1 - 2 * side) * _SIGMAS / length * direction[where[k, 0], 0]
-            )
-        plant = sampled_plant(moved, n, actuators, sensors, dt)
-        if not settles(_loop(plant, new, n, observed, units, decay)[0], 20) and settles(
-            _loop(plant, old, n, observed, units, decay)[0], 20
-        ):
-            return False
+    if length > 0.0:
+        for side in range(2):
+            moved = dense.copy(matrix)
+            for k in range(len(where)):
+                moved[where[k, 1], where[k, 2]] += slopes[k] * (
+                    offset[where[k, 0]]
+                    + (1 - 2 * side) * _SIGMAS / length * direction[where[k, 0], 0]
+                )
+            plant = sampled_plant(moved, n, actuators, sensors, dt)
+            if not settles(_loop(plant, new, n, observed, units, decay)[0], 20) and settles(
+                _loop(plant, old, n, observed, units, decay)[0], 20
+            ):
+                return False
     return True

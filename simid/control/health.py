@@ -45,12 +45,15 @@ class HealthMonitor:
     """Reads each cycle's new samples, and marks in them what the estimator should not believe."""
 
     def __init__(self, model: Model, actuators: Sequence[Actuator], dt: float) -> None:
-        self._names, self._q, self._dt = model.outputs + model.inputs, len(model.outputs), dt
+        self._names = model.outputs + model.inputs
+        self._q = len(model.outputs)
+        self._dt = dt
         self._bank = np.array(
             [[_first_order(each, slowing, dt) for each in actuators] for slowing in _SLOWINGS]
         )
         self._record = np.zeros((_MODELS + 3 * _BANK, len(self._names)))
-        self._record[_LAST], self._record[_QUANTUM] = np.nan, np.inf
+        self._record[_LAST] = np.nan
+        self._record[_QUANTUM] = np.inf
         self._record[_QUANTUM, self._q :] = 0.01 * (self._bank[0, :, HIGH] - self._bank[0, :, LOW])
         self._told = self._record[[_VERDICT, _SLOWING]]
         self.health = Health(frozenset(), (1.0,) * len(actuators))
@@ -65,10 +68,12 @@ class HealthMonitor:
         """
         if not _watch(self._record, self._bank, rows, demands, self.doubted, first, self._dt):
             return False
-        now, record = self._record[[_VERDICT, _SLOWING]], self._record
+        now = self._record[[_VERDICT, _SLOWING]]
+        record = self._record
         for row, j in np.argwhere(now != self._told).tolist():
             if row == 0:
-                kind, since = ("recovered", "frozen", "dropout")[int(now[0, j])], record[_SINCE, j]
+                kind = ("recovered", "frozen", "dropout")[int(now[0, j])]
+                since = record[_SINCE, j]
             else:
                 kind = "recovered" if not now[1, j] else "slow" if now[1, j] < _BANK else "stuck"
                 since = record[_BEGAN, j]
@@ -90,7 +95,8 @@ class HealthMonitor:
 
 def _first_order(actuator: Actuator, slowing: float, dt: float) -> list[float]:
     """Its row of figures, with the share of its error that it makes good in a sample first."""
-    row, lag = actuator.row(slowing), actuator.time_constant(slowing)
+    row = actuator.row(slowing)
+    lag = actuator.time_constant(slowing)
     return [-math.expm1(-dt / lag) if lag else 1.0, *row[1:]]
 
 
@@ -104,22 +110,30 @@ def _watch(
     first: int,
     dt: float,
 ) -> bool:
-    r, changed = demands.shape[1], False
-    q, enough, stride = rows.shape[1] - r, max(_SILENCE / dt, _FEWEST), max(round(_STRIDE / dt), 1)
+    r = demands.shape[1]
+    changed = False
+    q = rows.shape[1] - r
+    enough = max(_SILENCE / dt, _FEWEST)
+    stride = max(round(_STRIDE / dt), 1)
     for t in range(len(rows)):
-        time, arrived = (first + t) * dt, False
+        time = (first + t) * dt
+        arrived = False
         for j in range(q + r):
             arrived |= not math.isnan(rows[t, j])
-        for j in range(q + r if arrived else 0):
-            verdict = _listen(record, j, rows[t, j], time, enough, j < q)
-            changed, record[_VERDICT, j] = changed or verdict != record[_VERDICT, j], verdict
-            if j < q and (verdict or _too_constant(record, j, _SUSPICION)):
-                rows[t, j] = math.nan
+        if arrived:
+            for j in range(q + r):
+                verdict = _listen(record, j, rows[t, j], time, enough, j < q)
+                changed = changed or verdict != record[_VERDICT, j]
+                record[_VERDICT, j] = verdict
+                if j < q and (verdict or _too_constant(record, j, _SUSPICION)):
+                    rows[t, j] = math.nan
         for j in range(r):
             expected = record[_MODELS, q + j]
             for k in range(_BANK):
-                old, figures = record[_MODELS + 3 * k, q + j], bank[k, j]
-                free, reach = old + figures[0] * (demands[t, j] - old), figures[RATE] * dt
+                old = record[_MODELS + 3 * k, q + j]
+                figures = bank[k, j]
+                free = old + figures[0] * (demands[t, j] - old)
+                reach = figures[RATE] * dt
                 new = min(max(free, old - reach, figures[LOW]), old + reach, figures[HIGH])
                 record[_MODELS + 3 * k, q + j] = new
             if (first + t) % stride == 0 and not record[_GAP, q + j] and arrived:
@@ -149,7 +163,9 @@ def _listen(
         record[_SINCE, j] = record[_SINCE, j] if record[_GAP, j] else time
         record[_GAP, j] += 1.0
         return _SILENT if record[_GAP, j] >= enough else verdict
-    step, record[_LAST, j], record[_GAP, j] = value - record[_LAST, j], value, 0.0
+    step = value - record[_LAST, j]
+    record[_LAST, j] = value
+    record[_GAP, j] = 0.0
     if step == 0.0:
         record[_SINCE, j] = record[_SINCE, j] if record[_RUN, j] else time
         record[_RUN, j] += 1.0
@@ -162,7 +178,8 @@ def _listen(
         record[_QUANTUM, j] = min(record[_QUANTUM, j], abs(step))
         bend = step - record[_STEP, j]
         record[_ROUGH, j] += 0.1 * ((bend - record[_BEND, j]) ** 2 - record[_ROUGH, j])
-        record[_STEP, j], record[_BEND, j] = step, bend
+        record[_STEP, j] = step
+        record[_BEND, j] = bend
     record[_RUN, j] = 0.0
     return _SOUND
 
@@ -170,10 +187,8 @@ def _listen(
 @kernel
 def _judge_surface(record: Floats, j: int, time: float, elapsed: float) -> bool:
     """Match the surface's recent motion with one of the bank's; True if the verdict changes."""
-    share, rough = (
-        -math.expm1(-elapsed / _MOTION),
-        0.0 if record[_RUN, j] >= _FEWEST else record[_ROUGH, j],
-    )
+    share = -math.expm1(-elapsed / _MOTION)
+    rough = 0.0 if record[_RUN, j] >= _FEWEST else record[_ROUGH, j]
     for k in range(-1, _BANK):
         now, mark = (
             (record[_LAST, j], _MARK)
@@ -183,7 +198,8 @@ def _judge_surface(record: Floats, j: int, time: float, elapsed: float) -> bool:
         record[mark + 1, j] += share * ((now - record[mark, j]) ** 2 - record[mark + 1, j])
         record[mark, j] = now
     # White noise adds a tenth of the third differences' variance to that of a step.
-    noise, best = rough / 10 + min(record[_QUANTUM, j], 1e100) ** 2, 0
+    noise = rough / 10 + min(record[_QUANTUM, j], 1e100) ** 2
+    best = 0
     for k in range(_BANK):
         this = record[_MODELS + 3 * k + 2, j]
         slower = record[_MODELS + 3 * k + 5, j] if k + 1 < _BANK else this / 64
@@ -201,5 +217,6 @@ def _judge_surface(record: Floats, j: int, time: float, elapsed: float) -> bool:
     record[_CANDIDATE, j] = best
     if record[_WAITED, j] < _PATIENCE:
         return False
-    record[_SLOWING, j], record[_WAITED, j] = best, 0.0
+    record[_SLOWING, j] = best
+    record[_WAITED, j] = 0.0
     return True

@@ -85,7 +85,9 @@ def control_step(
     gains: Floats, memory: Floats, sensed: Floats, reference: Floats, excess: Floats, out: Floats
 ) -> None:
     """One step of `GainLaw`. The gains are laid out as in `design`."""
-    r, m, count = len(out), len(reference), len(sensed)
+    r = len(out)
+    m = len(reference)
+    count = len(sensed)
     integrals = gains.shape[1] - m
     for j in range(integrals):
         k = j - count
@@ -101,7 +103,8 @@ def control_step(
             total += gains[i, j] * memory[_SIGNALS, j]
         memory[_RESULTS, i] = total
     for i in range(r):
-        out[i], change = memory[_RESULTS, i] + memory[_INTEGRAL, i] + memory[_JUMP, i], 0.0
+        out[i] = memory[_RESULTS, i] + memory[_INTEGRAL, i] + memory[_JUMP, i]
+        change = 0.0
         memory[_JUMP, i] *= memory[_FADE, i]
         for c in range(m):
             change += gains[i, integrals + c] * memory[_RESULTS, len(gains) - m + c]
@@ -128,7 +131,9 @@ class UserLaw:
     def __init__(self, law: Any, model: Model, system: System) -> None:
         if not (hasattr(law, "design") and hasattr(law, "command")):
             raise InputError("a law needs the methods design(system) and command(gains, reading)")
-        self._law, self._model, self._held = law, model, np.zeros(system.q + system.r)
+        self._law = law
+        self._model = model
+        self._held = np.zeros(system.q + system.r)
         self.current = self.design(system, None)
 
     def design(self, system: System, health: Health | None) -> list[Any]:
@@ -146,7 +151,8 @@ class UserLaw:
         self, time: float, sensed: Floats, reference: Floats, excess: Floats, out: Floats
     ) -> None:
         """The user's commands, checked."""
-        q, reference = len(self._model.outputs), reference.copy()
+        q = len(self._model.outputs)
+        reference = reference.copy()
         self._held = np.where(np.isnan(sensed), self._held, sensed)
         held = self._held.copy()
         reading = Reading(time, held[:q], held[q:], reference[:, 2], reference[:, 0])

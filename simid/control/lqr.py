@@ -37,13 +37,15 @@ class Lqr(Feedback):
     Keys = Weights
 
     def __init__(self, keys: Weights, layout: Layout) -> None:
-        model, commands = layout.model, layout.commands
+        model = layout.model
+        commands = layout.commands
         require_known("control.weights: the signal", keys.weights, model.outputs + model.inputs)
         require_known("control.integral_weights: the command", keys.integral_weights, commands)
         weights = dict.fromkeys((*commands, *model.inputs), 1.0) | keys.weights
         if not all(weights[name] for name in model.inputs):
             raise InputError("control.weights: an input has weight 0; give it a weight above zero")
-        self._layout, self._slow = layout, _SLOW * layout.frequency
+        self._layout = layout
+        self._slow = _SLOW * layout.frequency
         self._outputs = np.array([weights.get(name, 0.0) for name in model.outputs])
         self._errors = np.array([weights[name] for name in commands])
         self._effort = np.array([weights[name] for name in layout.inputs])
@@ -89,8 +91,10 @@ def _regulator(
     dt: float,
     slow: float,
 ) -> Floats:
-    (order, r), m = b.shape, len(integrals)
-    penalty, trace = dense.zeros(order, order), 0.0
+    (order, r) = b.shape
+    m = len(integrals)
+    penalty = dense.zeros(order, order)
+    trace = 0.0
     for i in range(order):
         for j in range(order):
             for o in range(len(outputs)):
@@ -100,16 +104,15 @@ def _regulator(
         trace += penalty[i, i]
     unit = dense.identity(order)
     # The doubling needs every unstable mode weighted, however lightly.
-    step, push, slight = (
-        dense.combine(1.0, unit, dt, a),
-        dense.scaled(dt, b),
-        dense.scaled(1e-14 * trace, unit),
-    )
+    step = dense.combine(1.0, unit, dt, a)
+    push = dense.scaled(dt, b)
+    slight = dense.scaled(1e-14 * trace, unit)
     penalty = dense.combine(1.0, penalty, 1.0, slight)
     gain, cost = _optimum(step, push, effort, penalty)
     if _lasting(cost, integrals, dt) < 4.0 / slow:
         return gain
-    decay, steering = math.exp(-slow * dt), dense.zeros(order, m)
+    decay = math.exp(-slow * dt)
+    steering = dense.zeros(order, m)
     eased, less = _optimum(dense.scaled(decay, step), dense.scaled(decay, push), effort, penalty)
     for c in range(m):
         steering[order - m + c, c] = dt
@@ -143,7 +146,8 @@ def _optimum(step: Floats, push: Floats, effort: Floats, penalty: Floats) -> tup
 @kernel
 def _lasting(cost: Floats, integrals: Floats, dt: float) -> float:
     """For how many seconds the integrals, if disturbed, would have to stay to cost what they do."""
-    first, total = len(cost) - len(integrals), 0.0
+    first = len(cost) - len(integrals)
+    total = 0.0
     for c in range(len(integrals)):
         total += dt * cost[first + c, first + c] / integrals[c]
     return total

@@ -40,17 +40,21 @@ def margins(
     a, b, c = sampled_plant(matrix, states, actuators, sensors, dt)
     a, b, c = with_delays(a, b, c, actuators, sensors, dt)
     step, commands, _ = close_loop(a, b, c, gains, n, observed)
-    size, out = len(step), dense.zeros(len(actuators), 3)
+    size = len(step)
+    out = dense.zeros(len(actuators), 3)
     values, scale, t, q, sweeps = eigenvalues(
         dense.combine(1.0, step, -1.0, dense.identity(size)), size, 1e3
     )
     for i in range(size):
         if sweeps < 0 or not abs(1.0 + values[i]) < 1.0 + _NEUTRAL * dt:
             return out
-    angles, ends, work = _grid(values), dense.zeros(2, size), dense.complex_zeros(1, size)[0]
+    angles = _grid(values)
+    ends = dense.zeros(2, size)
+    work = dense.complex_zeros(1, size)[0]
     for j in range(len(actuators)):
         for i in range(size):
-            ends[0, i] = ends[1, i] = 0.0
+            ends[0, i] = 0.0
+            ends[1, i] = 0.0
             for k in range(size):
                 ends[0, i] += q[i, k] * b[k, j] / scale[k] if k < len(b) else 0.0
                 ends[1, i] += q[i, k] * commands[j, k] * scale[k]
@@ -84,13 +88,18 @@ def _grid(values: Complexes) -> Floats:
     for k in range(count):
         angles[k] = math.pi * 10.0 ** ((k + 1 - count) / _PER_DECADE)
     for i in range(len(values)):
-        angle, decay = cmath.phase(1.0 + values[i]), -math.log(abs(1.0 + values[i]) + 1e-300)
-        for k in range(-3, 4 if decay < 0.25 * angle else -3):
-            new, place = angle + k * abs(k) * 0.5 * decay, count
-            if angles[0] < new < math.pi:
-                while angles[place - 1] > new:
-                    angles[place], place = angles[place - 1], place - 1
-                angles[place], count = new, count + 1
+        angle = cmath.phase(1.0 + values[i])
+        decay = -math.log(abs(1.0 + values[i]) + 1e-300)
+        if decay < 0.25 * angle:
+            for k in range(-3, 4):
+                new = angle + k * abs(k) * 0.5 * decay
+                place = count
+                if angles[0] < new < math.pi:
+                    while angles[place - 1] > new:
+                        angles[place] = angles[place - 1]
+                        place = place - 1
+                    angles[place] = new
+                    count = count + 1
     return angles[:count]
 
 
@@ -113,13 +122,16 @@ def _crossing(
     at_high: complex,
 ) -> tuple[float, complex]:
     """The crossover between two frequencies, by the Illinois form of false position."""
-    below, above, value = _side(at_low, kind), _side(at_high, kind), at_high
+    below = _side(at_low, kind)
+    above = _side(at_high, kind)
+    value = at_high
     for _ in range(_REFINEMENTS):
         angle = (low * above - high * below) / (above - below)
         value = _loop(t, ends, angle, work)
         side = _side(value, kind)
         low, below = (high, above) if side * above < 0.0 else (low, below / 2)
-        high, above = angle, side
+        high = angle
+        above = side
         if abs(side) < 1e-7:
             break
     return high, value
@@ -128,12 +140,16 @@ def _crossing(
 @kernel
 def _loop(t: Floats, ends: Floats, angle: float, x: Complexes) -> complex:
     """L at one frequency, by back substitution in the quasi-triangular form of step - I."""
-    shift, i, total = complex(-2.0 * math.sin(angle / 2) ** 2, math.sin(angle)), len(t) - 1, 0j
+    shift = complex(-2.0 * math.sin(angle / 2) ** 2, math.sin(angle))
+    i = len(t) - 1
+    total = 0j
     while i >= 0:
         top = i - 1 if i and t[i, i - 1] != 0.0 else i
-        upper, lower = complex(ends[0, top]), complex(ends[0, i])
+        upper = complex(ends[0, top])
+        lower = complex(ends[0, i])
         for k in range(i + 1, len(t)):
-            upper, lower = upper + t[top, k] * x[k], lower + t[i, k] * x[k]
+            upper = upper + t[top, k] * x[k]
+            lower = lower + t[i, k] * x[k]
         if top < i:
             factor = invert((shift - t[top, top]) * (shift - t[i, i]) - t[top, i] * t[i, top])
             x[top] = ((shift - t[i, i]) * upper + t[top, i] * lower) * factor
@@ -141,5 +157,6 @@ def _loop(t: Floats, ends: Floats, angle: float, x: Complexes) -> complex:
             total += ends[1, top] * x[top]
         else:
             x[i] = lower * invert(shift - t[i, i])
-        total, i = total + ends[1, i] * x[i], top - 1
+        total = total + ends[1, i] * x[i]
+        i = top - 1
     return -total * invert(1.0 + total)

@@ -16,7 +16,11 @@ from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
 
 # Times are in units of the reference models' time constant.
-_MEMORY, _GRACE, _PROOF, _PAUSE, _FORGETTING = 1.0, 1.5, 6.0, 6.0, 120.0
+_MEMORY = 1.0
+_GRACE = 1.5
+_PROOF = 6.0
+_PAUSE = 6.0
+_FORGETTING = 120.0
 _WORSE = 2.5  # times the usual error
 _GROSS = 0.35  # of the largest reference so far: a smaller error is never an emergency
 _STILL_WORSE = 1.6
@@ -43,14 +47,22 @@ class Monitor:
         frequency: float,
         dt: float,
     ) -> None:
-        self._scales, self._tracked, self._weights = scales, tracked, weights
-        self._unit, self._share = 1 / frequency, -math.expm1(-dt * frequency / _MEMORY)
+        self._scales = scales
+        self._tracked = tracked
+        self._weights = weights
+        self._unit = 1 / frequency
+        self._share = -math.expm1(-dt * frequency / _MEMORY)
         self._levels = np.zeros(2)  # the recent mean square of the error, and the peak reference
-        self._usual = self._time = self._paused_until = self._returned = self._at_return = 0.0
+        self._usual = 0.0
+        self._time = 0.0
+        self._paused_until = 0.0
+        self._returned = 0.0
+        self._at_return = 0.0
         self._pause = _PAUSE * self._unit
         self._good: Tried | None = None
         self._blamed: deque[Floats] = deque(maxlen=2)
-        self._waiting, self.current = deque([first]), first
+        self._waiting = deque([first])
+        self.current = first
 
     def bars(self, theta: Floats) -> bool:
         """Whether a design for this θ must wait."""
@@ -67,7 +79,8 @@ class Monitor:
 
     def forget(self) -> None:
         """Drop the good gains, as when they count on hardware that has failed."""
-        self._good, self._paused_until = None, 0.0
+        self._good = None
+        self._paused_until = 0.0
         self._waiting.clear()
         self._blamed.clear()
 
@@ -77,7 +90,8 @@ class Monitor:
             self._levels, rows, reference, self._tracked, self._weights, self._share
         )
         self._usual *= math.exp((self._time - time) / (_FORGETTING * self._unit))
-        self._time, good = time, self._good
+        self._time = time
+        good = self._good
         if time < self._paused_until:
             if time < self._returned + _GRACE * self._unit:
                 self._at_return = max(self._at_return, error)
@@ -96,7 +110,9 @@ class Monitor:
             self._usual = error  # the gains are not to blame
             self._blamed.clear()
             return None
-        self._returned, self._paused_until, self._at_return = time, time + self._pause, error
+        self._returned = time
+        self._paused_until = time + self._pause
+        self._at_return = error
         self._pause *= 2
         self._blamed.append(self.current.theta)
         return good
@@ -107,7 +123,8 @@ def _follow(
     levels: Floats, rows: Floats, reference: Floats, tracked: Ints, weights: Floats, share: float
 ) -> tuple[float, float]:
     for t in range(len(rows)):
-        squares = size = 0.0
+        squares = 0.0
+        size = 0.0
         for c in range(len(tracked)):
             error = weights[c] * (rows[t, tracked[c]] - reference[t, c])
             squares += 0.0 if math.isnan(error) else error * error

@@ -31,8 +31,10 @@ def _sensing(matrix: Floats, n: int, measured: Ints) -> Floats:
 @kernel
 def solved_state(matrix: Floats, n: int, measured: Ints) -> Floats:
     """x̂ as rows on (y, u, x̂[k-1], u[k-1]), by least squares; NaN if the outputs fall short."""
-    q, r = len(matrix) - n, matrix.shape[1] - n - 2
-    sensing, out = _sensing(matrix, n, measured), dense.zeros(n, q + 2 * r + n)
+    q = len(matrix) - n
+    r = matrix.shape[1] - n - 2
+    sensing = _sensing(matrix, n, measured)
+    out = dense.zeros(n, q + 2 * r + n)
     back = dense.transpose(sensing)
     inverse = dense.solve(dense.product(back, sensing), back)
     error = dense.norm(dense.combine(1.0, dense.product(inverse, sensing), -1.0, dense.identity(n)))
@@ -52,8 +54,10 @@ def observed_state(
 
     `linear` is one for a surface that moves between steps, and zero for one that is held.
     """
-    q, r = len(matrix) - n, len(linear)
-    step, sensing = sample(matrix, n, dt), _sensing(matrix, n, measured)
+    q = len(matrix) - n
+    r = len(linear)
+    step = sample(matrix, n, dt)
+    sensing = _sensing(matrix, n, measured)
     units = dense.zeros(1, n)[0]
     for i in range(n):
         units[i] = 1.0
@@ -66,7 +70,8 @@ def observed_state(
             predicted[i, q + r + j] = step[i, j]
         for j in range(r):
             earlier = linear[j] * (step[i, n + j] / 2 - step[i, n + r + j])
-            predicted[i, q + j], predicted[i, q + r + n + j] = step[i, n + j] - earlier, earlier
+            predicted[i, q + j] = step[i, n + j] - earlier
+            predicted[i, q + r + n + j] = earlier
     errors = dense.scaled(-1.0, dense.product(sensing, predicted))
     for o in range(len(measured)):
         errors[o, measured[o]] = 1.0

@@ -26,7 +26,8 @@ class WantedPoles(Settings):
 
     def sampled(self, layout: Layout, count: int, kind: str, *more: float) -> Complexes:
         """These poles and `more` in delta form, if there is one for each of `count` signals."""
-        poles, wanted = self.all_poles, count + len(layout.commands)
+        poles = self.all_poles
+        wanted = count + len(layout.commands)
         if len(poles) != wanted:
             raise InputError(
                 f"control.poles: give {wanted}, one for each {kind} and each pilot command, "

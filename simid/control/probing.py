@@ -16,8 +16,11 @@ class Demand:
     """Judges every `spell` seconds. An estimator that states no errors always needs probing."""
 
     def __init__(self, scales: Floats, spell: float) -> None:
-        self._scales, self._spell = scales, spell
-        self._level, self._since, self.on = math.inf, 0.0, True
+        self._scales = scales
+        self._spell = spell
+        self._level = math.inf
+        self._since = 0.0
+        self.on = True
 
     def update(self, time: float, estimate: Estimate) -> bool:
         """Whether to probe from now on."""
@@ -29,10 +32,13 @@ class Demand:
         if estimate.status == "change detected" or (
             not self.on and level > max(_STALE * self._level, _ENOUGH)
         ):
-            self._level, self._since, self.on = math.inf, time, True
+            self._level = math.inf
+            self._since = time
+            self.on = True
         elif self.on and time - self._since >= self._spell:
             self.on = not (level < _ENOUGH or level > _PROGRESS * self._level)
-            self._level, self._since = level, time
+            self._level = level
+            self._since = time
         elif not self.on:
             self._level = min(self._level, level)
         return self.on

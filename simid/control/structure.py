@@ -62,7 +62,9 @@ class Structure:
         scales: Scales,
         health: Health,
     ) -> None:
-        n, m, dt = len(model.states), len(commands), 1 / settings.rate
+        n = len(model.states)
+        m = len(commands)
+        dt = 1 / settings.rate
         working = [j for j, slowing in enumerate(health.slowing) if slowing < math.inf]
         if m > len(working):
             raise InputError(
@@ -71,15 +73,15 @@ class Structure:
         self.lags = np.zeros(len(actuators))
         for j in working:
             self.lags[j] = actuators[j].time_constant(health.slowing[j])
-        lagging, full_state = np.flatnonzero(self.lags).tolist(), LAWS[settings.law].full_state
-        rows, columns = (
-            np.append(scales.states, scales.outputs),
-            np.append(scales.states, scales.inputs),
-        )
+        lagging = np.flatnonzero(self.lags).tolist()
+        full_state = LAWS[settings.law].full_state
+        rows = np.append(scales.states, scales.outputs)
+        columns = np.append(scales.states, scales.inputs)
         units = np.append(columns, [0.0, 0.0]) / rows[:, None]
         measured, self.observed = _measured(settings, model, units, health.lost, full_state)
         tracked = [model.outputs.index(name) for name in commands]
-        sizes, inputs = scales.outputs[tracked], scales.inputs[working]
+        sizes = scales.outputs[tracked]
+        inputs = scales.inputs[working]
         names = tuple(commands), tuple(model.inputs[j] for j in working)
         lags = tuple(self.lags[lagging].tolist())
         self.layout = Layout(
@@ -145,7 +147,8 @@ def _measured(
         indices = map(model.outputs.index, settings.measured or names)
         return np.array([o for o in indices if o not in lost], dtype=np.int64)
 
-    matrix, chosen = model.system(model.start).matrix * units, alive(plain)
+    matrix = model.system(model.start).matrix * units
+    chosen = alive(plain)
     if not full_state or (
         len(chosen) and np.isfinite(solved_state(matrix, len(model.states), chosen)).all()
     ):

@@ -16,7 +16,9 @@ from scipy import ndimage
 from simid.base.arrays import Bools, Floats, Ints
 from simid.data.recording import Marks
 
-CLIPPED, FROZEN, WILD = 1, 2, 3
+CLIPPED = 1
+FROZEN = 2
+WILD = 3
 KINDS = {CLIPPED: "clipped", FROZEN: "frozen", WILD: "wild"}
 
 OUTLIER = 6.0
@@ -32,7 +34,8 @@ _JUMP = 4.0  # the ratio of a jump to the steps after it, and to the resolution
 _CHANCE = 1e-7  # of so many equal samples from a sensor that works
 _NEIGHBOURS = np.arange(1, 13)
 # The median size of the first and of the third difference of unit white noise.
-_STEP, _THIRD = 0.954, 3.016
+_STEP = 0.954
+_THIRD = 3.016
 
 
 def output_marks(signal: Floats, feedthrough: bool) -> Marks:
@@ -82,9 +85,11 @@ def input_marks(signal: Floats) -> Marks:
         at_limit = (runs.values == limit) & ~runs.ends_in_jump
         if runs.noise or runs.stops_dead[at_limit].any():
             rest[runs.samples(at_limit)] = -CLIPPED
-    low, high = others.min(), others.max()
+    low = others.min()
+    high = others.max()
     far = np.abs(signal[wild] - (low + high) / 2) > high - low
-    marks[~wild], marks[wild] = rest, np.where(far & (high > low), WILD, -WILD)
+    marks[~wild] = rest
+    marks[wild] = np.where(far & (high > low), WILD, -WILD)
     return marks
 
 
@@ -101,7 +106,8 @@ def outliers(
     The limit is `threshold` standard deviations of the noise that would explain the steps on the
     busier side, and at `least` that given. Each round removes some, and so sees more.
     """
-    found, limits = np.zeros(len(signal), dtype=bool), np.zeros(len(signal))
+    found = np.zeros(len(signal), dtype=bool)
+    limits = np.zeros(len(signal))
     for _ in range(4):
         rows = np.flatnonzero(~found)
         if len(rows) < max(_FEWEST, 4 * burst):
@@ -119,10 +125,12 @@ def outliers(
         beyond = away[suspects] > limit
         if not beyond.any():
             break
-        found[rows[suspects[beyond]]], limits[rows[suspects[beyond]]] = True, limit[beyond]
+        found[rows[suspects[beyond]]] = True
+        limits[rows[suspects[beyond]]] = limit[beyond]
     if found.any():
         # A wild sample beside a step drags the median across it, away from sound ones.
-        rows, kept = np.flatnonzero(found), np.flatnonzero(~found)
+        rows = np.flatnonzero(found)
+        kept = np.flatnonzero(~found)
         after = np.searchsorted(kept, rows)
         sides = signal[kept[np.clip([after - 1, after], 0, len(kept) - 1)]]
         outside = np.maximum(signal[rows] - sides.max(axis=0), sides.min(axis=0) - signal[rows])
@@ -142,7 +150,8 @@ def middle(values: Floats) -> float:
 
 def _excursions(signal: Floats, least: float) -> Marks:
     """Stretches that a signal which cannot jump enters by one jump, and leaves by its opposite."""
-    marks, steps = np.zeros(len(signal), dtype=np.int8), np.diff(signal)
+    marks = np.zeros(len(signal), dtype=np.int8)
+    steps = np.diff(signal)
     sizes = np.abs(steps)
     beside = np.maximum(sizes[:-2], sizes[2:])
     least = max(least, OUTLIER * middle(sizes) / _STEP)
@@ -164,7 +173,8 @@ def _excursions(signal: Floats, least: float) -> Marks:
 
 def _busier_side(steps: Floats, at: Ints) -> Floats:
     """The median step before or after each sample, whichever is larger."""
-    padded, reach = np.pad(steps, len(_NEIGHBOURS) + 1, mode="reflect"), len(_NEIGHBOURS) + 1
+    padded = np.pad(steps, len(_NEIGHBOURS) + 1, mode="reflect")
+    reach = len(_NEIGHBOURS) + 1
     sides = (at[:, None] - 1 - _NEIGHBOURS, at[:, None] + _NEIGHBOURS)
     return np.maximum(*(np.median(padded[side + reach], axis=1) for side in sides))
 
@@ -176,12 +186,14 @@ class _Runs:
     def __init__(self, signal: Floats) -> None:
         edges = np.flatnonzero(np.concatenate([[True], signal[1:] != signal[:-1], [True]]))
         firsts = edges[:-1]
-        self.values, self._counts = signal[firsts], edges[1:] - firsts
+        self.values = signal[firsts]
+        self._counts = edges[1:] - firsts
         repeats = 1
         if len(firsts) >= _FEWEST:
             repeats = int(np.partition(self._counts, len(firsts) // 10)[len(firsts) // 10])
         self.lengths = np.maximum(np.rint(self._counts / repeats), 1).astype(np.int64)
-        self._steps, self._range = np.abs(np.diff(self.values)), float(np.ptp(self.values))
+        self._steps = np.abs(np.diff(self.values))
+        self._range = float(np.ptp(self.values))
         self.resolution = max(self._steps.min(initial=self._range), 1e-6 * self._range)
         flags = np.zeros((4, len(firsts)), dtype=bool)
         if len(long := np.flatnonzero(self.lengths >= _HOLD)) and len(firsts) > 2:
@@ -219,7 +231,8 @@ class _Runs:
 
     def _judge(self, long: Ints) -> tuple[Bools, ...]:
         """What the runs around each of the `long` ones say of it."""
-        last, steps = len(self.values) - 1, self._steps
+        last = len(self.values) - 1
+        steps = self._steps
         before = np.clip(long[:, None] - _NEIGHBOURS, 0, last - 1)
         after = np.clip(long[:, None] + _NEIGHBOURS, 1, last)
         busy_before = (self.lengths[before] < _HOLD).mean(axis=1) > 0.7

@@ -63,7 +63,8 @@ def _recordings(logs: Any) -> Iterator[Any]:
 
 def _unwrapped(model: Model, manoeuvre: Manoeuvre, notes: list[str]) -> Manoeuvre:
     """Plain arrays have not been through the reader, so their angles may still wrap."""
-    values, r = np.hstack([manoeuvre.u, manoeuvre.y]), len(model.inputs)
+    values = np.hstack([manoeuvre.u, manoeuvre.y])
+    r = len(model.inputs)
     for name, signal in zip((*model.inputs, *model.outputs), values.T, strict=True):
         never = False if model.tables.log.signal(name).wrap is False else None
         if period := wrap_period(signal, model.tables.model.units.get(name), never):

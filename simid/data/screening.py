@@ -39,13 +39,15 @@ def screen(model: Model, log: Log) -> Log:
 
 def mark(model: Model, manoeuvre: Manoeuvre) -> Manoeuvre:
     """The manoeuvre with the marks of `simid.data.faults`, suspicions included."""
-    r, equations = len(model.inputs), model.tables.model
+    r = len(model.inputs)
+    equations = model.tables.model
     direct = [any(row) for row in equations.D or [()] * len(model.outputs)]
 
     def examine(j: int, values: Floats) -> Marks:
         return input_marks(values) if j < r else output_marks(values, direct[j - r])
 
-    marks, grid = marks_of(manoeuvre).copy(), manoeuvre.time - manoeuvre.start
+    marks = marks_of(manoeuvre).copy()
+    grid = manoeuvre.time - manoeuvre.start
     resampled = {each.signal for each in manoeuvre.logged}
     for j, values in enumerate((*manoeuvre.u.T, *manoeuvre.y.T)):
         if j not in resampled:
@@ -72,7 +74,8 @@ def bridged(manoeuvre: Manoeuvre) -> Manoeuvre:
     """The manoeuvre with a straight line across each stretch of marked samples."""
     if manoeuvre.marks is None:
         return manoeuvre
-    values, r = np.hstack([manoeuvre.u, manoeuvre.y]), manoeuvre.u.shape[1]
+    values = np.hstack([manoeuvre.u, manoeuvre.y])
+    r = manoeuvre.u.shape[1]
     for signal, bad in zip(values.T, manoeuvre.marks.T != 0, strict=True):
         if bad.any() and not bad.all():
             signal[bad] = np.interp(np.flatnonzero(bad), np.flatnonzero(~bad), signal[~bad])

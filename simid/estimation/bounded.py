@@ -53,7 +53,8 @@ class QuadraticModel:
             information = information * np.outer(~active, ~active)
         values, vectors, unit = principal_axes(information, scale)
         first = values.searchsorted(RESOLUTION)
-        self.values, self._axes = values[first:], vectors[:, first:] * (unit * ~active)[:, None]
+        self.values = values[first:]
+        self._axes = vectors[:, first:] * (unit * ~active)[:, None]
         self._along = gradient @ self._axes
 
     def distance(self) -> float:

@@ -51,7 +51,8 @@ def with_free_delays(system: System, inputs: Sequence[int]) -> System:
     """
     if not inputs:
         return system
-    end, count = system.n + system.r, len(inputs)
+    end = system.n + system.r
+    count = len(inputs)
     blank = np.zeros((len(system.matrix), count))
     matrix = np.concatenate([system.matrix[:, :end], blank, system.matrix[:, end:]], axis=1)
     where = system.where.copy()

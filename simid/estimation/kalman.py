@@ -46,7 +46,8 @@ def resolution(transition: Floats, sensing: Floats) -> Floats:
     `sensing` is C over the sensors' standard deviations. A state that never shows gets zero.
     """
     q, n = sensing.shape
-    sizes, step = dense.zeros(1, n), leading(transition, n)
+    sizes = dense.zeros(1, n)
+    step = leading(transition, n)
     for _ in range(n):
         for o in range(q):
             for i in range(n):
@@ -68,7 +69,9 @@ def steady_filter(
     and leaves out a state whose unit is zero: one that never shows must not spoil the others' gain.
     """
     q, n = sensing.shape
-    back, seen, noise = dense.zeros(n, n), dense.zeros(q, n), dense.zeros(n, n)
+    back = dense.zeros(n, n)
+    seen = dense.zeros(q, n)
+    noise = dense.zeros(n, n)
     for j in range(n):
         for o in range(q):
             seen[o, j] = sensing[o, j] * units[j]

@@ -80,12 +80,15 @@ def predictor(discrete: System, dt: float, gain: Floats, slopes: Floats | None =
     The derivatives hold the gain fixed, unless its own derivatives are given as `slopes`
     (parameters, n, q). Those may list more parameters than the system has.
     """
-    n, p = discrete.n, discrete.p if slopes is None else len(slopes)
+    n = discrete.n
+    p = discrete.p if slopes is None else len(slopes)
     moves = np.empty((0, discrete.q)) if slopes is None else slopes.reshape(p * n, -1) / dt
     # Each slope of an output reaches every state, and so does each slope of the gain.
-    size, columns = len(discrete.where) * (n + 1), discrete.matrix.shape[1] + discrete.q
+    size = len(discrete.where) * (n + 1)
+    columns = discrete.matrix.shape[1] + discrete.q
     size = min(size + len(moves) * columns, p * len(discrete.matrix) * columns)
-    where, values = np.empty((size, 3), dtype=np.int64), np.empty(size)
+    where = np.empty((size, 3), dtype=np.int64)
+    values = np.empty(size)
     rate = np.ascontiguousarray(gain) / dt
     matrix, count = _close_loop(*discrete[:3], p, rate, moves, where, values)
     return System(matrix, where[:count], values[:count], n, p)
@@ -108,14 +111,17 @@ def _close_loop(
     rows first stand for ŷ - y, so that the upper ones lose `rate` times them.
     """
     n, q = rate.shape
-    rows, measured = len(matrix), matrix.shape[1] - 2
-    wide, layer = zeros(rows, measured + q + 2), zeros(rows, measured + q + 2)
+    rows = len(matrix)
+    measured = matrix.shape[1] - 2
+    wide = zeros(rows, measured + q + 2)
+    layer = zeros(rows, measured + q + 2)
     for i in range(rows):
         for j in range(measured + 2):
             wide[i, j + q * (j >= measured)] = matrix[i, j]
     for i in range(q):
         wide[n + i, measured + i] = -1.0
-    k = count = 0
+    k = 0
+    count = 0
     _correct(wide, rate, 0, wide, n)
     for parameter in range(p):
         while k < len(where) and where[k, 0] == parameter:
@@ -127,8 +133,11 @@ def _close_loop(
         for i in range(rows):
             for j in range(measured + q + 2):
                 if layer[i, j] != 0.0:
-                    new_where[count, 0], new_where[count, 1], new_where[count, 2] = parameter, i, j
-                    new_slopes[count], layer[i, j] = layer[i, j], 0.0
+                    new_where[count, 0] = parameter
+                    new_where[count, 1] = i
+                    new_where[count, 2] = j
+                    new_slopes[count] = layer[i, j]
+                    layer[i, j] = 0.0
                     count += 1
     for i in range(q):
         wide[n + i, measured + i] = 0.0

@@ -86,7 +86,8 @@ class ResultFolder:
         with contextlib.ExitStack() as cleanup:
             with _uninterrupted():  # or Ctrl-C could strand the subfolder as it is made
                 temporary = tempfile.TemporaryDirectory(prefix=".simid-", dir=self.path)
-                stage, new = Path(cleanup.enter_context(temporary)), []
+                stage = Path(cleanup.enter_context(temporary))
+                new = []
             for wanted, pieces in files.items():
                 name = self._free_name(wanted, {entry.name for entry in old})
                 _write(stage / name, pieces)

@@ -30,8 +30,10 @@ class Saved:
         with naming(folder / SUMMARY):
             try:
                 self.summary: dict[str, Any] = json.loads((folder / SUMMARY).read_bytes())
-                self.command, number = str(self.summary["command"]), self.summary["format"]
-                self.version, newer = str(self.summary["version"]), number > FORMAT
+                self.command = str(self.summary["command"])
+                number = self.summary["format"]
+                self.version = str(self.summary["version"])
+                newer = number > FORMAT
             except (ValueError, LookupError, TypeError, RecursionError):
                 raise InputError("is damaged, or is not simid's; restore it from a copy") from None
             if newer:

@@ -42,7 +42,8 @@ def load_scenario(scenario: FilePath) -> Scenario:
     >>> scenario.with_values({"duration": 20}).value("duration")
     20.0
     """
-    known, text = built_in(), os.fspath(scenario)
+    known = built_in()
+    text = os.fspath(scenario)
     path = known.get(text, Path(text))
     if text == path.stem and not os.path.isfile(path):  # noqa: PTH113 (never raises)
         if any(each.name.partition(".")[0] == text for each in FOLDER.iterdir()):

@@ -72,7 +72,8 @@ def actuator_table(
         row = actuators[fault.actuator].row(fault.slowing if fault.kind == "slow" else 1.0)
         if fault.kind != "slow":
             unsaid = math.nan if fault.kind == "stuck" else 0.0
-            row[DEAF], row[TARGET] = 1.0, unsaid if fault.value is None else fault.value
+            row[DEAF] = 1.0
+            row[TARGET] = unsaid if fault.value is None else fault.value
         table[k + 1 :, list(actuators).index(fault.actuator)] = row
     return table, np.searchsorted([each.time for each in failing], time + 1e-9)
 
@@ -86,33 +87,39 @@ def move(
     Call it for each part of the step in turn, from zero on. BEGIN and END are those of the
     straight line with the same mean and first moment as the surface's path.
     """
-    lag, frequency, low, high = (
-        figures[j, LAG],
-        figures[j, FREQUENCY],
-        figures[j, LOW],
-        figures[j, HIGH],
-    )
-    position, velocity, damping = state[POSITION, j], state[VELOCITY, j], 2 * figures[j, DAMPING]
+    lag = figures[j, LAG]
+    frequency = figures[j, FREQUENCY]
+    low = figures[j, LOW]
+    high = figures[j, HIGH]
+    position = state[POSITION, j]
+    velocity = state[VELOCITY, j]
+    damping = 2 * figures[j, DAMPING]
     if since == 0.0:
-        state[EXCESS, j] = state[BEGIN, j] = state[END, j] = 0.0
+        state[EXCESS, j] = 0.0
+        state[BEGIN, j] = 0.0
+        state[END, j] = 0.0
         state[SHOWN, j] = position
     if figures[j, DEAF]:
         command, velocity = (
             (position, 0.0) if math.isnan(figures[j, TARGET]) else (figures[j, TARGET], velocity)
         )
     parts = 1 + int(4.0 * frequency * max(1.0, damping) * (until - since) * dt)
-    share, limited = (until - since) / parts, False
+    share = (until - since) / parts
+    limited = False
     h = share * dt
     for part in range(parts):
         free = command
         if frequency:
             # The Taylor series of the response, whose terms obey the same equation.
-            error, speed, term = position - command, velocity, 1.0
+            error = position - command
+            speed = velocity
+            term = 1.0
             free = position
             for order in range(1, 7):
                 error, speed = speed, -frequency * (frequency * error + damping * speed)
                 term *= h / order
-                free, velocity = free + term * error, velocity + term * speed
+                free = free + term * error
+                velocity = velocity + term * speed
             velocity = min(max(velocity, -figures[j, RATE]), figures[j, RATE])
         elif lag:
             free = position - math.expm1(-h / lag) * (command - position)
@@ -129,12 +136,14 @@ def move(
                 # A surface without lag cannot reach anything in the sliver before a late command.
                 limited |= share > 0.02 or parts > 1
         start = position if lag or frequency else new
-        mean, middle = (start + new) / 2, since + (part + 0.5) * share - 0.5
+        mean = (start + new) / 2
+        middle = since + (part + 0.5) * share - 0.5
         rise = 12.0 * share * (mean * middle + (new - start) * share / 12)
         state[BEGIN, j] += share * mean - rise / 2
         state[END, j] += share * mean + rise / 2
         position = new
-    state[POSITION, j], state[VELOCITY, j] = position, velocity
+    state[POSITION, j] = position
+    state[VELOCITY, j] = velocity
     if not (lag or frequency):
         state[SHOWN, j] = (state[BEGIN, j] + state[END, j]) / 2
     return limited

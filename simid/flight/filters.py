@@ -8,8 +8,11 @@ from simid.base.arrays import Floats
 
 def accumulated(step: ArrayLike, pushes: Floats) -> Floats:
     """x[k] = step·x[k - 1] + pushes[k] from rest, by doubling. `step` is a number or a matrix."""
-    x, power, reach = pushes.copy(), np.asarray(step).T, 1
+    x = pushes.copy()
+    power = np.asarray(step).T
+    reach = 1
     while reach < len(x):
         x[reach:] += np.dot(x[:-reach], power)
-        power, reach = np.dot(power, power), 2 * reach
+        power = np.dot(power, power)
+        reach = 2 * reach
     return x

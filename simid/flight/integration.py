@@ -48,7 +48,8 @@ class Exact:
     def __init__(self, a: Floats, b: Floats, dt: float) -> None:
         n, r = b.shape
         whole = np.zeros((n + 2 * r, n + 2 * r))
-        whole[:n, : n + r], whole[n : n + r, n + r :] = dt * np.hstack([a, b]), np.eye(r)
+        whole[:n, : n + r] = dt * np.hstack([a, b])
+        whole[n : n + r, n + r :] = np.eye(r)
         with np.errstate(all="ignore"):
             self._transition = expm(whole)[:n]
 
@@ -63,8 +64,10 @@ class Adaptive:
     at more than an isolated kink."""
 
     def __init__(self, rates: Rates, states: int, dt: float) -> None:
-        self._rates, self._dt = rates, dt
-        self._share, self._peak = 1.0, np.zeros(states)
+        self._rates = rates
+        self._dt = dt
+        self._share = 1.0
+        self._peak = np.zeros(states)
         self.is_rough = False
 
     def step(self, time: float, x: Floats, begin: Floats, end: Floats) -> Floats:
@@ -82,7 +85,9 @@ class Adaptive:
     def _cross(self, change: _Change, x: Floats, time: float) -> Floats:
         slopes = np.zeros((len(_NODES), len(x)))
         slopes[0] = change(0.0, x)
-        done, rough, failures = 0.0, 0, 0
+        done = 0.0
+        rough = 0
+        failures = 0
         while done < 1:
             is_last = self._share >= 0.999 * (1 - done)
             length = 1 - done if is_last else self._share
@@ -93,7 +98,8 @@ class Adaptive:
                 # The rates jump, and the substep stands, or the system or the method runs away.
                 failures += 1
                 pole = _fastest_pole(change, done + length, new if error < np.inf else x)
-                is_quick, is_growing = abs(pole) * _SHORTEST > 1, pole.real > 1e-3 * abs(pole)
+                is_quick = abs(pole) * _SHORTEST > 1
+                is_growing = pole.real > 1e-3 * abs(pole)
                 if not is_growing and (is_quick or failures > _HOPELESS):
                     raise InputError(
                         f"plant changes too quickly at {time:g} s for substeps of "
@@ -106,7 +112,9 @@ class Adaptive:
                 floor = _SHORTEST if is_short else _SHORT
                 self._share = max(floor, length * _growth(error, tolerance))
                 continue
-            x, done, slopes[0] = new, 1.0 if is_last else done + length, slopes[-1]
+            x = new
+            done = 1.0 if is_last else done + length
+            slopes[0] = slopes[-1]
             self._peak = np.maximum(self._peak, np.abs(x))
             rough += error > _NOTABLE
             if length >= self._share:  # a remnant says nothing about the right length

@@ -21,7 +21,8 @@ _LONGEST_STEP = 0.0025  # JSBSim's integrators are of low order, and a command a
 _SPEED_RATIO = 1.08  # between the speeds that are linearised; the truth is interpolated
 _GAIN, _INTEGRAL_GAIN = 0.015, 0.001  # throttle per knot, and per knot-second
 _THROTTLE_RATE = 0.04  # per second; thrust pitches the aircraft, so it moves gently
-_SPEED_SLACK, _ALTITUDE_SLACK = 0.05, 5_000.0
+_SPEED_SLACK = 0.05
+_ALTITUDE_SLACK = 5_000.0
 
 
 class JsbsimAircraft:
@@ -30,13 +31,15 @@ class JsbsimAircraft:
     feedthrough = False
 
     def __init__(self, settings: JsbsimSettings, model: Model, time: Floats) -> None:
-        self.settings, self.dt = settings, float(time[1] - time[0])
+        self.settings = settings
+        self.dt = float(time[1] - time[0])
         steps = time[-1] / _LONGEST_STEP
         limits.check("steps of JSBSim", steps, limits.FLIGHT_STEPS, "shorten the flight")
         states, self.inputs, self.outputs = _plant_names(settings, model)
         knots = np.array(settings.speeds)
         self.speed = np.interp(time, knots[:, 0], knots[:, 1])
-        low, high = self.speed.min(), self.speed.max()
+        low = self.speed.min()
+        high = self.speed.max()
         between = np.geomspace(low, high, 1 + math.ceil(math.log(high / low, _SPEED_RATIO)))
         speeds = np.unique([self.speed[0], *between, *np.clip(knots[:, 1], low, high)])
         trims = [linearised(settings.aircraft, settings.altitude, speed) for speed in speeds]
@@ -79,7 +82,8 @@ def _plant_names(settings: JsbsimSettings, model: Model) -> tuple[list[str], ...
 
 def _matching_parameters(model: Model, target: Floats) -> Floats:
     """The θ whose [A B bias] is nearest to `target`, by Gauss-Newton; NaN where it is not fixed."""
-    theta, n = model.start.copy(), len(target)
+    theta = model.start.copy()
+    n = len(target)
     for _ in range(50):
         system = model.system(theta)
         jacobian = system.derivatives()[:, :n, :-1].reshape(len(theta), target.size).T
@@ -94,7 +98,9 @@ def _matching_parameters(model: Model, target: Floats) -> Floats:
 class _JsbsimPlant:
     def __init__(self, aircraft: JsbsimAircraft) -> None:
         settings = aircraft.settings
-        self._aircraft, self._step, self._integral = aircraft, 0, 0.0
+        self._aircraft = aircraft
+        self._step = 0
+        self._integral = 0.0
         self._parts = math.ceil(aircraft.dt / _LONGEST_STEP - 1e-9)
         step = aircraft.dt / self._parts
         self._fdm = fdm = trimmed(settings.aircraft, settings.altitude, aircraft.speed[0], step)
@@ -103,7 +109,8 @@ class _JsbsimPlant:
         self._throttles = [node(f"fcs/throttle-cmd-norm[{i}]") for i in engines]
         self._controls = [node(INPUTS[name][1]) for name in aircraft.inputs]
         self._states = [node(STATES[name][1]) for name in aircraft.outputs]
-        self._speed, self._altitude = node("velocities/vc-kts"), node("position/h-sl-ft")
+        self._speed = node("velocities/vc-kts")
+        self._altitude = node("position/h-sl-ft")
         self._u0 = np.array([control.get_double_value() for control in self._controls])
         self._y0 = np.array([state.get_double_value() for state in self._states])
         self._is_lost = False
@@ -127,10 +134,12 @@ class _JsbsimPlant:
         self._step += 1
 
     def _hold_speed(self) -> None:
-        aircraft, wanted = self._aircraft, self._aircraft.speed[self._step]
+        aircraft = self._aircraft
+        wanted = self._aircraft.speed[self._step]
         error = wanted - self._speed.get_double_value()
         demand = aircraft.throttle[self._step] + _GAIN * error + self._integral
-        now, reach = self._throttles[0].get_double_value(), _THROTTLE_RATE * aircraft.dt
+        now = self._throttles[0].get_double_value()
+        reach = _THROTTLE_RATE * aircraft.dt
         setting = min(max(demand, now - reach, 0.0), now + reach, 1.0)
         if setting == demand:
             self._integral += _INTEGRAL_GAIN * error * aircraft.dt

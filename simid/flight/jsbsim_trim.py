@@ -102,8 +102,10 @@ def trimmed(aircraft: str, altitude: float, speed: float, dt: float | None = Non
         try:
             if not fdm.load_model(path.stem, False):
                 raise jsbsim.BaseError
-            fdm["ic/h-sl-ft"], fdm["ic/vc-kts"] = altitude, speed
-            fdm["gear/gear-cmd-norm"] = fdm["gear/gear-pos-norm"] = 0
+            fdm["ic/h-sl-ft"] = altitude
+            fdm["ic/vc-kts"] = speed
+            fdm["gear/gear-cmd-norm"] = 0
+            fdm["gear/gear-pos-norm"] = 0
             fdm["propulsion/fuel_freeze"] = 1
             fdm.run_ic()
             if not fdm.get_propulsion().get_num_engines():
@@ -133,7 +135,8 @@ def _linearised(aircraft: str, _version: object, altitude: float, speed: float) 
     values = {name: fdm[path] for name, (_, path) in (STATES | INPUTS).items()}
     for name, tab in _TRIM_TABS.items():
         values[name] += fdm[tab]
-    throttle, true_speed = fdm["fcs/throttle-cmd-norm"], fdm["velocities/vt-fps"]
+    throttle = fdm["fcs/throttle-cmd-norm"]
+    true_speed = fdm["velocities/vt-fps"]
     with _quietly() as jsbsim:
         linear = jsbsim.FGLinearization(fdm)
     names = [*linear.x_names, *linear.u_names]

@@ -22,13 +22,15 @@ _STEPS = 240
 @functools.lru_cache(maxsize=256)
 def low_peak_phases(harmonics: tuple[int, ...]) -> Floats:
     """A phase for each harmonic of Σ sin(2π·harmonic·t + phase). The sum starts from zero."""
-    count, points = len(harmonics), _POINTS * max(harmonics)
+    count = len(harmonics)
+    points = _POINTS * max(harmonics)
     order = np.arange(count)
     schroeder = -np.pi * order * (order + 1) / count
     if count * points > 10 * _EFFORT:
         return schroeder
     angles = 2 * np.pi * np.outer(harmonics, np.arange(points)) / points
-    sines, cosines = np.sin(angles), np.cos(angles)
+    sines = np.sin(angles)
+    cosines = np.cos(angles)
     starts = np.random.default_rng(0).uniform(
         0, 2 * np.pi, (min(max(_EFFORT // angles.size, 1), _MOST_STARTS), count)
     )
@@ -47,34 +49,44 @@ def _flatten(sines: Floats, cosines: Floats, phases: Floats) -> float:
     """Descend on a soft maximum plus a soft minimum that grow sharper. Overwrites `phases` with
     the best that were met, and returns their span."""
     count, points = sines.shape
-    work, wave = zeros(3, count), zeros(1, points)[0]
-    now, velocity, slope = work[0], work[1], work[2]
+    work = zeros(3, count)
+    wave = zeros(1, points)[0]
+    now = work[0]
+    velocity = work[1]
+    slope = work[2]
     best = np.inf
     for i in range(count):
         now[i] = phases[i]
     for step in range(_STEPS):
         wave[:] = 0.0
         for i in range(count):
-            a, b = np.cos(now[i]), np.sin(now[i])
+            a = np.cos(now[i])
+            b = np.sin(now[i])
             for t in range(points):
                 wave[t] += a * sines[i, t] + b * cosines[i, t]
-        top = bottom = 0.0
+        top = 0.0
+        bottom = 0.0
         for t in range(points):
-            top, bottom = max(top, wave[t]), min(bottom, wave[t])
+            top = max(top, wave[t])
+            bottom = min(bottom, wave[t])
         if top - bottom < best:
             best = top - bottom
             for i in range(count):
                 phases[i] = now[i]
         sharpness = 6.0 * 25.0 ** (step / _STEPS) / (top - bottom) * 2
-        above = below = 0.0
+        above = 0.0
+        below = 0.0
         for t in range(points):
             weight = np.exp(sharpness * (wave[t] - top if wave[t] > 0.0 else bottom - wave[t]))
-            above, below = above + weight * (wave[t] > 0.0), below + weight * (wave[t] <= 0.0)
+            above = above + weight * (wave[t] > 0.0)
+            below = below + weight * (wave[t] <= 0.0)
             wave[t] = weight if wave[t] > 0.0 else -weight
         for t in range(points):
             wave[t] /= above if wave[t] > 0.0 else below
         for i in range(count):
-            a, b, slope[i] = np.cos(now[i]), np.sin(now[i]), 0.0
+            a = np.cos(now[i])
+            b = np.sin(now[i])
+            slope[i] = 0.0
             for t in range(points):
                 slope[i] += wave[t] * (a * cosines[i, t] - b * sines[i, t])
             velocity[i] = 0.85 * velocity[i] - 0.6 / sharpness * slope[i]

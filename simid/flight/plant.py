@@ -63,7 +63,9 @@ class SystemAircraft:
             len(system.output_labels) != system.noutputs
         ):
             raise InputError("plant must list its inputs and outputs, each with a name of its own")
-        self.system, self.dt, self.truth = system, dt, truth
+        self.system = system
+        self.dt = dt
+        self.truth = truth
         self.inputs, on_inputs = connect("inputs", model.inputs, system.input_labels)
         self.outputs, on_outputs = connect("outputs", model.outputs, system.output_labels)
         self.notes: list[str] = [note for note in (on_inputs, on_outputs) if note]
@@ -75,7 +77,8 @@ class SystemAircraft:
 
 class _SystemPlant:
     def __init__(self, aircraft: SystemAircraft) -> None:
-        self._aircraft, self._steps = aircraft, 0
+        self._aircraft = aircraft
+        self._steps = 0
         system = self._system = aircraft.system
         self._x = np.zeros(system.nstates)
         if not np.isfinite(self._rates(0.0, self._x, np.zeros(system.ninputs))).all():
@@ -87,7 +90,8 @@ class _SystemPlant:
         )
 
     def output(self, u: Floats) -> Floats:
-        system, time = self._system, self._steps * self._aircraft.dt
+        system = self._system
+        time = self._steps * self._aircraft.dt
         if not np.isfinite(self._x).all():
             return np.full(len(self._aircraft.outputs), np.nan)
         arguments = time, self._x, self._wired(u)

@@ -26,8 +26,11 @@ class Condition(Settings):
 
 def true_parameters(model: Model, conditions: Sequence[Condition], time: Floats) -> Floats:
     """θ at each time. What a condition leaves out carries over, at first from the start values."""
-    truth, late = np.empty((len(time), len(model.start))), time + 1e-9
-    before, since, filled = model.start, 0.0, 0
+    truth = np.empty((len(time), len(model.start)))
+    late = time + 1e-9
+    before = model.start
+    since = 0.0
+    filled = 0
     for condition in conditions:
         known = dict(zip(model.parameter_names, before, strict=True))
         after = model.theta(known | condition.values)
@@ -38,7 +41,9 @@ def true_parameters(model: Model, conditions: Sequence[Condition], time: Floats)
             share = np.maximum(time[filled:reached, None] - since, 0) / (condition.time - since)
             np.multiply(share, after - before, out=rows)
         rows += before
-        before, since, filled = after, condition.time, reached
+        before = after
+        since = condition.time
+        filled = reached
     truth[filled:] = before
     return truth
 
@@ -61,7 +66,8 @@ class ScheduledAircraft:
     """
 
     def __init__(self, model: Model, truth: Floats, dt: float) -> None:
-        self.truth, self._step = truth, dt
+        self.truth = truth
+        self._step = dt
         self.notes: list[str] = []
         changed = np.concatenate([[True], np.any(truth[1:] != truth[:-1], axis=1)])
         first = _true_system(model, truth[0], 0.0)
@@ -91,7 +97,8 @@ class ScheduledAircraft:
         """The aircraft in still air, as a python-control system."""
         import control
 
-        (which, matrices, _, _), n = self.stepping, len(self.x0)
+        (which, matrices, _, _) = self.stepping
+        n = len(self.x0)
 
         def rows(t: float, x: Floats, u: Floats) -> Floats:
             k = min(int(t / self._step + 1e-9), len(which) - 1)
@@ -119,7 +126,9 @@ def _true_system(model: Model, theta: Floats, time: float) -> System:
 
 class _SteppedPlant:
     def __init__(self, stepping: Stepping, x0: Floats) -> None:
-        self._stepping, self._x, self._k = stepping, np.array([x0, x0]), 0
+        self._stepping = stepping
+        self._x = np.array([x0, x0])
+        self._k = 0
         self._y = np.zeros(stepping.matrices.shape[1] - len(x0))
 
     def output(self, u: Floats) -> Floats:
@@ -154,13 +163,11 @@ def _transitions(matrices: Floats, n: int, dt: float) -> Floats:
 @kernel
 def advance(aircraft: Stepping, k: int, x: Floats, begin: Floats, end: Floats) -> None:
     """Fly step k. x[0] is the state, and x[1] is room for the next."""
-    n, r, which, steps, kicks = (
-        x.shape[1],
-        len(begin),
-        aircraft.which[k],
-        aircraft.transitions,
-        aircraft.kicks,
-    )
+    n = x.shape[1]
+    r = len(begin)
+    which = aircraft.which[k]
+    steps = aircraft.transitions
+    kicks = aircraft.kicks
     for i in range(n):
         total = steps[which, i, n + r] + kicks[k, i]
         for j in range(n):
@@ -176,7 +183,10 @@ def advance(aircraft: Stepping, k: int, x: Floats, begin: Floats, end: Floats) -
 @kernel
 def output(aircraft: Stepping, k: int, x: Floats, u: Floats, y: Floats) -> None:
     """Fill `y` with the true outputs at step k."""
-    n, r, which, matrices = x.shape[1], len(u), aircraft.which[k], aircraft.matrices
+    n = x.shape[1]
+    r = len(u)
+    which = aircraft.which[k]
+    matrices = aircraft.matrices
     for i in range(len(y)):
         y[i] = matrices[which, n + i, n + r]
         for j in range(n):

@@ -50,7 +50,9 @@ def install(
     stride: int,
 ) -> Sensors:
     """The sensors, read at every so many of the steps at `time`."""
-    dt, sampled, each = time[1] - time[0], time[::stride], sensors.values()
+    dt = time[1] - time[0]
+    sampled = time[::stride]
+    each = sensors.values()
     delays = [round(min(sensor.delay / dt, len(time))) for sensor in each]
     places = np.maximum(np.arange(0, len(time), stride)[:, None] - delays, 0)
     errors = np.zeros(places.shape)
@@ -64,10 +66,8 @@ def install(
     found = sound._replace(places=places.copy(), gains=sound.gains.copy(), errors=errors.copy())
     for fault in failing:
         assert fault.sensor
-        j, first = (
-            list(sensors).index(fault.sensor),
-            int(np.searchsorted(sampled, fault.time - 1e-9)),
-        )
+        j = list(sensors).index(fault.sensor)
+        first = int(np.searchsorted(sampled, fault.time - 1e-9))
         _, _, places, gains, errors = found
         for table, before in zip(found[2:], sound[2:], strict=True):
             table[first:, j] = before[first:, j]
@@ -80,7 +80,8 @@ def install(
                 sampled[first:] - fault.time
             )
         elif fault.value is not None:
-            gains[first:, j], errors[first:, j] = 0.0, fault.value
+            gains[first:, j] = 0.0
+            errors[first:, j] = fault.value
         else:
             for table in (places, gains, errors):
                 table[first:, j] = table[max(first - 1, 0), j]
@@ -101,7 +102,8 @@ def _drift(fault: Fault, sensor: Sensor) -> float:
 @kernel
 def sense(sensors: Sensors, history: Floats, filtered: Floats, measured: Floats, step: int) -> None:
     """Bring the sensors up to this row of the `history` of true signals, and read them if due."""
-    figures, sample = sensors.figures, step // sensors.stride
+    figures = sensors.figures
+    sample = step // sensors.stride
     for j in range(history.shape[1]):
         filtered[step, j] = history[step, j]
         if step and figures[1, j]:

@@ -44,7 +44,8 @@ class Signal(Settings):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         for key in ("period", "width", "band", "times", "values"):
-            needed, given = key in _NEEDS[self.shape], getattr(self, key) is not None
+            needed = key in _NEEDS[self.shape]
+            given = getattr(self, key) is not None
             if needed and not given:
                 raise ValueError(f"the shape {self.shape!r} needs {key}; add it")
             if given and not needed and key != "period":

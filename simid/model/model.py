@@ -50,8 +50,10 @@ class Model:
 
     def __init__(self, tables: Mapping[str, Any] | ModelTables) -> None:
         self.tables = ModelTables.parse(tables)
-        equations, parameters = self.tables.model, self.tables.parameters
-        self.states, self.inputs = equations.states, equations.inputs
+        equations = self.tables.model
+        parameters = self.tables.parameters
+        self.states = equations.states
+        self.inputs = equations.inputs
         self.outputs = equations.output_names
         self.parameter_names = list(parameters)
         self.start: Floats = np.array([each.start for each in parameters.values()], dtype=float)
@@ -241,7 +243,9 @@ class Model:
         )
 
     def _compile(self) -> None:
-        n, r, q = len(self.states), len(self.inputs), len(self.outputs)
+        n = len(self.states)
+        r = len(self.inputs)
+        q = len(self.outputs)
         program = tape.Tape(len(self.start))
         constants = {"pi": math.pi, **self.tables.constants}
         names = {name: program.number(value) for name, value in constants.items()}
@@ -272,10 +276,12 @@ class Model:
 
     def _explain(self, fault: int, value: float) -> str:
         rows, columns = self._shape
-        what, place = "is", divmod(fault, columns)
+        what = "is"
+        place = divmod(fault, columns)
         if fault >= rows * columns:
             parameter, row, column = self._where[fault - rows * columns].tolist()
-            what, place = f"has a derivative by {self.parameter_names[parameter]} of", (row, column)
+            what = f"has a derivative by {self.parameter_names[parameter]} of"
+            place = (row, column)
         label, entry = self._entries[place]
         return (
             f"model.{label}: {str(entry)[:60]!r} {what} {value} at these parameter values; "
@@ -294,7 +300,8 @@ def require_model(model: object) -> None:
 
 def _entries(equations: Equations) -> dict[tuple[int, int], tuple[str, Entry]]:
     """Each given entry and its label, by its place in `System.matrix`."""
-    n, r = len(equations.states), len(equations.inputs)
+    n = len(equations.states)
+    r = len(equations.inputs)
     found: dict[tuple[int, int], tuple[str, Entry]] = {}
     for key, top, left in (("A", 0, 0), ("B", 0, n), ("C", n, 0), ("D", n, n)):
         for i, row in enumerate(getattr(equations, key) or ()):

@@ -37,7 +37,8 @@ class Symbol:
 
     def __init__(self, text: str, rank: int = _ATOM) -> None:
         limits.check("characters in an entry", len(text), limits.EXPRESSION_LENGTH, "simplify it")
-        self.text, self._rank = text, rank
+        self.text = text
+        self._rank = rank
 
     def bracketed(self, rank: int) -> str:
         """The text, in brackets if it binds less tightly than `rank`."""
@@ -56,12 +57,24 @@ class Symbol:
         return bool(self)
 
     __hash__ = object.__hash__
-    __add__, __radd__ = _binary("+"), _binary("+", True)
-    __sub__, __rsub__ = _binary("-"), _binary("-", True)
-    __mul__, __rmul__ = _binary("*"), _binary("*", True)
-    __truediv__, __rtruediv__ = _binary("/"), _binary("/", True)
-    __pow__, __rpow__ = _binary("**"), _binary("**", True)
+    __add__ = _binary("+")
+    __radd__ = _binary("+", True)
+    __sub__ = _binary("-")
+    __rsub__ = _binary("-", True)
+    __mul__ = _binary("*")
+    __rmul__ = _binary("*", True)
+    __truediv__ = _binary("/")
+    __rtruediv__ = _binary("/", True)
+    __pow__ = _binary("**")
+    __rpow__ = _binary("**", True)
     __abs__ = _function("abs")
-    sin, cos, tan = _function("sin"), _function("cos"), _function("tan")
-    arcsin, arccos, arctan = _function("asin"), _function("acos"), _function("atan")
-    tanh, exp, log, sqrt = _function("tanh"), _function("exp"), _function("log"), _function("sqrt")
+    sin = _function("sin")
+    cos = _function("cos")
+    tan = _function("tan")
+    arcsin = _function("asin")
+    arccos = _function("acos")
+    arctan = _function("atan")
+    tanh = _function("tanh")
+    exp = _function("exp")
+    log = _function("log")
+    sqrt = _function("sqrt")

@@ -82,9 +82,11 @@ class System(NamedTuple):
         matrix[: self.n, -1] = x0
         last = matrix.shape[1] - 1
         keep = self.where[:, 2] != last
-        where, slopes = self.where[keep], self.slopes[keep]
+        where = self.where[keep]
+        slopes = self.slopes[keep]
         if not free:
             return System(matrix, where, slopes, self.n, self.p)
         added = np.array([(self.p + i, i, last) for i in range(self.n)], dtype=np.int64)
-        where, slopes = np.concatenate([where, added]), np.concatenate([slopes, np.ones(self.n)])
+        where = np.concatenate([where, added])
+        slopes = np.concatenate([slopes, np.ones(self.n)])
         return System(matrix, where, slopes, self.n, self.p + self.n)

@@ -72,7 +72,9 @@ class Tape:
 
     def _partial(self, operation: str, side: int, a: int, b: int, result: int) -> int:
         """∂result/∂a for side 0, and ∂result/∂b for side 1."""
-        do, one, minus = self.apply, self.one, self.number(-1.0)
+        do = self.apply
+        one = self.one
+        minus = self.number(-1.0)
         match operation, side:
             case ("+", _) | ("-", 0):
                 return one
@@ -135,7 +137,8 @@ def run(program: Ints, initial: Floats, theta: Floats, wanted: Ints, out: Floats
     for i in range(len(initial)):
         values[i] = theta[i] if i < len(theta) else initial[i]
     for k in range(len(program)):
-        a, b = values[program[k, 1]], values[program[k, 2]]
+        a = values[program[k, 1]]
+        b = values[program[k, 2]]
         values[program[k, 3]] = _evaluate(program[k, 0], a, b)
     fault = -1
     for i in range(len(wanted) - 1, -1, -1):

@@ -42,7 +42,8 @@ def block_diagonalise(
     accurate enough for responses that last `duration`. None means that QR did not converge.
     """
     values, scale, t, q, _ = form
-    n, order = len(t), labels.argsort(kind="stable")
+    n = len(t)
+    order = labels.argsort(kind="stable")
     d, v, v_inverse = _separate(t, q, labels, order)
     labels = labels[order]
     if _exposure(t, v, v_inverse, values, labels, duration) < _HARMLESS:
@@ -74,7 +75,8 @@ def between(labels: Ints) -> Floats:
 def _doubt(d: Floats, errors: Floats, x: Floats, labels: Ints) -> Floats:
     """Within each block, the step's second-order term and the rounding of the new Schur form."""
     n = len(d)
-    sizes, out = zeros(3, n), zeros(n, n)
+    sizes = zeros(3, n)
+    out = zeros(n, n)
     for j in range(n):
         for i in range(n):
             branch = labels[j]
@@ -84,11 +86,9 @@ def _doubt(d: Floats, errors: Floats, x: Floats, labels: Ints) -> Floats:
     for j in range(n):
         for i in range(n):
             if labels[i] == labels[j]:
-                size, residual, second = (
-                    sizes[0, labels[j]],
-                    sizes[1, labels[j]],
-                    sizes[2, labels[j]],
-                )
+                size = sizes[0, labels[j]]
+                residual = sizes[1, labels[j]]
+                second = sizes[2, labels[j]]
                 out[i, j] = (min(8 * EPSILON * size, residual) + second) * scatter(j * n + i)
     return out
 
@@ -101,10 +101,13 @@ def _exposure(
 
     A branch of m eigenvalues may be a Jordan chain, along which the change grows as t^m.
     """
-    decay, sizes, longest = math.inf, integers(len(t)), 2
+    decay = math.inf
+    sizes = integers(len(t))
+    longest = 2
     for i in range(len(t)):
         sizes[labels[i]] += 1
-        decay, longest = min(decay, -values[i].real), max(longest, sizes[labels[i]])
+        decay = min(decay, -values[i].real)
+        longest = max(longest, sizes[labels[i]])
     growth = 1.0 + norm(t) / max(decay, 1.0 / duration)
     return EPSILON * norm(v) * norm(v_inverse) * math.pow(growth, float(longest))
 
@@ -112,29 +115,39 @@ def _exposure(
 @kernel
 def _separate(t: Floats, q: Floats, labels: Ints, order: Ints) -> tuple[Floats, Floats, Floats]:
     """D, V and V⁻¹ for QᵀTQ, with the states put in `order`."""
-    n, edges = len(t), diagonal_blocks(t)
-    d, x, operator = zeros(n, n), identity(n), zeros(4, 2 * padded(min(n * n, 4)))
+    n = len(t)
+    edges = diagonal_blocks(t)
+    d = zeros(n, n)
+    x = identity(n)
+    operator = zeros(4, 2 * padded(min(n * n, 4)))
     half = operator.shape[1] // 2
     for column in range(len(edges) - 1):
-        left, width = edges[column], edges[column + 1] - edges[column]
+        left = edges[column]
+        width = edges[column + 1] - edges[column]
         for row in range(column, -1, -1):
-            top, height = edges[row], edges[row + 1] - edges[row]
+            top = edges[row]
+            height = edges[row + 1] - edges[row]
             apart = labels[top] != labels[left]
             if apart:
                 invert_between(t, top, height, t, left, width, operator)
             for e in range(height * width):
-                i, j = top + e % height, left + e // height
+                i = top + e % height
+                j = left + e // height
                 rest = t[i, j]
                 for k in range(top + height, left):
                     rest += t[i, k] * x[k, j] - x[i, k] * d[k, j]
                 d[i, j] = 0.0 if apart else rest
-                for f in range(height * width if apart else 0):
-                    x[top + f % height, left + f // height] += operator[f, half + e] * rest
+                if apart:
+                    for f in range(height * width):
+                        x[top + f % height, left + f // height] += operator[f, half + e] * rest
     inverse = solve(x, q)
-    blocks, v, v_inverse = zeros(n, n), zeros(n, n), zeros(n, n)
+    blocks = zeros(n, n)
+    v = zeros(n, n)
+    v_inverse = zeros(n, n)
     for i in range(n):
         for j in range(n):
-            blocks[i, j], v_inverse[i, j] = d[order[i], order[j]], inverse[order[i], j]
+            blocks[i, j] = d[order[i], order[j]]
+            v_inverse[i, j] = inverse[order[i], j]
             for k in range(order[j] + 1):
                 v[i, j] += q[k, i] * x[k, order[j]]
     return blocks, v, v_inverse
@@ -147,7 +160,8 @@ def _residual(a: Floats, scale: Floats, d: Floats, v: Floats, v_inverse: Floats)
     errors = zeros(n * n, padded(min(n, 1)))
     for j in range(n):
         for i in range(n):
-            high = low = 0.0
+            high = 0.0
+            low = 0.0
             for k in range(2 * n):
                 left = a[i, k] * scale[k] / scale[i] if k < n else -v[i, k - n]
                 right = v[k, j] if k < n else d[k - n, j]
@@ -161,9 +175,13 @@ def _residual(a: Floats, scale: Floats, d: Floats, v: Floats, v_inverse: Floats)
 @kernel
 def _add_exactly(high: float, low: float, a: float, b: float) -> tuple[float, float]:
     """high + low + a·b as two numbers, by Dekker's product and Knuth's sum."""
-    a_big, b_big = 134217729.0 * a, 134217729.0 * b
-    a_top, b_top = a_big - (a_big - a), b_big - (b_big - b)
-    a_rest, b_rest, term = a - a_top, b - b_top, a * b
+    a_big = 134217729.0 * a
+    b_big = 134217729.0 * b
+    a_top = a_big - (a_big - a)
+    b_top = b_big - (b_big - b)
+    a_rest = a - a_top
+    b_rest = b - b_top
+    term = a * b
     low += a_rest * b_rest - (((term - a_top * b_top) - a_rest * b_top) - a_top * b_rest)
     total = high + term
     taken = total - high
@@ -189,7 +207,8 @@ def _correct(
 def _rotate(v: Floats, v_inverse: Floats, scale: Floats, q: Floats) -> tuple[Floats, Floats]:
     """V·S·Qᵀ and its inverse."""
     n = len(v)
-    forth, back = zeros(n, n), zeros(n, n)
+    forth = zeros(n, n)
+    back = zeros(n, n)
     for i in range(n):
         for j in range(n):
             for k in range(n):

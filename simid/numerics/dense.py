@@ -75,16 +75,20 @@ def identity(n: int) -> Floats:
 @kernel
 def product(a: Floats, b: Floats) -> Floats:
     """a·b."""
-    (rows, depth), width = a.shape, b.shape[1]
+    (rows, depth) = a.shape
+    width = b.shape[1]
     out = zeros(rows, width)
     for i in range(0, rows, 2):
         below = min(i + 1, rows - 1)
         if width < LANES:
             for j in range(width):
-                upper = lower = 0.0
+                upper = 0.0
+                lower = 0.0
                 for k in range(depth):
-                    upper, lower = upper + a[i, k] * b[k, j], lower + a[below, k] * b[k, j]
-                out[i, j], out[below, j] = upper, lower
+                    upper = upper + a[i, k] * b[k, j]
+                    lower = lower + a[below, k] * b[k, j]
+                out[i, j] = upper
+                out[below, j] = lower
         else:
             for start in range(0, width, LANES):
                 j = min(start, width - LANES)  # the last vector overlaps the one before it
@@ -136,7 +140,8 @@ def solve(a: Floats, b: Floats) -> Floats:
     """a⁻¹·b by elimination with row pivoting. A singular `a` gives inf or NaN."""
     n, m = b.shape
     right = padded(n)
-    both, x = zeros(n, right + padded(m)), zeros(n, m)
+    both = zeros(n, right + padded(m))
+    x = zeros(n, m)
     for i in range(n):
         for j in range(n):
             both[i, j] = a[i, j]
@@ -161,10 +166,12 @@ def eliminate(both: Floats, n: int, right: int) -> None:
         for i in range(k + 1, n):
             if abs(both[i, k]) > abs(both[pivot, k]):
                 pivot = i
-        for j in range(0, width if pivot != k else 0, LANES):
-            here, there = load(both, k * width + j), load(both, pivot * width + j)
-            store(both, k * width + j, there)
-            store(both, pivot * width + j, here)
+        if pivot != k:
+            for j in range(0, width, LANES):
+                here = load(both, k * width + j)
+                there = load(both, pivot * width + j)
+                store(both, k * width + j, there)
+                store(both, pivot * width + j, here)
         for i in range(k + 1, n):
             _subtract_row(both, i, both[i, k] / both[k, k], k, k - k % LANES)
     for k in range(n - 1, -1, -1):
@@ -177,7 +184,8 @@ def eliminate(both: Floats, n: int, right: int) -> None:
 @inner
 def _subtract_row(a: Floats, i: int, factor: float, k: int, j: int) -> None:
     """a[i, j:] -= factor·a[k, j:]."""
-    width, scale = a.shape[1], repeat(-factor)
+    width = a.shape[1]
+    scale = repeat(-factor)
     while j < width:
         at = i * width + j
         store(a, at, multiply_add(scale, load(a, k * width + j), load(a, at)))
@@ -190,9 +198,12 @@ def exponential(a: Floats) -> Floats:
 
     The twelve terms are summed three at a time, which takes five products.
     """
-    n, size, squarings = len(a), norm(a), 0
+    n = len(a)
+    size = norm(a)
+    squarings = 0
     while size > 0.25 and squarings < 1100:
-        size, squarings = size / 2, squarings + 1
+        size = size / 2
+        squarings = squarings + 1
     first = scaled(0.5**squarings, a)
     second = product(first, first)
     third = product(second, first)
@@ -223,18 +234,23 @@ def riccati(a: Floats, g: Floats, h: Floats) -> Floats:
     """
     n = len(a)
     right = padded(n)
-    both, step, shrunk = zeros(n, right + padded(2 * n)), zeros(n, n), zeros(n, n)
+    both = zeros(n, right + padded(2 * n))
+    step = zeros(n, n)
+    shrunk = zeros(n, n)
     for _ in range(60):
-        pencil, back = product(g, h), transpose(a)
+        pencil = product(g, h)
+        back = transpose(a)
         for i in range(n):
             pencil[i, i] += 1.0
             for j in range(n):
                 both[i, j] = pencil[i, j]
-                both[i, right + j], both[i, right + n + j] = a[i, j], g[i, j]
+                both[i, right + j] = a[i, j]
+                both[i, right + n + j] = g[i, j]
         eliminate(both, n, right)
         for i in range(n):
             for j in range(n):
-                step[i, j], shrunk[i, j] = both[i, right + j], both[i, right + n + j]
+                step[i, j] = both[i, right + j]
+                shrunk[i, j] = both[i, right + n + j]
         change = product(back, product(h, step))
         g = combine(1.0, g, 1.0, product(a, product(shrunk, back)))
         h = combine(1.0, h, 1.0, change)

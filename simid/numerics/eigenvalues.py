@@ -24,7 +24,9 @@ def eigenvalues(matrix: Floats, n: int, duration: float) -> SchurForm:
     A pair has its upper member first and a 2×2 block in T. The count of QR sweeps is -1 if they
     did not converge.
     """
-    t, q, values = zeros(n, n), zeros(n, n), complex_zeros(1, n)[0]
+    t = zeros(n, n)
+    q = zeros(n, n)
+    values = complex_zeros(1, n)[0]
     for i in range(n):
         for j in range(n):
             t[i, j] = matrix[i, j]
@@ -37,7 +39,8 @@ def eigenvalues(matrix: Floats, n: int, duration: float) -> SchurForm:
     sweeps = _triangularise(both, norm(t), values)
     for i in range(n):
         for j in range(n):
-            t[i, j], q[i, j] = both[i, j], both[i, n + j]
+            t[i, j] = both[i, j]
+            q[i, j] = both[i, n + j]
     return values, scale, t, q, sweeps
 
 
@@ -57,12 +60,15 @@ def _balance(a: Floats, slowest: float) -> Floats:
         for i in range(n):
             column = row = slowest
             for j in range(n):
-                column, row = column + abs(a[j, i]), row + abs(a[i, j])
-            ratio, factor = row / column, 1.0
+                column = column + abs(a[j, i])
+                row = row + abs(a[i, j])
+            ratio = row / column
+            factor = 1.0
             if 0.0 < ratio < math.inf and not 0.4 < ratio < 2.5:
                 while ratio > 2.0 or ratio < 0.5:
                     step = 2.0 if ratio > 2.0 else 0.5
-                    ratio, factor = ratio / (step * step), factor * step
+                    ratio = ratio / (step * step)
+                    factor = factor * step
                 for j in range(n):
                     a[j, i] *= factor
                     a[i, j] /= factor
@@ -81,7 +87,9 @@ def _triangularise(t: Floats, size: float, values: Complexes) -> int:
     v = zeros(1, n)[0]
     for k in range(1, n - 1):
         _reflect(t, v, k, n, True)
-    last, sweeps, stalled = n - 1, 0, 0
+    last = n - 1
+    sweeps = 0
+    stalled = 0
     while last >= 0:
         first = last
         while first > 0:
@@ -104,11 +112,13 @@ def _triangularise(t: Floats, size: float, values: Complexes) -> int:
                     t[last, first] = 0.0
             values[last] = complex(t[last, last], 0.0 - imaginary)
             values[first] = complex(t[first, first], imaginary)
-            last, stalled = first - 1, 0
+            last = first - 1
+            stalled = 0
         elif stalled > 300:
             return -1
         else:
-            sweeps, stalled = sweeps + 1, stalled + 1
+            sweeps = sweeps + 1
+            stalled = stalled + 1
             _start_bulge(t, v, first, last, stalled % 10 == 0)
             for k in range(first, last):
                 _reflect(t, v, k, min(k + 3, last + 1), k > first)
@@ -118,11 +128,14 @@ def _triangularise(t: Floats, size: float, values: Complexes) -> int:
 @inner
 def _start_bulge(t: Floats, v: Floats, first: int, last: int, unusual: bool) -> None:
     """Put in `v` the first column of the doubly shifted T. An `unusual` shift breaks a cycle."""
-    a, d = t[last - 1, last - 1], t[last, last]
+    a = t[last - 1, last - 1]
+    d = t[last, last]
     cross = t[last - 1, last] * t[last, last - 1]
     if unusual:
         kick = abs(t[last, last - 1]) + abs(t[last - 1, last - 2])
-        a, d, cross = d + 0.75 * kick, d + 0.75 * kick, -0.4375 * kick * kick
+        a = d + 0.75 * kick
+        d = d + 0.75 * kick
+        cross = -0.4375 * kick * kick
     top = t[first, first]
     v[first] = ((top - a) * (top - d) - cross) / t[first + 1, first] + t[first, first + 1]
     v[first + 1] = (top - a) + (t[first + 1, first + 1] - d)
@@ -133,12 +146,15 @@ def _start_bulge(t: Floats, v: Floats, first: int, last: int, unusual: bool) -> 
 def _discriminant(t: Floats, v: Floats, k: int) -> float:
     """That of the 2×2 block at k. Puts in `v` the reflection that makes the block triangular or,
     if its eigenvalues are complex, makes its diagonal equal, so that nothing cancels in them."""
-    half, mean = 0.5 * (t[k, k] - t[k + 1, k + 1]), 0.5 * (t[k, k + 1] + t[k + 1, k])
+    half = 0.5 * (t[k, k] - t[k + 1, k + 1])
+    mean = 0.5 * (t[k, k + 1] + t[k + 1, k])
     square = half * half + t[k, k + 1] * t[k + 1, k]
     if square < 0.0:
-        v[k], v[k + 1] = mean + math.copysign(math.hypot(mean, half), mean), -half
+        v[k] = mean + math.copysign(math.hypot(mean, half), mean)
+        v[k + 1] = -half
     else:
-        v[k], v[k + 1] = half + math.copysign(math.sqrt(square), half), t[k + 1, k]
+        v[k] = half + math.copysign(math.sqrt(square), half)
+        v[k + 1] = t[k + 1, k]
     return square
 
 
@@ -150,7 +166,8 @@ def _reflect(t: Floats, v: Floats, start: int, stop: int, from_column: bool) -> 
     """
     for i in range(start, stop if from_column else 0):
         v[i] = t[i, start - 1]
-    n, tail = len(t), 0.0
+    n = len(t)
+    tail = 0.0
     for i in range(start + 1, stop):
         tail += v[i] * v[i]
     if tail == 0.0:
@@ -172,8 +189,12 @@ def _reflect(t: Floats, v: Floats, start: int, stop: int, from_column: bool) -> 
         t[i, start - 1] = 0.0
     if stop - start == 3:  # nearly every reflection, so it is written out
         # Unsigned, so that numba does not test each index for wrapping round.
-        k0, k1, k2 = np.uintp(start), np.uintp(start + 1), np.uintp(start + 2)
-        v0, v1, v2 = v[k0], v[k1], v[k2]
+        k0 = np.uintp(start)
+        k1 = np.uintp(start + 1)
+        k2 = np.uintp(start + 2)
+        v0 = v[k0]
+        v1 = v[k1]
+        v2 = v[k2]
         for j in range(min(stop + 1, n)):
             share = factor * (v0 * t[j, k0] + v1 * t[j, k1] + v2 * t[j, k2])
             t[j, k0] -= share * v0

@@ -114,13 +114,16 @@ def absolute(_: Any, vector: Any) -> Any:
 @intrinsic
 def lane_sum(_: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        total, lane, half = values[0], ir.IntType(32), LANES // 2
+        total = values[0]
+        lane = ir.IntType(32)
+        half = LANES // 2
         while half:
             low, high = (
                 builder.shuffle_vector(total, total, ir.VectorType(lane, half)(list(part)))
                 for part in (range(half), range(half, 2 * half))
             )
-            total, half = builder.fadd(low, high), half // 2
+            total = builder.fadd(low, high)
+            half = half // 2
         return builder.extract_element(total, lane(0))
 
     return types.float64(_VECTOR), generate

@@ -26,7 +26,9 @@ from simid.numerics.vectors import (
 from simid.numerics.vectors import padded as padded
 
 _DEPTH = 128  # rows of the right-hand factor that stay in the first cache
-_SET, _ADD, _ADD_UPPER = 0, 1, 2
+_SET = 0
+_ADD = 1
+_ADD_UPPER = 2
 
 
 @kernel
@@ -63,18 +65,23 @@ def _multiply(c: Floats, a: Floats, b: Floats, down: int, along: int, mode: int)
     """
     width = c.shape[1]
     for first in range(0, len(b), _DEPTH):
-        last, keep = min(first + _DEPTH, len(b)), mode != _SET or first > 0
+        last = min(first + _DEPTH, len(b))
+        keep = mode != _SET or first > 0
         for j in range(0, width, LANES):
-            i, rows = 0, min(len(c), j + LANES) if mode == _ADD_UPPER else len(c)
+            i = 0
+            rows = min(len(c), j + LANES) if mode == _ADD_UPPER else len(c)
             while i < rows:
                 left = rows - i
                 height = 6 if left >= 6 and left != 8 else 4 if left >= 4 else 1
                 t0 = t1 = t2 = t3 = t4 = t5 = repeat(0.0)
-                a_at, b_at, end = i * down + first * along, first * width + j, last * width
+                a_at = i * down + first * along
+                b_at = first * width + j
+                end = last * width
                 if height == 1:
                     while b_at < end:
                         t0 = multiply_add(broadcast(a, a_at), load(b, b_at), t0)
-                        a_at, b_at = a_at + along, b_at + width
+                        a_at = a_at + along
+                        b_at = b_at + width
                 elif height == 4:
                     while b_at < end:
                         right = load(b, b_at)
@@ -82,7 +89,8 @@ def _multiply(c: Floats, a: Floats, b: Floats, down: int, along: int, mode: int)
                         t1 = multiply_add(broadcast(a, a_at + down), right, t1)
                         t2 = multiply_add(broadcast(a, a_at + 2 * down), right, t2)
                         t3 = multiply_add(broadcast(a, a_at + 3 * down), right, t3)
-                        a_at, b_at = a_at + along, b_at + width
+                        a_at = a_at + along
+                        b_at = b_at + width
                 else:
                     while b_at < end:
                         right = load(b, b_at)
@@ -92,11 +100,16 @@ def _multiply(c: Floats, a: Floats, b: Floats, down: int, along: int, mode: int)
                         t3 = multiply_add(broadcast(a, a_at + 3 * down), right, t3)
                         t4 = multiply_add(broadcast(a, a_at + 4 * down), right, t4)
                         t5 = multiply_add(broadcast(a, a_at + 5 * down), right, t5)
-                        a_at, b_at = a_at + along, b_at + width
+                        a_at = a_at + along
+                        b_at = b_at + width
                 for row in range(i, i + height):
                     at = row * width + j
                     store(c, at, add(load(c, at), t0) if keep else t0)
-                    t0, t1, t2, t3, t4 = t1, t2, t3, t4, t5
+                    t0 = t1
+                    t1 = t2
+                    t2 = t3
+                    t3 = t4
+                    t4 = t5
                 i += height
 
 
@@ -139,11 +152,14 @@ def add_gram(c: Floats, a: Floats) -> None:
 @kernel
 def add_row(c: Floats, i: int, factor: float, b: Floats, j: int) -> None:
     """c[i] += factor·b[j], over the width of c."""
-    at, source, scale = i * c.shape[1], j * b.shape[1], repeat(factor)
+    at = i * c.shape[1]
+    source = j * b.shape[1]
+    scale = repeat(factor)
     end = at + c.shape[1]
     while at < end:
         store(c, at, multiply_add(scale, load(b, source), load(c, at)))
-        at, source = at + LANES, source + LANES
+        at = at + LANES
+        source = source + LANES
 
 
 @kernel
@@ -156,11 +172,14 @@ def set_row(c: Floats, i: int, b: Floats, j: int) -> None:
 @kernel
 def add_magnitudes(c: Floats, i: int, factor: float, b: Floats, j: int) -> None:
     """c[i] += factor·|b[j]|, over the width of c."""
-    at, source, scale = i * c.shape[1], j * b.shape[1], repeat(factor)
+    at = i * c.shape[1]
+    source = j * b.shape[1]
+    scale = repeat(factor)
     end = at + c.shape[1]
     while at < end:
         store(c, at, multiply_add(scale, absolute(load(b, source)), load(c, at)))
-        at, source = at + LANES, source + LANES
+        at = at + LANES
+        source = source + LANES
 
 
 @kernel
@@ -169,15 +188,19 @@ def add_recurrence(x: Floats, a: Floats, steps: int) -> None:
 
     It has its own tile: for small blocks, slicing `x` would cost more than the product.
     """
-    n, width, down = len(a), x.shape[1], a.shape[1]
+    n = len(a)
+    width = x.shape[1]
+    down = a.shape[1]
     block = n * width
     for t in range(steps):
         for j in range(t * block, t * block + width, LANES):
             for i in range(0, n, 4):
                 # Rows past the last one repeat it, and are not stored.
                 last = min(3, n - 1 - i)
-                a0, a1 = i * down, (i + min(1, last)) * down
-                a2, a3 = (i + min(2, last)) * down, (i + last) * down
+                a0 = i * down
+                a1 = (i + min(1, last)) * down
+                a2 = (i + min(2, last)) * down
+                a3 = (i + last) * down
                 t0 = t1 = t2 = t3 = repeat(0.0)
                 for k in range(n):
                     right = load(x, j + k * width)
@@ -188,7 +211,9 @@ def add_recurrence(x: Floats, a: Floats, steps: int) -> None:
                 for row in range(i, i + last + 1):
                     at = j + row * width
                     store(x, at + block, add(add(load(x, at + block), load(x, at)), t0))
-                    t0, t1, t2 = t1, t2, t3
+                    t0 = t1
+                    t1 = t2
+                    t2 = t3
 
 
 @kernel

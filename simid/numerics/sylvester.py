@@ -9,10 +9,12 @@ from simid.numerics.products import add_row, padded
 @kernel
 def diagonal_blocks(t: Floats) -> Ints:
     """Where each 1×1 or 2×2 diagonal block starts, and the end."""
-    edges, count = integers(len(t) + 1), 1
+    edges = integers(len(t) + 1)
+    count = 1
     for i in range(1, len(t) + 1):
         if i == len(t) or t[i, i - 1] == 0.0:
-            edges[count], count = i, count + 1
+            edges[count] = i
+            count = count + 1
     return edges[:count]
 
 
@@ -24,10 +26,12 @@ def invert_between(
 
     `out` has four rows and two halves of padded(4) columns. The inverse is put in the second.
     """
-    half, size = out.shape[1] // 2, height * width
+    half = out.shape[1] // 2
+    size = height * width
     for e in range(size):
         for f in range(size):
-            out[e, f], out[e, half + f] = 0.0, 1.0 if e == f else 0.0
+            out[e, f] = 0.0
+            out[e, half + f] = 1.0 if e == f else 0.0
     for j in range(width):
         for i in range(height):
             for k in range(width):
@@ -47,18 +51,25 @@ def sylvester(a: Floats, b: Floats, wanted: Floats, sources: Floats, rows: int) 
     E[i, j] is in row j·rows + i of `sources`, which is overwritten, and X[i, j] in row j·n + i of
     the result. A and B are block diagonal, and X is zero in the blocks where `wanted` is.
     """
-    n, downs, acrosses = len(a), diagonal_blocks(a), diagonal_blocks(b)
-    x, inverse = zeros(n * n, sources.shape[1]), zeros(4, 2 * padded(min(n * n, 4)))
-    half, ends, starts = inverse.shape[1] // 2, integers(n), integers(n)
+    n = len(a)
+    downs = diagonal_blocks(a)
+    acrosses = diagonal_blocks(b)
+    x = zeros(n * n, sources.shape[1])
+    inverse = zeros(4, 2 * padded(min(n * n, 4)))
+    half = inverse.shape[1] // 2
+    ends = integers(n)
+    starts = integers(n)
     for i in range(n):
         for k in range(i + 1, n):
             ends[i] = k + 1 if a[i, k] != 0.0 else ends[i]
         while starts[i] < i and b[starts[i], i] == 0.0:
             starts[i] += 1
     for column in range(len(acrosses) - 1):
-        left, width = acrosses[column], acrosses[column + 1] - acrosses[column]
+        left = acrosses[column]
+        width = acrosses[column + 1] - acrosses[column]
         for row in range(len(downs) - 2, -1, -1):
-            top, height = downs[row], downs[row + 1] - downs[row]
+            top = downs[row]
+            height = downs[row + 1] - downs[row]
             if wanted[top, left] == 0.0:
                 continue
             invert_between(a, top, height, b, left, width, inverse)

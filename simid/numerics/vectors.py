@@ -36,7 +36,15 @@ if TYPE_CHECKING:
 else:
     _chosen = _choose()
 
-LANES, padded = _chosen.LANES, _chosen.padded
-load, store, broadcast, repeat = _chosen.load, _chosen.store, _chosen.broadcast, _chosen.repeat
-add, multiply, divide = _chosen.add, _chosen.multiply, _chosen.divide
-multiply_add, absolute, lane_sum = _chosen.multiply_add, _chosen.absolute, _chosen.lane_sum
+LANES = _chosen.LANES
+padded = _chosen.padded
+load = _chosen.load
+store = _chosen.store
+broadcast = _chosen.broadcast
+repeat = _chosen.repeat
+add = _chosen.add
+multiply = _chosen.multiply
+divide = _chosen.divide
+multiply_add = _chosen.multiply_add
+absolute = _chosen.absolute
+lane_sum = _chosen.lane_sum

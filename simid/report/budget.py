@@ -21,7 +21,8 @@ _ON_TIME = "meets every deadline"
 
 def describe(budget: Budget) -> Report:
     """The report: whether each method keeps up, what it needs to, and where its time goes."""
-    rows, flights = _rows(budget), _flights(budget)
+    rows = _rows(budget)
+    flights = _flights(budget)
     return Report(
         command="budget",
         title=f"Timing budget of {budget.scenario.name}",
@@ -78,7 +79,8 @@ def _flights(budget: Budget) -> dict[str, Flight]:
 
 
 def _conclusion(budget: Budget) -> Iterator[str]:
-    processor, methods = budget.processor, budget.methods
+    processor = budget.processor
+    methods = budget.methods
     verdicts = listed([f"{method} {_verdict(each.flight)}" for method, each in methods.items()])
     if {_verdict(each.flight) for each in methods.values()} == {_ON_TIME}:
         verdicts = "every method's cycles meet their deadline"

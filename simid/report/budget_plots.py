@@ -15,7 +15,8 @@ def latencies(budget: Budget) -> Figure:
     figure, (axes,) = style.panels(height=2.8)
     for method, each in budget.methods.items():
         starts = [schedule.start / 1e9 for schedule in each.schedules]
-        colour, size = style.method_colour(method), 14 if method == "cm" else 5
+        colour = style.method_colour(method)
+        size = 14 if method == "cm" else 5
         axes.scatter(*style.thin(starts, 1e3 * each.latencies), s=size, color=colour, label=method)
     _deadline(axes, budget)
     axes.set(xlabel="Time (s)", ylabel="Latency (ms)")
@@ -77,7 +78,8 @@ def tracking(budget: Budget) -> Figure:
 
 def _outcomes(error: Axes, gains: Axes, method: str, speed: float, flights: list[Outcome]) -> None:
     clock, rms, diverged, _, misses, redesigns, _ = np.array(flights).T
-    speeds, rms = speed * clock, np.where(diverged, np.nan, rms)
+    speeds = speed * clock
+    rms = np.where(diverged, np.nan, rms)
     colour = style.method_colour(method)
     error.plot(speeds, rms, **style.method_style(method))
     faces = ["white" if missed else colour for missed in misses]
@@ -102,7 +104,9 @@ def crossover(budget: Budget) -> Figure:
     counts = sorted({size.p for size in budget.sizes})
     ratios = np.full((len(orders), len(counts)), np.nan)
     for size in budget.sizes:
-        row, column, ratio = orders.index(size.n), counts.index(size.p), size.clde_s / size.cm_s
+        row = orders.index(size.n)
+        column = counts.index(size.p)
+        ratio = size.clde_s / size.cm_s
         ratios[row, column] = ratio
         axes.text(column, row, f"{ratio:.2f}", ha="center", va="center")
     colours = [style.METHOD_COLOURS["clde"], "white", style.METHOD_COLOURS["cm"]]

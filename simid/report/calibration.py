@@ -17,7 +17,8 @@ _DISTURBED = 0.2
 
 def describe(calibration: Calibration) -> Report:
     """The report: the profile, and how well it explains the flights that were timed."""
-    profile, comparisons = calibration.profile, calibration.comparisons
+    profile = calibration.profile
+    comparisons = calibration.comparisons
     errors = np.abs([each.error for each in comparisons])
     typical = float(np.median(errors))
     conclusion = [

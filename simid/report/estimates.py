@@ -138,10 +138,12 @@ def estimates_plot(
 
 def _bounds(axes: Axes, method: str, history: History, j: int) -> None:
     """The band, on a scale set by its usual width: that of the first guess would hide the rest."""
-    theta, reach = history.theta[:, j], 2 * history.stderr[:, j]
+    theta = history.theta[:, j]
+    reach = 2 * history.stderr[:, j]
     usual = np.median(np.nan_to_num(reach, posinf=0.0))
     low, high = axes.get_ylim()
-    low, high = low - usual, high + usual
+    low = low - usual
+    high = high + usual
     below, above = np.clip([theta - reach, theta + reach], low, high)
     style.band(axes, history.time, below, above, method, f"{method} ± 2 standard errors")
     axes.set_ylim(low, high)
@@ -221,7 +223,8 @@ def eigenvalue_plot(model: Model, paths: Mapping[str, tuple[Floats, Floats]]) ->
 
 def _eigenvalues(model: Model, time: Floats, theta: Floats) -> tuple[Floats, Any]:
     sets = min(len(time), _MOST_EIGENVALUE_SETS, max(20, 1000 // len(model.states)))
-    times, values = [], []
+    times = []
+    values = []
     for k in np.linspace(0, len(time) - 1, sets).astype(int):
         try:
             values.append(np.linalg.eigvals(model.system(np.array(theta[k])).A))

@@ -111,7 +111,8 @@ def _parameters(fit: Fit) -> Table:
 
 
 def _outputs(fit: Fit) -> Table:
-    units, held = fit.start_model.tables.model.units, fit.held_out_r2
+    units = fit.start_model.tables.model.units
+    held = fit.held_out_r2
     rows = [
         [with_unit(name, units), fit.noise[name], r2, *([held[name]] if held else [])]
         for name, r2 in fit.r2.items()
@@ -122,7 +123,8 @@ def _outputs(fit: Fit) -> Table:
 def _modes(fit: Fit) -> Table:
     rows: list[list[Any]] = []
     for mode in fit.modes:
-        real, imag = mode.pole.real, mode.pole.imag
+        real = mode.pole.real
+        imag = mode.pole.imag
         time = (
             f"{'half' if real < 0 else 'double'} in {np.log(2) / abs(real):.3g} s" if real else None
         )

@@ -47,10 +47,14 @@ def plots(fit: Fit) -> Iterator[Plot]:
 
 def _histories(fit: Fit, prediction: Prediction) -> Figure:
     """A row for each output, with its residual beside it, and then the inputs."""
-    model, manoeuvre, time = fit.start_model, prediction.manoeuvre, prediction.time
-    outputs, inputs = model.outputs[:_MOST_SIGNALS], model.inputs[:_MOST_SIGNALS]
+    model = fit.start_model
+    manoeuvre = prediction.manoeuvre
+    time = prediction.time
+    outputs = model.outputs[:_MOST_SIGNALS]
+    inputs = model.inputs[:_MOST_SIGNALS]
     residuals = prediction.residuals
-    units, colour = model.tables.model.units, METHOD_COLOURS.get(fit.method, MUTED)
+    units = model.tables.model.units
+    colour = METHOD_COLOURS.get(fit.method, MUTED)
     figure, axes = panels(2 * len(outputs) + len(inputs), columns=2, height=1.9, xlabel="Time (s)")
     for j, name in enumerate(outputs):
         left, right = axes[2 * j : 2 * j + 2]
@@ -74,7 +78,8 @@ def _histories(fit: Fit, prediction: Prediction) -> Figure:
 
 def _autocorrelations(fit: Fit) -> Figure:
     longest = max(fit.predictions, key=lambda each: len(each.y))
-    outputs, residuals = fit.start_model.outputs[:_MOST_SIGNALS], np.nan_to_num(longest.residuals)
+    outputs = fit.start_model.outputs[:_MOST_SIGNALS]
+    residuals = np.nan_to_num(longest.residuals)
     lags = np.arange(1, min(len(residuals) // 4, _MOST_LAGS) + 2)
     band = 1.96 / np.sqrt(len(residuals))
     figure, axes = panels(len(outputs), columns=2, xlabel=f"Lag (s) in {longest.manoeuvre.name}")
@@ -93,7 +98,8 @@ def _autocorrelation(residual: Floats, lags: int) -> Floats:
 
 def _correlations(fit: Fit, shown: Ints) -> Figure:
     names = np.array(list(fit.parameters), dtype=object)[shown]
-    values, count = fit.correlation[np.ix_(shown, shown)], len(shown)
+    values = fit.correlation[np.ix_(shown, shown)]
+    count = len(shown)
     figure, (axes,) = panels(height=min(max(0.36 * count + 1, 3), 10))
     axes.set_position((0.14, 0.16, 0.76, 0.82))
     mesh = axes.pcolormesh(values, cmap="RdBu_r", vmin=-1, vmax=1)

@@ -23,7 +23,8 @@ def tracking(run: Run) -> Figure:
     moving = [bool(each.any()) for each in longest.reference.T]
     figure, panels = style.panels(len(moving) + sum(moving), height=2.0, xlabel=TIME)
     for j, name in enumerate(longest.tracked):
-        label, axes = with_unit(name, model.tables.model.units), panels.pop(0)
+        label = with_unit(name, model.tables.model.units)
+        axes = panels.pop(0)
         outputs = {m: f.outputs[:, model.outputs.index(name)] for m, f in run.flights.items()}
         reference = style.thin(longest.time, longest.reference[:, j])
         axes.plot(*reference, color=style.TRUTH, linewidth=0.8, label="reference", zorder=3)

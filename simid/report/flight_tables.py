@@ -79,7 +79,8 @@ def series(flight: Flight) -> Iterator[tuple[str, Columns]]:
 def measured(flight: Flight) -> Columns:
     """What the sensors gave, against time."""
     assert flight.scenario is not None
-    model, rate = flight.scenario.model, flight.scenario.settings.sample_rate
+    model = flight.scenario.model
+    rate = flight.scenario.settings.sample_rate
     signals = zip((*model.outputs, *model.inputs), flight.measured.T, strict=True)
     columns = {f"measured.{name}": values for name, values in signals}
     return {"time": np.arange(len(flight.measured)) / rate, **columns}

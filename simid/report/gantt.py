@@ -57,7 +57,8 @@ def gantt_figure(cycles: Mapping[str, Sequence[Schedule]]) -> Figure:
 
 
 def _draw(axes: Axes, schedules: Sequence[Schedule], span: int) -> None:
-    origin, layout = schedules[0].start, schedules[0].timeline
+    origin = schedules[0].start
+    layout = schedules[0].timeline
     assert layout is not None
     tasks = [task for schedule in schedules for task in schedule.tasks]
     for stage in dict.fromkeys(task.stage for task in tasks):
@@ -113,7 +114,8 @@ def _bars(
 ) -> None:
     rows = defaultdict(list)
     for task in tasks:
-        begin, length = task.start - origin, task.finish - task.start
+        begin = task.start - origin
+        length = task.finish - task.start
         rows[task.worker].append((begin / MILLISECOND, length / MILLISECOND))
     for index, (worker, bars) in enumerate(rows.items()):
         name = None if index else label

@@ -76,7 +76,8 @@ def find(folder: str | os.PathLike[str]) -> tuple[Any, bool]:
     if path.is_file() and path.name not in (SUMMARY, PAGE):
         return _from_store(path, None), False
     home = path.parent if path.is_file() else path
-    store, has_summary = home / STORE, (home / SUMMARY).is_file()
+    store = home / STORE
+    has_summary = (home / SUMMARY).is_file()
     if path.is_file() or not store.is_file():
         if not has_summary:
             problem = f"has no {SUMMARY} or {STORE}" if home.is_dir() else "does not exist"
@@ -84,7 +85,8 @@ def find(folder: str | os.PathLike[str]) -> tuple[Any, bool]:
         return _from_files(Saved(home)), True
     if not has_summary:
         return _from_store(store, None), False
-    newer, saved = store_is_newer(home), None
+    newer = store_is_newer(home)
+    saved = None
     try:
         saved = Saved(home)
         is_study = saved.command == "montecarlo"
@@ -105,10 +107,12 @@ def find(folder: str | os.PathLike[str]) -> tuple[Any, bool]:
 
 
 def _from_store(store: Path, saved: Saved | None) -> Any:
-    name, description = store.resolve().parent.name.removesuffix("-montecarlo"), ""
+    name = store.resolve().parent.name.removesuffix("-montecarlo")
+    description = ""
     with _readable(store):
         if saved and saved.command == "montecarlo":
-            name, description = saved.name, saved.summary.get("settings", {}).get("description", "")
+            name = saved.name
+            description = saved.summary.get("settings", {}).get("description", "")
         return stored_study(store, name, description)
 
 

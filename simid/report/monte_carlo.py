@@ -23,7 +23,8 @@ _WORST = 5
 
 def describe(study: MonteCarlo) -> Report:
     """The report: how often each method fails, how well it tracks, and if its bounds hold."""
-    plan, statistics = study.plan, study.statistics
+    plan = study.plan
+    statistics = study.statistics
     tables = frames(study)
     resumed = f"{study.resumed:,} of the trials were taken from the store of an earlier run."
     earlier = f"The trials were flown by simid {study.version}."
@@ -72,7 +73,8 @@ def frames(study: MonteCarlo) -> Frames:
 def _conclusion(study: MonteCarlo) -> Iterator[str]:
     statistics = study.statistics
     method, found = next(iter(statistics["methods"].items()))
-    flown, divergence = statistics["trials"] - statistics["invalid"], found["divergence"]
+    flown = statistics["trials"] - statistics["invalid"]
+    divergence = found["divergence"]
     lost = f"{method} diverged in {divergence['count']:,} of {counted(flown, 'trial')}"
     if divergence["high"] is None:
         yield f"{lost}, over {study.plan.points} points of the sweep."
@@ -96,7 +98,8 @@ def _conclusion(study: MonteCarlo) -> Iterator[str]:
 
 
 def _interval(divergence: Statistics) -> str | None:
-    low, high = divergence["low"], divergence["high"]
+    low = divergence["low"]
+    high = divergence["high"]
     return None if high is None else f"{percent(low)} to {percent(high)}"
 
 
@@ -222,7 +225,8 @@ def _sweep_sections(study: MonteCarlo) -> Iterator[Table | Plot]:
     if len(points) > plots.MOST_POINTS:
         caption += f" Only the first {plots.MOST_POINTS} points are drawn."
     yield Plot("Sweep", partial(plots.sweep, study), caption)
-    methods, keys = study.statistics["methods"], list(study.plan.settings.sweep)
+    methods = study.statistics["methods"]
+    keys = list(study.plan.settings.sweep)
     rows = [
         [number, *point["values"].values()]
         + [point["methods"][method]["tracking_rms"]["median"] for method in methods]

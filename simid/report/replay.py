@@ -18,7 +18,9 @@ _MOST_SIGNALS = 12
 
 def describe(replay: Replay) -> Report:
     """The report: what the identifier would have found in flight, and what each cycle cost."""
-    history, model, method = replay.history, replay.model, replay.method
+    history = replay.history
+    model = replay.model
+    method = replay.method
     warnings, notes = estimates.status_remarks("The identifier", history)
     if replay.deadline_misses:
         late = counted(replay.deadline_misses, "cycle")
@@ -79,8 +81,10 @@ def _costs(replay: Replay) -> dict[str, float]:
 
 
 def _conclusion(replay: Replay) -> Iterator[str]:
-    history, costs = replay.history, _costs(replay)
-    updated, cycles = history.time[history.where("updated")], counted(history.cycles, "cycle")
+    history = replay.history
+    costs = _costs(replay)
+    updated = history.time[history.where("updated")]
+    cycles = counted(history.cycles, "cycle")
     if len(updated):
         yield (
             f"The identifier updated its estimate in {len(updated):,} of {cycles}, first at "
@@ -99,7 +103,8 @@ def _conclusion(replay: Replay) -> Iterator[str]:
 
 
 def _signals(replay: Replay) -> Figure:
-    model, manoeuvres = replay.model, replay.manoeuvres
+    model = replay.model
+    manoeuvres = replay.manoeuvres
     names = (*model.inputs, *model.outputs)[:_MOST_SIGNALS]
     figure, panels = style.panels(len(names), height=1.3, xlabel=estimates.TIME)
     for manoeuvre in manoeuvres:

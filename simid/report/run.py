@@ -31,10 +31,8 @@ _UNSEEN = 0.02  # of a panel's height: about the width of a line
 def describe(run: Run) -> Report:
     """The report: who tracked best, how good the estimates were, and whether they came in time."""
     histories = {m: f.identification for m, f in run.flights.items() if f.identification}
-    warnings, notes = (
-        [*requirements.failures(run.checks), *_warnings(run), *safety.warnings(run)],
-        [*run.notes, *safety.notes(run), *_refusals(run)],
-    )
+    warnings = [*requirements.failures(run.checks), *_warnings(run), *safety.warnings(run)]
+    notes = [*run.notes, *safety.notes(run), *_refusals(run)]
     for history, who in _distinct(histories):
         serious, minor = estimates.status_remarks(who, history)
         warnings += serious
@@ -281,7 +279,8 @@ def _task_table(run: Run) -> Table:
 def _estimate_table(run: Run, histories: dict[str, History]) -> Table:
     model = run.scenario.model
     truth = _final_truth(run, run.flights[next(iter(histories))])
-    headings, columns = ["Parameter", "Start", "Truth"], [model.start, truth]
+    headings = ["Parameter", "Start", "Truth"]
+    columns = [model.start, truth]
     for method, history in histories.items():
         error = _relative_errors(history, _final_truth(run, run.flights[method]))
         headings += [method, "Standard error", "Error (%)"]

@@ -84,7 +84,8 @@ def panels(
     rows = max(1, math.ceil(count / columns))
     left, right, top, bottom = _MARGINS.values()
     gap = 0.22 if xlabel else bottom + 0.25
-    tall, wide = height - gap, (WIDTH - right) / columns
+    tall = height - gap
+    wide = (WIDTH - right) / columns
     total = top + rows * height - gap + bottom
     figure = _new_figure.get()(figsize=(WIDTH, total))
     made: list[Axes] = []
@@ -127,7 +128,8 @@ def _add_headroom(figure: Figure, inches: float) -> None:
 
 def thin(x: ArrayLike, y: ArrayLike, points: int = 1200) -> tuple[Floats, Floats]:
     """At most about `points` of a series. The extremes of each stretch stay, so peaks show."""
-    x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+    x = np.asarray(x, dtype=float)
+    y = np.asarray(y, dtype=float)
     y = np.where(np.abs(y) < 1e150, y, np.nan)  # matplotlib cannot scale an axis to more
     if len(y) <= points:
         return x, y
@@ -144,7 +146,8 @@ def band(
 ) -> None:
     """Shade from `low` to `high` in a method's colour. A long band is thinned to its outline."""
     starts = np.arange(0, len(x), max(1, math.ceil(len(x) / 400)))
-    low, high = np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
+    low = np.fmin.reduceat(low, starts)
+    high = np.fmax.reduceat(high, starts)
     colour = method_style(method)["color"]
     ends = np.append(x[starts], x[-1]), np.append(low, low[-1]), np.append(high, high[-1])
     axes.fill_between(*ends, step="post", color=colour, alpha=alpha, linewidth=0, label=label)

@@ -70,7 +70,8 @@ def with_unit(name: str, units: Mapping[str, str]) -> str:
 
 def tracking_unit(scenario: "Scenario") -> str:
     """The unit of the tracking figure, if the commanded outputs share one and are not weighted."""
-    units, pilot = scenario.model.tables.model.units, scenario.settings.pilot
+    units = scenario.model.tables.model.units
+    pilot = scenario.settings.pilot
     kinds = {units.get(name, "") if each.weight == 1 else "" for name, each in pilot.items()}
     return kinds.pop() if len(kinds) == 1 else ""
 

@@ -209,7 +209,8 @@ def _warn_if_fragile(route: str, system: System, duration: float) -> None:
         return
     nudged = system.matrix.copy()
     nudged[:n, :n] *= 1 + 2.0**-52 * np.random.default_rng(0).choice([-1, 1], (n, n))
-    steps, engine = np.ones((65, system.r)), Engine()
+    steps = np.ones((65, system.r))
+    engine = Engine()
     y, other = (
         engine.response(system._replace(matrix=matrix), steps, duration / 64, "zero")
         for matrix in (system.matrix, nudged)

@@ -16,18 +16,23 @@ from simid.numerics.vectors import inner
 @kernel
 def used_channels(matrix: Floats, places: Ints, n: int) -> tuple[Ints, bool]:
     """The columns after A that are or may become non-zero, and whether D is among them."""
-    used, direct = integers(matrix.shape[1]), False
+    used = integers(matrix.shape[1])
+    direct = False
     for i in range(len(matrix)):
         for j in range(n, matrix.shape[1]):
             if matrix[i, j] != 0.0:
-                used[j], direct = 1, direct or i >= n
+                used[j] = 1
+                direct = direct or i >= n
     for k in range(len(places)):
         if places[k, 2] >= n:
-            used[places[k, 2]], direct = 1, direct or places[k, 1] >= n
-    channels, count = integers(len(used)), 0
+            used[places[k, 2]] = 1
+            direct = direct or places[k, 1] >= n
+    channels = integers(len(used))
+    count = 0
     for j in range(n, len(used)):
         if used[j]:
-            channels[count], count = j - n, count + 1
+            channels[count] = j - n
+            count = count + 1
     return channels[: max(count, 1)], direct
 
 
@@ -43,10 +48,13 @@ def augment(
 ) -> tuple[Floats, Floats]:
     """S and its derivatives, for a `System`'s first arrays, the balancing `scale` and the
     `channels` in use. D's part goes straight to the last rows of `components`, if any."""
-    n, rows, c = len(scale), len(matrix), len(channels)
+    n = len(scale)
+    rows = len(matrix)
+    c = len(channels)
     q = rows - n
     width = components.shape[1] // q
-    value, changes = zeros(rows, n + c), aligned((n + c) * rows, width)
+    value = zeros(rows, n + c)
+    changes = aligned((n + c) * rows, width)
     columns = integers(matrix.shape[1])
     for j in range(n + c):
         source = j if j < n else n + channels[j - n]
@@ -56,7 +64,8 @@ def augment(
             if j >= n:
                 changes[j * rows + i, p] = value[i, j]
     for k in range(len(places)):
-        i, j = places[k, 1], columns[places[k, 2]]
+        i = places[k, 1]
+        j = columns[places[k, 2]]
         changes[j * rows + i, places[k, 0]] = slopes[k] * _unit(scale, j) / _unit(scale, i)
     for j in range(len(components) - 2 * n * c):
         lanes = refold(components, len(components) * q)
@@ -79,22 +88,32 @@ def moments(
     Ā is that of the states from start/2 to stop/2 alone. The polynomials π_k are those of the
     tridiagonal `generator` (see `grouping`).
     """
-    first, m = start // 2, (stop - start) // 2
-    q, c, width = len(value) - n, value.shape[1] - n, changes.shape[1]
+    first = start // 2
+    m = (stop - start) // 2
+    q = len(value) - n
+    c = value.shape[1] - n
+    width = changes.shape[1]
     rows = m + q
-    a, da = zeros(rows, m), zeros(m * rows, width)
-    x, x_before = zeros(m, c), zeros(m, c)
-    dx, dx_before, both = zeros(c * m, width), zeros(c * m, width), zeros(c * rows, width)
+    a = zeros(rows, m)
+    da = zeros(m * rows, width)
+    x = zeros(m, c)
+    x_before = zeros(m, c)
+    dx = zeros(c * m, width)
+    dx_before = zeros(c * m, width)
+    both = zeros(c * rows, width)
     for i in range(rows):
         row = first + i if i < m else n + i - m
         for j in range(m):
             a[i, j] = value[row, first + j]
             add_row(da, j * rows + i, 1.0, changes, (first + j) * len(value) + row)
-        for j in range(c if i < m else 0):
-            x[i, j] = value[row, n + j]
-            add_row(dx, j * m + i, 1.0, changes, (n + j) * len(value) + row)
+        if i < m:
+            for j in range(c):
+                x[i, j] = value[row, n + j]
+                add_row(dx, j * m + i, 1.0, changes, (n + j) * len(value) + row)
 
-    lanes, by_channel, by_column = refold(out, len(out) * q), refold(both, c), refold(da, m)
+    lanes = refold(out, len(out) * q)
+    by_channel = refold(both, c)
+    by_column = refold(da, m)
     gain = 1.0 / generator[start + 1, start]
     for k in range(start, stop):
         back = -generator[k - 1, k] if k > start else 0.0

@@ -34,11 +34,14 @@ def add_probes(changes: Floats, n: int, q: int, p: int) -> Floats:
 
     The strengths, squared, are in rows 3·channel + (0, 1, 2).
     """
-    c, width = len(changes) // (n + q) - n, changes.shape[1]
-    totals, strengths = zeros(2 + c, width), zeros(PROBES * c, p + 1)
+    c = len(changes) // (n + q) - n
+    width = changes.shape[1]
+    totals = zeros(2 + c, width)
+    strengths = zeros(PROBES * c, p + 1)
     for j in range(n + c):
         for i in range(n + q if j < n else n):
-            probe, row = 1 if j >= n else 0 if i < n else 2, j * (n + q) + i
+            probe = 1 if j >= n else 0 if i < n else 2
+            row = j * (n + q) + i
             top = (2 + j - n if j >= n else probe // 2) * width
             for k in range(0, p + 1, LANES):
                 change = load(changes, row * width + k)
@@ -75,7 +78,8 @@ def term_sizes(components: Floats, norms: Floats, c: int, weights: Floats) -> Fl
     """Σ norms[k]·|components[k]| for each channel and lane, as a weighted norm over the outputs."""
     q = len(weights)
     width = components.shape[1] // q
-    totals, out = zeros(c, q * width), zeros(c, width)
+    totals = zeros(c, q * width)
+    out = zeros(c, width)
     for k in range(len(norms)):
         add_magnitudes(totals, k % c, norms[k], components, k)
     for channel in range(c):
@@ -91,7 +95,8 @@ def term_sizes(components: Floats, norms: Floats, c: int, weights: Floats) -> Fl
 def power_sizes(inverse: Floats, powers: Floats, norms: Floats, weights: Floats) -> Floats:
     """The Vandermonde route's terms behind the components, for each channel and lane."""
     modes = len(inverse)
-    c, reach = len(powers) // modes, zeros(1, len(powers))[0]
+    c = len(powers) // modes
+    reach = zeros(1, len(powers))[0]
     for k in range(modes):
         for power in range(modes):
             for channel in range(c):
@@ -103,15 +108,19 @@ def power_sizes(inverse: Floats, powers: Floats, norms: Floats, weights: Floats)
 def probe_sizes(strengths: Floats, terms: Floats, doubted: bool) -> tuple[Floats, float]:
     """The Schur route's noise for each channel and lane, from the probes' `terms`; and, if the
     blocks are `doubted`, the relative error that they leave in every result."""
-    c, p = len(terms), strengths.shape[1] - 1
-    out, doubt, output = zeros(c, p + 1), 0.0, 0.0
+    c = len(terms)
+    p = strengths.shape[1] - 1
+    out = zeros(c, p + 1)
+    doubt = 0.0
+    output = 0.0
     for channel in range(c):
         for probe in range(PROBES):
             for k in range(p + 1):
                 strength = math.sqrt(strengths[PROBES * channel + probe, k])
                 out[channel, k] += strength * terms[channel, p + 1 + probe]
         if doubted:
-            doubt, output = doubt + terms[channel, p + 1 + PROBES], output + terms[channel, p]
+            doubt = doubt + terms[channel, p + 1 + PROBES]
+            output = output + terms[channel, p]
     return out, doubt / output if doubt else 0.0
 
 
@@ -124,7 +133,8 @@ def pseudo_modes(
     That should be none. `outputs` is ±Yᵀ, `norms` are those of F's columns, and `sizes` end with
     that of the output.
     """
-    stray = whole = 0.0
+    stray = 0.0
+    whole = 0.0
     for each in range(len(starts) - 1):
         middle = (starts[each] + starts[each + 1]) // 2
         for k in range(starts[each] * c, starts[each + 1] * c):
@@ -143,7 +153,8 @@ def self_check(terms: Floats, deeper: Floats, sizes: Floats, samples: int) -> fl
     `terms` are those of the join and `deeper` those behind the components, both as [channel,
     lane]. `sizes` are the norms of the lanes' results.
     """
-    drift, worst = 2.0 + 0.25 * math.sqrt(samples), 0.0
+    drift = 2.0 + 0.25 * math.sqrt(samples)
+    worst = 0.0
     for k in range(len(sizes)):
         total = 0.0
         for channel in range(len(terms)):

@@ -67,10 +67,12 @@ def stepped(system: System, p: int, dt: float, hold: str) -> Stepped:
 @kernel
 def _compact(matrix: Floats, places: Ints, n: int, hold: int) -> tuple[Floats, Ints, Ints, int]:
     """The matrix and the derivatives' places without the unused channels; those kept; the hold."""
-    channels, r = used_channels(matrix, places, n)[0], matrix.shape[1] - n - 2
+    channels = used_channels(matrix, places, n)[0]
+    r = matrix.shape[1] - n - 2
     channels = channels[: len(channels) - (channels[-1] > r)]
     columns = n + len(channels) + 1
-    kept, column_of = zeros(len(matrix), columns), integers(matrix.shape[1])
+    kept = zeros(len(matrix), columns)
+    column_of = integers(matrix.shape[1])
     for j in range(columns):
         source = j if j < n else n + channels[j - n] if j < columns - 1 else n + r + 1
         column_of[source] = j
@@ -78,7 +80,9 @@ def _compact(matrix: Floats, places: Ints, n: int, hold: int) -> tuple[Floats, I
             kept[i, j] = matrix[i, source]
     moved = np.empty((len(places), 3), dtype=np.int64)
     for k in range(len(places)):
-        moved[k, 0], moved[k, 1], moved[k, 2] = places[k, 0], places[k, 1], column_of[places[k, 2]]
+        moved[k, 0] = places[k, 0]
+        moved[k, 1] = places[k, 1]
+        moved[k, 2] = column_of[places[k, 2]]
     biased = len(channels) > 0 and channels[-1] == r
     return kept, moved, channels, UNBIASED_LINEAR if hold == LINEAR and not biased else hold
 
@@ -101,14 +105,23 @@ def coupled_equations(
     With no weights, fill `y` and `dy`, which is (N·q, p). Either way `dy` has p columns. The first
     five arguments are those of `Stepped`, and `slopes` are the derivatives at its `places`.
     """
-    n, q, p = len(step), len(matrix) - len(step), dy.shape[1]
-    size, summing, width = len(changes) // n, len(weights) > 0, padded(p + 1)
+    n = len(step)
+    q = len(matrix) - len(step)
+    p = dy.shape[1]
+    size = len(changes) // n
+    summing = len(weights) > 0
+    width = padded(p + 1)
     block = max(6, min(48, _BLOCK_ENTRIES // (max(n, q) * width)))
-    z, outputs = zeros(block + 1, padded(size)), zeros(block, q)
+    z = zeros(block + 1, padded(size))
+    outputs = zeros(block, q)
     by_rows = _transposed(step, size)
-    dx, jacobian = aligned((block + 1) * n, changes.shape[1]), aligned(block * q, width)
-    by_sample, forcing = refold(dx, block + 1), refold(changes, size)
-    sums, squares, roots = aligned(p + 1 if summing else 0, width), zeros(1, q)[0], zeros(1, q)[0]
+    dx = aligned((block + 1) * n, changes.shape[1])
+    jacobian = aligned(block * q, width)
+    by_sample = refold(dx, block + 1)
+    forcing = refold(changes, size)
+    sums = aligned(p + 1 if summing else 0, width)
+    squares = zeros(1, q)[0]
+    roots = zeros(1, q)[0]
     for o in range(q):
         roots[o] = math.sqrt(weights[o]) if summing else 1.0
     for i in range(n):
@@ -142,7 +155,8 @@ def coupled_equations(
             for k in range(p):
                 dx[i, k] = dx[count * n + i, k]
     p = p if summing else 0
-    information, gradient = zeros(p, p), zeros(1, p)[0]
+    information = zeros(p, p)
+    gradient = zeros(1, p)[0]
     for i in range(p):
         gradient[i] = sums[i, p]
         for j in range(i, p):
@@ -154,7 +168,9 @@ def coupled_equations(
 def _nonzeros(matrix: Floats, places: Ints, n: int) -> tuple[int, int, int]:
     """The non-zero entries of C; of the outputs' rows and their derivatives; and of the
     derivatives of the states' equations."""
-    of_states = of_all = forcing = 0
+    of_states = 0
+    of_all = 0
+    forcing = 0
     for i in range(n, len(matrix)):
         for j in range(matrix.shape[1]):
             of_states += j < n and matrix[i, j] != 0.0
@@ -170,14 +186,17 @@ def _observe(
     matrix: Floats, places: Ints, slopes: Floats, roots: Floats, z: Floats, dx: Floats, out: Floats
 ) -> None:
     """Add √w (C·∂x + ∂[C D output_bias]·z) to `out`. C is usually sparse."""
-    q, lanes, width = len(roots), dx.shape[1], out.shape[1]
+    q = len(roots)
+    lanes = dx.shape[1]
+    width = out.shape[1]
     n = len(matrix) - q
     for o in range(q):
         for i in range(n):
             if matrix[n + o, i] != 0.0:
                 factor = repeat(roots[o] * matrix[n + o, i])
                 for t in range(len(z)):
-                    at, source = (t * q + o) * width, (t * n + i) * lanes
+                    at = (t * q + o) * width
+                    source = (t * n + i) * lanes
                     for k in range(0, min(lanes, width), LANES):
                         total = multiply_add(factor, load(dx, source + k), load(out, at + k))
                         store(out, at + k, total)
@@ -192,8 +211,10 @@ def _observe(
 @kernel
 def response(matrix: Floats, channels: Ints, step: Floats, size: int, u: Floats) -> Floats:
     """The outputs alone. `size` is the length of z."""
-    n, block = len(step), 256
-    y, z = zeros(len(u), len(matrix) - n), zeros(block + 1, padded(size))
+    n = len(step)
+    block = 256
+    y = zeros(len(u), len(matrix) - n)
+    z = zeros(block + 1, padded(size))
     by_rows = _transposed(step, size)
     for i in range(n):
         z[block, i] = matrix[i, -1]
@@ -220,9 +241,13 @@ def _simulate(
     matrix: Floats, channels: Ints, by_rows: Floats, u: Floats, first: int, z: Floats, y: Floats
 ) -> None:
     """Fill `y` and as many rows of z, from sample `first` and the state in z[0]."""
-    n, c, size, width = len(matrix) - y.shape[1], len(channels), len(by_rows) - 1, z.shape[1]
+    n = len(matrix) - y.shape[1]
+    c = len(channels)
+    size = len(by_rows) - 1
+    width = z.shape[1]
     for t in range(len(y)):
-        now, after = first + t, min(first + t + 1, len(u) - 1)
+        now = first + t
+        after = min(first + t + 1, len(u) - 1)
         for j in range(n):
             z[t + 1, j] = 0.0
         for j in range(c):
@@ -234,7 +259,8 @@ def _simulate(
             total = repeat(0.0)
             for k in range(size - 1, -1, -1):  # the inputs first, as they need not be waited for
                 total = multiply_add(broadcast(z, at + k), load(by_rows, k * width + j), total)
-            states, inputs = load(by_rows, size * width + j), load(z, at + width + j)
+            states = load(by_rows, size * width + j)
+            inputs = load(z, at + width + j)
             store(z, at + width + j, add(multiply_add(states, load(z, at + j), inputs), total))
     for o in range(y.shape[1]):
         for t in range(len(y)):
@@ -253,7 +279,8 @@ def rounding_error(matrix: Floats, n: int, duration: float) -> float:
     The products A[i, j]·A[j, i] add up to the sum of the squared eigenvalues, and do not depend on
     the units of the states. Where they cancel heavily, the coordinates are ill conditioned.
     """
-    total = size = 0.0
+    total = 0.0
+    size = 0.0
     for i in range(n):
         for j in range(n):
             total += matrix[i, j] * matrix[j, i]

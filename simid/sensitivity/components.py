@@ -122,11 +122,13 @@ class ComponentMatrices:
 
     def _exponential(self, t: float) -> tuple[Floats, Floats]:
         """Each column is a free response, from components that are grouped to suit this t."""
-        t, system = float(real_array("t", t, ())), self._system
+        t = float(real_array("t", t, ()))
+        system = self._system
         matrix = system.matrix.copy()
         matrix[: system.n] *= t
         system = system._replace(matrix=matrix, slopes=t * system.slopes)
-        rest, engine = np.zeros((2, system.r)), Engine()
+        rest = np.zeros((2, system.r))
+        engine = Engine()
         runs = [
             engine.sensitivities(system.starting_at(x0), rest, 1.0, "zero")
             for x0 in np.eye(system.n)
@@ -146,7 +148,8 @@ def _ratios(times: Floats, count: int) -> Floats:
 
 def expand(system: System) -> ComponentMatrices:
     """The component matrices of a system's A, by the Schur route with B = C = I."""
-    n, p = system.n, system.p
+    n = system.n
+    p = system.p
     entries = 2 * n**3 * (p + 8)
     limits.check(
         "component matrix entries", entries, limits.ARRAY_ENTRIES // 4, "use a smaller model"
@@ -180,7 +183,9 @@ def _bare(system: System, inputs: int) -> System:
     """A alone, with every state as an output and the first `inputs` columns of I as B."""
     n = system.n
     matrix = np.zeros((2 * n, n + inputs + 2))
-    matrix[:n, :n], matrix[:n, n:-2], matrix[n:, :n] = system.A, np.eye(n, inputs), np.eye(n)
+    matrix[:n, :n] = system.A
+    matrix[:n, n:-2] = np.eye(n, inputs)
+    matrix[n:, :n] = np.eye(n)
     inside = (system.where[:, 1:] < n).all(axis=1)
     return System(matrix, system.where[inside], system.slopes[inside], n, system.p)
 
@@ -192,9 +197,11 @@ def _coinciding(t: Floats, values: Complexes) -> Ints:
     rounding of this one. No fixed distance would do: m equal eigenvalues scatter by ε^(1/m).
     """
     n = len(values)
-    labels, noise = np.arange(n), 8 * n * EPSILON * np.linalg.norm(t, 2)
+    labels = np.arange(n)
+    noise = 8 * n * EPSILON * np.linalg.norm(t, 2)
     for i, j in zip(*np.triu_indices(n, 1), strict=True):
-        middle, half = (values[i] + values[j]) / 2, abs(values[i] - values[j]) / 2
+        middle = (values[i] + values[j]) / 2
+        half = abs(values[i] - values[j]) / 2
         neighbours = np.abs(values - middle).min() >= 0.99 * half - noise
         if neighbours and labels[i] != labels[j]:
             distance = np.linalg.svd(t - middle * np.eye(n), compute_uv=False)[-1]
@@ -208,7 +215,8 @@ def _classical(generator: Floats, newton: Floats, paired: bool) -> list[tuple[co
 
     The component of the Newton polynomial π is the sum of Z_k times π's Taylor coefficients.
     """
-    size, sigma = len(generator), generator[1, 0]
+    size = len(generator)
+    sigma = generator[1, 0]
     above = np.diagonal(generator, 1)
     value = complex(np.trace(generator) / size, np.sqrt(-above * sigma).sum() / (size / 2) * paired)
     count = size // 2 if paired else size

@@ -41,7 +41,8 @@ _UNSOLVED = _NOTHING, 0
 # large pass gives its arrays back to the system each time, and page faults double its time.
 np.empty(2_000_000)
 # Quicker than calls to the kernels.
-_padded, _whole_tiles = functools.cache(padded), functools.cache(gram.whole_tiles)
+_padded = functools.cache(padded)
+_whole_tiles = functools.cache(gram.whole_tiles)
 
 
 class Expansion(NamedTuple):
@@ -79,13 +80,19 @@ class Cycle:
     """A system and a record of its input, which one route after another may try."""
 
     def __init__(self, system: System, u: Floats, dt: float, hold: str, threads: int) -> None:
-        self.system, self.u, self.dt, self.hold, self.threads = system, u, dt, HOLDS[hold], threads
+        self.system = system
+        self.u = u
+        self.dt = dt
+        self.hold = HOLDS[hold]
+        self.threads = threads
         matrix, places, _, n, _ = system
         self.duration = max(len(u) - 1, 1) * dt
         self.form = eigenvalues(matrix, n, self.duration)
         self.values, self.scale, self.t, _, self.sweeps = self.form
         self.channels, self.direct = used_channels(matrix, places, n)
-        self.q, self.c, self.rises = len(matrix) - n, len(self.channels), hold == "linear"
+        self.q = len(matrix) - n
+        self.c = len(self.channels)
+        self.rises = hold == "linear"
         self.columns = (2 * n + self.direct) * self.c
         self.top = (2 * n + 1 + self.rises) * self.c  # the first residual's row of the signals
         self.length = segment_length(len(u), self.top + self.q)
@@ -135,23 +142,34 @@ class Cycle:
 
     def samples(self, expansion: Expansion, y: Floats, dy: Floats) -> tuple[float, Attempt]:
         """Fill `y` and `dy` (N·q, p). Returns their estimated error, and the record of the work."""
-        q, p, components, weights = self.q, self.system.p, expansion.components, np.ones(self.q)
-        energies, sizes, chunk = np.zeros(self.columns), np.zeros(p + 1), self.length * LANES
+        q = self.q
+        p = self.system.p
+        components = expansion.components
+        weights = np.ones(self.q)
+        energies = np.zeros(self.columns)
+        sizes = np.zeros(p + 1)
+        chunk = self.length * LANES
         for first, signals in self._integrals(expansion, _NOTHING, self._start(expansion)):
             rows = slice(first * q, (first + chunk) * q)
             join_samples(signals, components, y[first : first + chunk], dy[rows], energies, sizes)
-        norms, outputs = np.sqrt(energies), output_rows(components, q, p)
+        norms = np.sqrt(energies)
+        outputs = output_rows(components, q, p)
         error, _ = self._check(expansion, outputs, norms, np.sqrt(sizes), weights)
         return error, self._attempt(expansion)
 
     def sums(self, expansion: Expansion, y: Floats, weights: Floats, summation: int) -> Sums:
         """The sums of least squares, with F compressed in the way that `summation` names."""
-        p, q, c, top = self.system.p, self.q, self.c, self.top
+        p = self.system.p
+        q = self.q
+        c = self.c
+        top = self.top
         _, starts, _, steps, _, components = expansion[:6]
         solved, pairs = stein.solvable(starts, steps, len(y)) if summation == STEIN else _UNSOLVED
         r = np.zeros((self.columns, self.columns)) if summation == REFLECTIONS else _NOTHING
-        state, sums = self._start(expansion), np.zeros((_whole_tiles(top + q),) * 2)
-        outputs, noise = output_rows(components, q, p), 0.0
+        state = self._start(expansion)
+        sums = np.zeros((_whole_tiles(top + q),) * 2)
+        outputs = output_rows(components, q, p)
+        noise = 0.0
         for _, signals in self._integrals(expansion, y, state):
             gram.accumulate(signals, outputs, top, solved, c, sums)
             if summation == REFLECTIONS:
@@ -160,7 +178,8 @@ class Cycle:
             # The worst row counts for all, as the join's Cholesky factor spreads its error.
             noise = stein.complete(steps, solved, self._start(expansion), state, top, sums).max()
         joined, rank = join_sums(sums, top, r, components, p, weights)
-        norms, sizes = check.diagonal_roots(sums, self.columns), check.diagonal_roots(joined, p + 1)
+        norms = check.diagonal_roots(sums, self.columns)
+        sizes = check.diagonal_roots(joined, p + 1)
         error, gain = self._check(expansion, outputs, norms, sizes, weights)
         attempt = self._attempt(expansion, summation, rank, pairs)
         added = gain * float(noise) if noise else 0.0
@@ -207,7 +226,8 @@ class Cycle:
         return value, changes, components
 
     def _recurrences(self, starts: Ints, generator: Floats) -> tuple[Floats, Ints]:
-        size, length = len(generator), self.length
+        size = len(generator)
+        length = self.length
         steps = np.zeros((4 * size, max(size + 2, length)))
         squarings = np.empty(len(starts) - 1, dtype=np.int64)
         self._fork(recurrences, starts, generator, self.dt, self.hold, length, steps, squarings)
@@ -221,7 +241,9 @@ class Cycle:
         self, expansion: Expansion, y: Floats, state: Floats
     ) -> Iterator[tuple[int, Floats]]:
         """The signals, a chunk at a time, with the number of the chunk's first sample."""
-        u, rises, chunk = self.u, self.rises, self.length * LANES
+        u = self.u
+        rises = self.rises
+        chunk = self.length * LANES
         signals = aligned(_whole_tiles(self.top + y.shape[1]), chunk)
         for first in range(0, len(u), chunk):
             gather(u, y, self.channels, rises, first, state.size, signals)
@@ -271,7 +293,8 @@ class Cycle:
 
 def _read(record: Ints) -> tuple[tuple[int, ...], tuple[int, ...], int]:
     """The three parts of the record of a `whole` pass."""
-    counts, half = tuple(record.tolist()), len(record) // 2
+    counts = tuple(record.tolist())
+    half = len(record) // 2
     return counts[:half], counts[half:-1], counts[-1]
 
 

@@ -21,7 +21,9 @@ from simid.numerics.products import (
 )
 from simid.numerics.vectors import LANES, inner, load, multiply, repeat, store
 
-ZERO, LINEAR, DELTA = 0, 1, 2
+ZERO = 0
+LINEAR = 1
+DELTA = 2
 UNBIASED_LINEAR = 3  # the linear hold for a matrix that has no column for the bias
 HOLDS = {"zero": ZERO, "linear": LINEAR, "delta": DELTA}
 TERMS = 12  # of the Taylor series, enough for a norm of 1/4
@@ -59,8 +61,10 @@ def transition(
         rate[n + j - known, j] = 0.5**squarings
 
     width = padded(p + 1) if p else 0
-    step, spare = zeros(size, padded(size)), zeros(size, padded(size))
-    changes, spares = aligned(size * n, width), aligned(size * n, width)
+    step = zeros(size, padded(size))
+    spare = zeros(size, padded(size))
+    changes = aligned(size * n, width)
+    spares = aligned(size * n, width)
     # Horner's rule, X ← (I + X)·M/order, and the same differentiated.
     for order in range(1 if hold == DELTA else TERMS, 0, -1):
         for i in range(size):
@@ -100,9 +104,11 @@ def count_squarings(matrix: Floats, n: int, dt: float) -> int:
         for j in range(n):
             total += abs(matrix[i, j])
         norm = max(norm, total)
-    excess, squarings = max(4.0 * norm * dt, n / 6.0), 0
+    excess = max(4.0 * norm * dt, n / 6.0)
+    squarings = 0
     while excess > 1.0 and squarings < 1100:
-        excess, squarings = excess / 2, squarings + 1
+        excess = excess / 2
+        squarings = squarings + 1
     return squarings
 
 
@@ -118,7 +124,8 @@ def _delta_form(
     matrix: Floats, places: Ints, slopes: Floats, p: int, dt: float, step: Floats, changes: Floats
 ) -> tuple[Floats, Ints, Floats]:
     """Δ/dt in place of [A B bias]. The columns of u[k+1] - u[k] go before that of the bias."""
-    n, bias = len(step), matrix.shape[1] - 2
+    n = len(step)
+    bias = matrix.shape[1] - 2
     size = len(changes) // n
     added = size - bias - 1
     out = zeros(len(matrix), size + 1)
@@ -126,8 +133,10 @@ def _delta_form(
         for j in range(bias + 2):
             out[i, j if j < bias else j + added] = matrix[i, j]
     room = len(places) + p * n * size
-    found, values = np.empty((room, 3), dtype=np.int64), np.empty(room)
-    count = k = 0
+    found = np.empty((room, 3), dtype=np.int64)
+    values = np.empty(room)
+    count = 0
+    k = 0
     for parameter in range(-1, p):
         for j in range(size):
             column = j if j < bias else bias + added if j == bias else j - 1
@@ -135,18 +144,19 @@ def _delta_form(
                 if parameter < 0:
                     out[i, column] = step[i, j] / dt
                 elif changes[j * n + i, parameter] != 0.0:
-                    found[count, 0], found[count, 1], found[count, 2] = (
-                        parameter,
-                        i,
-                        column,
-                    )
+                    found[count, 0] = parameter
+                    found[count, 1] = i
+                    found[count, 2] = column
                     values[count] = changes[j * n + i, parameter] / dt
                     count += 1
         while k < len(places) and places[k, 0] == parameter:
-            i, j = places[k, 1], places[k, 2]
+            i = places[k, 1]
+            j = places[k, 2]
             if i >= n or j > bias:
-                found[count, 0], found[count, 1] = parameter, i
-                found[count, 2], values[count] = j if j < bias else j + added, slopes[k]
+                found[count, 0] = parameter
+                found[count, 1] = i
+                found[count, 2] = j if j < bias else j + added
+                values[count] = slopes[k]
                 count += 1
             k += 1
     return out, found[:count], values[:count]

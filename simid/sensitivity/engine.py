@@ -36,13 +36,18 @@ class Engine:
     def __init__(self, method: str = "cm", threads: int = 1) -> None:
         if method not in METHODS:
             require_known("the method", [str(method)], METHODS)
-        self.method, self.threads = method, whole_number("threads", threads, 1, limits.WORKERS)
+        self.method = method
+        self.threads = whole_number("threads", threads, 1, limits.WORKERS)
         # Where the last pass ended, and for how many more passes to start from there.
-        self._rung, self._summation, self._rest, self._next_rest = 0, STEIN, 0, 0
+        self._rung = 0
+        self._summation = STEIN
+        self._rest = 0
+        self._next_rest = 0
 
     def sensitivities(self, system: System, u: Floats, dt: float, hold: str) -> Sensitivities:
         """The outputs and their derivatives at every sample."""
-        y, dy = np.empty((len(u), system.q)), np.empty((len(u) * system.q, system.p))
+        y = np.empty((len(u), system.q))
+        dy = np.empty((len(u) * system.q, system.p))
         tried: list[Attempt] = []
         for cycle, route, labels in self._routes(system, u, dt, hold):
             if route == "factored" or not (expansion := cycle.expand(route, labels)):
@@ -88,7 +93,8 @@ class Engine:
         tried: list[Attempt],
     ) -> Sums | None:
         """One route's sums, if any, with F compressed in the quickest way that will do."""
-        summation, rounding = self._summation, gram_rounding(len(y))
+        summation = self._summation
+        rounding = gram_rounding(len(y))
         if summation == STEIN and not stein.pays(len(y), 2 * cycle.system.n, cycle.c):
             summation = GRAM
         expansion = None
@@ -121,7 +127,8 @@ class Engine:
     ) -> Iterator[tuple[Cycle, str, Ints]]:
         """The routes that are worth trying, in order, each with its eigenvalues' branches."""
         if not self._rest:
-            self._rung, self._summation = 0, STEIN
+            self._rung = 0
+            self._summation = STEIN
         if self.method == "clde" or self._rung == len(_LADDER):
             return
         cycle = Cycle(system, u, dt, hold, self.threads)
@@ -130,7 +137,8 @@ class Engine:
             return
         if self.method == "cm-1979":
             yield cycle, "printed", cycle.channels[:0]
-        values, duration = cycle.values, cycle.duration
+        values = cycle.values
+        duration = cycle.duration
         for route in _LADDER[self._rung :]:
             if route == "vandermonde" and system.n <= _VANDERMONDE_ORDER:
                 if vandermonde.promises(values, labels := group(values, duration, 1.0)):

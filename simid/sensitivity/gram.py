@@ -34,7 +34,8 @@ def accumulate(
     """
     q, columns = outputs.shape
     add_product(signals[top : top + q], outputs, signals[:columns])
-    live, modes = top if len(solved) else columns, len(solved)
+    live = top if len(solved) else columns
+    modes = len(solved)
     mode_of = integers(modes * c)
     for row in range(modes * c):
         mode_of[row] = row // c
@@ -58,22 +59,30 @@ def _add_squares(sums: Floats, signals: Floats, i: int) -> None:
     width = signals.shape[1]
     a = b = c = d = repeat(0.0)
     for at in range(i * width, (i + 1) * width, LANES):
-        first, second = load(signals, at), load(signals, at + width)
-        third, fourth = load(signals, at + 2 * width), load(signals, at + 3 * width)
-        a, b = multiply_add(first, first, a), multiply_add(second, second, b)
-        c, d = multiply_add(third, third, c), multiply_add(fourth, fourth, d)
+        first = load(signals, at)
+        second = load(signals, at + width)
+        third = load(signals, at + 2 * width)
+        fourth = load(signals, at + 3 * width)
+        a = multiply_add(first, first, a)
+        b = multiply_add(second, second, b)
+        c = multiply_add(third, third, c)
+        d = multiply_add(fourth, fourth, d)
     for row in range(i, i + TILE):
         sums[row, row] += lane_sum(a)
-        a, b, c = b, c, d
+        a = b
+        b = c
+        c = d
 
 
 @inner
 def _add_tile(sums: Floats, signals: Floats, i: int, j: int) -> None:
     """Add the products of four rows from i with four rows from j."""
-    width, zero = signals.shape[1], repeat(0.0)
+    width = signals.shape[1]
+    zero = repeat(0.0)
     a = b = c = d = (zero, zero, zero, zero)
     for t in range(0, width, LANES):
-        up, at = i * width + t, j * width + t
+        up = i * width + t
+        at = j * width + t
         rights = (
             load(signals, at),
             load(signals, at + width),
@@ -89,7 +98,9 @@ def _add_tile(sums: Floats, signals: Floats, i: int, j: int) -> None:
         sums[row, j + 1] += lane_sum(a[1])
         sums[row, j + 2] += lane_sum(a[2])
         sums[row, j + 3] += lane_sum(a[3])
-        a, b, c = b, c, d
+        a = b
+        b = c
+        c = d
 
 
 @inner
@@ -120,7 +131,8 @@ def reflect(signals: Floats, r: Floats) -> None:
 
 @inner
 def _dot(signals: Floats, i: int, j: int) -> float:
-    width, total = signals.shape[1], repeat(0.0)
+    width = signals.shape[1]
+    total = repeat(0.0)
     for t in range(0, width, LANES):
         total = multiply_add(load(signals, i * width + t), load(signals, j * width + t), total)
     return lane_sum(total)

@@ -28,13 +28,17 @@ def group(values: Complexes, duration: float, reach: float) -> Ints:
     record, or within ten time constants if both die out sooner. Neighbours form chains.
     """
     n = len(values)
-    labels, queue, count = integers(n), integers(n), 0
+    labels = integers(n)
+    queue = integers(n)
+    count = 0
     for i in range(n):
         labels[i] = -1
     for seed in range(n):
         if labels[seed] >= 0:
             continue
-        labels[seed], queue[0], waiting = count, seed, 1
+        labels[seed] = count
+        queue[0] = seed
+        waiting = 1
         while waiting:
             waiting -= 1
             a = values[queue[waiting]]
@@ -43,7 +47,8 @@ def group(values: Complexes, duration: float, reach: float) -> Ints:
                 gap = math.hypot(a.real - b.real, abs(a.imag) - abs(b.imag))
                 rate = max(1.0 / duration, -0.1 * max(a.real, b.real))
                 if labels[j] < 0 and not gap > reach * rate:
-                    labels[j], queue[waiting] = count, j
+                    labels[j] = count
+                    queue[waiting] = j
                     waiting += 1
         count += 1
     return labels
@@ -53,8 +58,10 @@ def group(values: Complexes, duration: float, reach: float) -> Ints:
 def modes(values: Complexes, labels: Ints, duration: float) -> tuple[Ints, Complexes, Floats]:
     """Where each branch's nodes start (and the end), the nodes, and J."""
     n = len(values)
-    starts, nodes = integers(n + 1), complex_zeros(1, 2 * n)[0]
-    generator, branch = zeros(2 * n, 2 * n), 0
+    starts = integers(n + 1)
+    nodes = complex_zeros(1, 2 * n)[0]
+    generator = zeros(2 * n, 2 * n)
+    branch = 0
     while starts[branch] < 2 * n:
         start = starts[branch]
         middle = _arrange(values, labels, branch, nodes, start)
@@ -79,9 +86,11 @@ def _arrange(values: Complexes, labels: Ints, branch: int, nodes: Complexes, sta
 
     Each is the furthest from those before it (Leja's order), which keeps Newton's form stable.
     """
-    taken, end = integers(len(values)), start
+    taken = integers(len(values))
+    end = start
     while True:
-        best, furthest = -1, 0.0
+        best = -1
+        furthest = 0.0
         for i in range(len(values)):
             if labels[i] == branch and not taken[i] and not values[i].imag < 0.0:
                 distance = abs(values[i])
@@ -90,7 +99,8 @@ def _arrange(values: Complexes, labels: Ints, branch: int, nodes: Complexes, sta
                     for k in range(start, end):
                         distance *= abs(values[i] - nodes[k])
                 if best < 0 or distance > furthest:
-                    best, furthest = i, distance
+                    best = i
+                    furthest = distance
         if best < 0:
             return end
         taken[best] = 1

@@ -37,8 +37,11 @@ def join_samples(
 
     Adds the squares of F's columns to `energies`, and those of each lane's result to `sizes`.
     """
-    q, p, length = y.shape[1], dy.shape[1], signals.shape[1] // LANES
-    f, both = zeros(24, len(energies)), zeros(24, components.shape[1])
+    q = y.shape[1]
+    p = dy.shape[1]
+    length = signals.shape[1] // LANES
+    f = zeros(24, len(energies))
+    both = zeros(24, components.shape[1])
     lanes = refold(both, len(both) * q)
     for top in range(0, len(y), len(both)):
         count = min(len(both), len(y) - top)
@@ -65,7 +68,9 @@ def join_sums(
 
     The residuals e start at column `top` of the `sums`. If `r` is empty, it is found from FᵀF.
     """
-    columns, q, order = len(components), len(weights), integers(len(components))
+    columns = len(components)
+    q = len(weights)
+    order = integers(len(components))
     for k in range(columns):
         order[k] = k
     if not len(r):
@@ -76,8 +81,11 @@ def join_sums(
         for k in range(i, columns):
             bands[i, k - i // BAND * BAND] = r[i, order[k]]
 
-    width, lanes = padded(p + 1), refold(components, columns * q)
-    g, reduced, joined = aligned(columns, width), aligned(len(r), width), aligned(p + 2, width)
+    width = padded(p + 1)
+    lanes = refold(components, columns * q)
+    g = aligned(columns, width)
+    reduced = aligned(len(r), width)
+    joined = aligned(p + 2, width)
     for o in range(q):
         root = math.sqrt(weights[o])
         clear(g)
@@ -97,19 +105,23 @@ def _factor(gram: Floats, order: Ints) -> Floats:
     `order` is rearranged to list the columns in an order that makes R triangular.
     """
     columns = len(order)
-    r, left = zeros(columns, padded(columns)), zeros(1, columns)[0]
+    r = zeros(columns, padded(columns))
+    left = zeros(1, columns)[0]
     for k in range(columns):
         left[k] = gram[k, k]
     for rank in range(columns):
-        best, largest = -1, 4 * EPSILON
+        best = -1
+        largest = 4 * EPSILON
         for i in range(rank, columns):
             k = order[i]
             if left[k] > largest * gram[k, k]:
-                best, largest = i, left[k] / gram[k, k]
+                best = i
+                largest = left[k] / gram[k, k]
         if best < 0:
             return r[:rank]
         pivot = order[best]
-        order[best], order[rank] = order[rank], pivot
+        order[best] = order[rank]
+        order[rank] = pivot
         for k in range(columns):
             r[rank, k] = gram[min(k, pivot), max(k, pivot)]
         for i in range(rank):
@@ -130,7 +142,9 @@ def _factor(gram: Floats, order: Ints) -> Floats:
 def unpack(joined: Floats, sums: Floats, top: int, q: int) -> tuple[Floats, Floats, Floats]:
     """JᵀWJ and JᵀWe from the result of a join, and each output's Σe² from the `sums`."""
     p = len(joined) - 2
-    information, gradient, squares = zeros(p, p), zeros(1, p)[0], zeros(1, q)[0]
+    information = zeros(p, p)
+    gradient = zeros(1, p)[0]
+    squares = zeros(1, q)[0]
     for i in range(p):
         gradient[i] = joined[p + 1, i]
         for j in range(i, p):

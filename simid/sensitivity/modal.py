@@ -45,15 +45,19 @@ def plan(values: Complexes, duration: float, c: int, q: int, p: int) -> tuple[In
 
     The terms of wider groups cancel less, so those are taken unless they form long chains.
     """
-    n, squares = len(values), 0
+    n = len(values)
+    squares = 0
     for reach in (2.5, 1.0):
-        labels, squares = group(values, duration, reach), 0
+        labels = group(values, duration, reach)
+        squares = 0
         for i in range(n):
             for j in range(n):
                 squares += labels[i] == labels[j]
         if squares <= 4 * n:
             break
-    columns, inside, outside = 2 * n * c, n * c + squares, q * n
+    columns = 2 * n * c
+    inside = n * c + squares
+    outside = q * n
     structured = 2 * inside * (inside + 2 * outside) + (inside + outside) * p
     return labels, p * q * columns * (columns + p) > (p + 12) * structured + 200_000
 
@@ -68,16 +72,25 @@ def responses(
     `columns` end with the channels. The views are the columns of each C π_k(D), as rows.
     """
     n = len(generator) // 2
-    q, c = len(modal) - n, modal.shape[1] - n
-    count, fed = n * c, columns - 2 * n * c
+    q = len(modal) - n
+    c = modal.shape[1] - n
+    count = n * c
+    fed = columns - 2 * n * c
     for each in range(len(starts) - 1):
         count += (starts[each + 1] - starts[each]) ** 2 // 4
-    t, views, outputs = zeros(count + n + fed, columns), zeros(count - n * c, q), zeros(q, columns)
-    signal = view = 0
+    t = zeros(count + n + fed, columns)
+    views = zeros(count - n * c, q)
+    outputs = zeros(q, columns)
+    signal = 0
+    view = 0
     for each in range(len(starts) - 1):
-        start, size = starts[each], starts[each + 1] - starts[each]
-        first, m, sigma = start // 2, size // 2, generator[start + 1, start]
-        now, before = zeros(m, m), zeros(m, m)
+        start = starts[each]
+        size = starts[each + 1] - starts[each]
+        first = start // 2
+        m = size // 2
+        sigma = generator[start + 1, start]
+        now = zeros(m, m)
+        before = zeros(m, m)
         for a in range(m):
             now[a, a] = 1.0
         for k in range(start, start + size):
@@ -85,8 +98,11 @@ def responses(
                 for b in range(m):
                     for j in range(c):
                         t[count + first + a, k * c + j] += now[a, b] * modal[first + b, n + j]
-                    for o in range(q if k < start + m else 0):
-                        views[view + (k - start) * m + b, o] += modal[n + o, first + a] * now[a, b]
+                    if k < start + m:
+                        for o in range(q):
+                            views[view + (k - start) * m + b, o] += (
+                                modal[n + o, first + a] * now[a, b]
+                            )
                     total = -generator[k, k] * now[a, b]
                     total -= generator[k - 1, k] * before[a, b] if k > start else 0.0
                     for e in range(m):
@@ -102,12 +118,14 @@ def responses(
             for a in range(m):
                 for e in range(m):
                     for i in range(size):
-                        for j in range(c if shares[e, i] != 0.0 else 0):
-                            state = t[count + first + a, (start + e) * c + j]
-                            t[signal + a * m + k, (start + i) * c + j] += shares[e, i] * state
+                        if shares[e, i] != 0.0:
+                            for j in range(c):
+                                state = t[count + first + a, (start + e) * c + j]
+                                t[signal + a * m + k, (start + i) * c + j] += shares[e, i] * state
             for j in range(c):
                 t[signal + (m + j) * m + k, (start + k) * c + j] = 1.0
-        signal, view = signal + m * (m + c), view + m * m
+        signal = signal + m * (m + c)
+        view = view + m * m
     for j in range(fed):
         t[count + n + j, 2 * n * c + j] = 1.0
         for o in range(q):
@@ -121,7 +139,8 @@ def _convolutions(generator: Floats, start: int, m: int, k: int) -> Floats:
 
     The last is φ_(m+k)/σ, and the modes' own equation φ' = Jφ leads from each to the one before.
     """
-    shares, sigma = zeros(m + 1, 2 * m), generator[start + 1, start]
+    shares = zeros(m + 1, 2 * m)
+    sigma = generator[start + 1, start]
     shares[m - 1, m + k] = 1.0 / sigma
     for e in range(m - 1, 0, -1):
         for i in range(2 * m):
@@ -137,7 +156,8 @@ def _convolutions(generator: Floats, start: int, m: int, k: int) -> Floats:
 def signal_sums(t: Floats, sums: Floats, top: int, q: int) -> Floats:
     """The sums of the signals T·f with each other and, in q more columns, with the residuals."""
     count, columns = t.shape
-    full, half = zeros(columns, padded(columns + q)), zeros(count, padded(columns + q))
+    full = zeros(columns, padded(columns + q))
+    half = zeros(count, padded(columns + q))
     for k in range(columns):
         for j in range(k, columns):
             full[k, j] = full[j, k] = sums[k, j]
@@ -145,7 +165,8 @@ def signal_sums(t: Floats, sums: Floats, top: int, q: int) -> Floats:
             full[k, columns + o] = sums[k, top + o]
     _add_sparse(half, t, full)
     width = padded(count + max(q, LANES))
-    turned, out = zeros(columns, width), zeros(count, width)
+    turned = zeros(columns, width)
+    out = zeros(count, width)
     for i in range(count):
         for k in range(columns):
             turned[k, i] = half[i, k]
@@ -168,14 +189,19 @@ def _add_sparse(c: Floats, a: Floats, b: Floats) -> None:
 def entries(starts: Ints, q: int, c: int, count: int) -> Ints:
     """Four rows that give, for each inner entry: its branch's m, its signal h and its view for
     k = 0, and its row among the derivatives (see `augment`)."""
-    n, table = starts[-1] // 2, integers(4 * count).reshape(4, count)
-    i = view = 0
+    n = starts[-1] // 2
+    table = integers(4 * count).reshape(4, count)
+    i = 0
+    view = 0
     for each in range(len(starts) - 1):
-        first, m = starts[each] // 2, (starts[each + 1] - starts[each]) // 2
+        first = starts[each] // 2
+        m = (starts[each + 1] - starts[each]) // 2
         for d in range(m + c):
             column = first + d if d < m else n + d - m
             for a in range(m):
-                table[0, i], table[1, i], table[2, i] = m, i - a, view + a
+                table[0, i] = m
+                table[1, i] = i - a
+                table[2, i] = view + a
                 table[3, i] = column * (n + q) + first + a
                 i += 1
         view += m * m
@@ -187,11 +213,15 @@ def join_factors(
     table: Ints, views: Floats, gram: Floats, changes: Floats, n: int, p: int, weights: Floats
 ) -> Floats:
     """What `join.join_sums` gives, from the table of `entries`, the `signal_sums` and Ψ."""
-    count, q, width = table.shape[1], len(weights), padded(p + 1)
+    count = table.shape[1]
+    q = len(weights)
+    width = padded(p + 1)
     z = len(gram) - count
     outer = q * z
-    psi, informed = unfilled(outer + count, width), unfilled(outer + count, width)
-    joined, weighted = aligned(p + 2, width), zeros(len(views), q)
+    psi = unfilled(outer + count, width)
+    informed = unfilled(outer + count, width)
+    joined = aligned(p + 2, width)
+    weighted = zeros(len(views), q)
     overlaps = zeros(len(views), len(views))
     for i in range(len(views)):
         for o in range(q):
@@ -204,7 +234,10 @@ def join_factors(
     # The inner entries' rows of the information. Vectors may run over into what is filled later.
     rows = zeros(count, outer + count + LANES)
     for i in range(count):
-        m, signal, view, slope = table[0, i], table[1, i], table[2, i], 0.0
+        m = table[0, i]
+        signal = table[1, i]
+        view = table[2, i]
+        slope = 0.0
         for o in range(q):
             for d in range(0, z, LANES):
                 total = repeat(0.0)
@@ -219,11 +252,15 @@ def join_factors(
         for j in range(i, count):
             rows[i, outer + j] = 0.0
         for k in range(m):
-            a, b = (signal + k) * gram.shape[1], (view + k * m) * len(views)
+            a = (signal + k) * gram.shape[1]
+            b = (view + k * m) * len(views)
             for j in range(i, count):
-                size, entry, e = table[0, j], rows[i, np.uintp(outer + j)], 0
+                size = table[0, j]
+                entry = rows[i, np.uintp(outer + j)]
+                e = 0
                 while e < size:
-                    theirs, seen = a + table[1, j] + e, b + table[2, j] + e * size
+                    theirs = a + table[1, j] + e
+                    seen = b + table[2, j] + e * size
                     entry += gram.flat[theirs] * overlaps.flat[seen]
                     e += 1
                 rows[i, np.uintp(outer + j)] = entry
@@ -251,9 +288,12 @@ def term_sizes(
     table: Ints, t: Floats, views: Floats, changes: Floats, norms: Floats, c: int, weights: Floats
 ) -> Floats:
     """What `check.term_sizes` gives, for G in its factors. `norms` are those of F's columns."""
-    count, q, width = table.shape[1], len(weights), changes.shape[1]
+    count = table.shape[1]
+    q = len(weights)
+    width = changes.shape[1]
     n = (t.shape[1] // c) // 2
-    reach, lengths = zeros(len(t), c), zeros(1, len(views))[0]
+    reach = zeros(len(t), c)
+    lengths = zeros(1, len(views))[0]
     for k in range(len(norms)):
         j = k % c
         for i in range(len(t)):
@@ -263,20 +303,23 @@ def term_sizes(
         for o in range(q):
             lengths[i] += weights[o] * views[i, o] * views[i, o]
         lengths[i] = math.sqrt(lengths[i])
-    terms, totals = zeros(c, width), zeros(1, width)
+    terms = zeros(c, width)
+    totals = zeros(1, width)
     for j in range(c):
         for o in range(q):
             for d in range(len(t) - count):
                 add_magnitudes(totals, 0, reach[count + d, j], changes, d * (n + q) + n + o)
             for k in range(0, width, LANES):
-                total, before = load(totals, k), load(terms, j * width + k)
+                total = load(totals, k)
+                before = load(terms, j * width + k)
                 square = multiply(total, total)
                 store(terms, j * width + k, multiply_add(repeat(weights[o]), square, before))
             clear(totals)
         for k in range(width):
             terms[j, k] = math.sqrt(terms[j, k])
         for i in range(count):
-            m, size = table[0, i], 0.0
+            m = table[0, i]
+            size = 0.0
             for k in range(m):
                 size += reach[table[1, i] + k, j] * lengths[table[2, i] + k * m]
             add_magnitudes(terms, j, size, changes, table[3, i])

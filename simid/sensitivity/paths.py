@@ -15,11 +15,14 @@ def find_paths(value: Floats, places: Ints, slopes: Floats, channels: Ints, p: i
 
     `value` is S of `augment`, and `places` and `slopes` are the system's sparse derivatives.
     """
-    (rows, columns), c = value.shape, len(channels)
-    n, width = columns - c, padded(p + 1)
+    (rows, columns) = value.shape
+    c = len(channels)
+    n = columns - c
+    width = padded(p + 1)
     q = rows - n
     # Number the states, then the channels, then the outputs. [i, j] is positive if j reaches i.
-    reaches, driven = zeros(columns + q, padded(columns + q)), zeros(rows * c, width)
+    reaches = zeros(columns + q, padded(columns + q))
+    driven = zeros(rows * c, width)
     for i in range(len(reaches)):
         reaches[i, i] = 1.0
     for i in range(rows):
@@ -36,14 +39,16 @@ def find_paths(value: Floats, places: Ints, slopes: Floats, channels: Ints, p: i
     for j in range(columns):
         column_of[j if j < n else n + channels[j - n]] = j
     for k in range(len(places)):
-        for channel in range(c if slopes[k] != 0.0 else 0):
-            if reaches[column_of[places[k, 2]], n + channel] > 0.0:
-                driven[places[k, 1] * c + channel, places[k, 0]] = 1.0
+        if slopes[k] != 0.0:
+            for channel in range(c):
+                if reaches[column_of[places[k, 2]], n + channel] > 0.0:
+                    driven[places[k, 1] * c + channel, places[k, 0]] = 1.0
     paths = zeros(c * q, width)
     for i in range(rows):
         for o in range(q):
-            for channel in range(c if reaches[columns + o, i if i < n else i + c] > 0.0 else 0):
-                add_row(paths, channel * q + o, 1.0, driven, i * c + channel)
+            if reaches[columns + o, i if i < n else i + c] > 0.0:
+                for channel in range(c):
+                    add_row(paths, channel * q + o, 1.0, driven, i * c + channel)
     return paths
 
 
@@ -55,12 +60,14 @@ def clear_unreachable(paths: Floats, n: int, p: int, components: Floats, strengt
     lanes = refold(components, len(components) * q)
     for row in range(c * q):
         for k in range(p + 1):
-            for mode in range(2 * n if paths[row, k] == 0.0 else 0):
-                lanes[mode * c * q + row, k] = 0.0
+            if paths[row, k] == 0.0:
+                for mode in range(2 * n):
+                    lanes[mode * c * q + row, k] = 0.0
     for channel in range(c):
         for k in range(p + 1):
             total = 0.0
             for o in range(q):
                 total += paths[channel * q + o, k]
-            for probe in range(3 if total == 0.0 else 0):
-                strengths[3 * channel + probe, k] = 0.0
+            if total == 0.0:
+                for probe in range(3):
+                    strengths[3 * channel + probe, k] = 0.0

@@ -14,7 +14,8 @@ from simid.base.arrays import Complexes, Floats, Ints
 def printed_branches(values: Complexes) -> tuple[Ints, Floats, Floats]:
     """Where each branch's modes start (and the end), their generator J, and W."""
     distinct, counts = np.unique(values, return_counts=True)
-    starts, rows = [0], []
+    starts = [0]
+    rows = []
     generator = np.zeros((2 * len(values), 2 * len(values)))
     for index in np.flatnonzero(distinct.imag >= 0):
         value = distinct[index]

@@ -60,11 +60,14 @@ def recurrences(
     weights the rise; the Δ of a whole segment of `length` samples; the weights of a segment's
     samples in its leap; and those of their rises.
     """
-    modes, drives = len(generator), 2 if hold == LINEAR else 1
-    nowhere, no_slopes = np.empty((0, 3), dtype=np.int64), zeros(1, drives)[0][:0]
+    modes = len(generator)
+    drives = 2 if hold == LINEAR else 1
+    nowhere = np.empty((0, 3), dtype=np.int64)
+    no_slopes = zeros(1, drives)[0][:0]
     hold = UNBIASED_LINEAR if hold == LINEAR else hold
     for each in range(first, len(starts) - 1, stride):
-        start, size = starts[each], starts[each + 1] - starts[each]
+        start = starts[each]
+        size = starts[each + 1] - starts[each]
         matrix = zeros(size, size + 2)
         matrix[0, size] = 1.0
         for i in range(size):
@@ -96,8 +99,9 @@ def recurrences(
 def initial_state(starts: Ints, channels: Ints, r: int) -> Floats:
     """f(0), as [channel, mode]. The initial state's channel comes after r inputs and the bias."""
     state = zeros(len(channels), starts[-1])
-    for each in range(len(starts) - 1 if channels[-1] > r else 0):
-        state[-1, starts[each]] = 1.0
+    if channels[-1] > r:
+        for each in range(len(starts) - 1):
+            state[-1, starts[each]] = 1.0
     return state
 
 
@@ -107,7 +111,9 @@ def gather(
 ) -> None:
     """Put the chunk from `sample` on into `signals`, from row `top`: the channels, their `rises`
     if wanted, and the columns of `y`. After the record's end they are zero."""
-    c, r, length = len(channels), u.shape[1], signals.shape[1] // LANES
+    c = len(channels)
+    r = u.shape[1]
+    length = signals.shape[1] // LANES
     drives = 2 * c if rises else c
     for row in range(drives + y.shape[1]):
         source, column = (u, channels[row % c]) if row < drives else (y, row - drives)
@@ -116,7 +122,8 @@ def gather(
             begin = sample + s * length
             count = max(0, min(length, len(u) - begin))
             # Unsigned, so that numba does not test each index for wrapping round.
-            i, j = np.uintp(top + row), np.uintp(column)
+            i = np.uintp(top + row)
+            j = np.uintp(column)
             if row < drives and column >= r:
                 for t in range(count):
                     signals[i, np.uintp(t * LANES + s)] = constant
@@ -146,13 +153,16 @@ def quadrature(
 
     state[channel, mode] goes from the chunk's first sample to the one after its last.
     """
-    c, length = len(state), signals.shape[1] // LANES
+    c = len(state)
+    length = signals.shape[1] // LANES
     for each in range(first, len(starts) - 1, stride):
-        start, stop = starts[each], starts[each + 1]
+        start = starts[each]
+        stop = starts[each + 1]
         _leap(steps, start, stop, rises, state, signals)
         _step(steps, start, stop, rises, c, signals)
         if count < length * LANES:
-            whole, rest = count // length, count % length
+            whole = count // length
+            rest = count % length
             for i in range(start, stop):
                 for j in range(c):
                     state[j, i] = signals[i * c + j, rest * LANES + whole]
@@ -164,13 +174,16 @@ def quadrature(
 @inner
 def _leap(steps: Floats, start: int, stop: int, rises: bool, state: Floats, f: Floats) -> None:
     """Find the first sample of every segment for the modes from `start` to `stop`."""
-    (c, modes), width, down = state.shape, f.shape[1], steps.shape[1]
+    (c, modes) = state.shape
+    width = f.shape[1]
+    down = steps.shape[1]
     # What the channels add to a leap is put where that segment's first sample will go.
     for i in range(start, stop, 2):
         for j in range(c):
             one = two = repeat(0.0)
             for d in range(2 if rises else 1):
-                weights, drives = ((2 + d) * modes + i) * down, ((modes + d) * c + j) * width
+                weights = ((2 + d) * modes + i) * down
+                drives = ((modes + d) * c + j) * width
                 for t in range(width // LANES):
                     drive = load(f, drives + t * LANES)
                     one = multiply_add(broadcast(steps, weights + t), drive, one)
@@ -182,7 +195,9 @@ def _leap(steps: Floats, start: int, stop: int, rises: bool, state: Floats, f: F
             after = 0.0  # the next mode, before this leap changed it
             for i in range(stop - 1, start - 1, -1):
                 # Unsigned, so that numba does not test each index for wrapping round.
-                row, own, channel = np.uintp(modes + i), np.uintp(i), np.uintp(j)
+                row = np.uintp(modes + i)
+                own = np.uintp(i)
+                channel = np.uintp(j)
                 total = f[np.uintp(i * c + j), s] + steps[row, np.uintp(i + 1)] * after
                 for k in range(start, i + 1):
                     total += steps[row, np.uintp(k)] * state[channel, np.uintp(k)]
@@ -197,17 +212,24 @@ def _step(steps: Floats, start: int, stop: int, rises: bool, c: int, f: Floats) 
 
     A mode depends on those before it in its branch and, in a pair, on the next.
     """
-    modes, width, down = len(steps) // 4, f.shape[1], steps.shape[1]
-    apart, i = c * width, start
+    modes = len(steps) // 4
+    width = f.shape[1]
+    down = steps.shape[1]
+    apart = c * width
+    i = start
     while i < stop:
         # If the next mode begins a pair, this one goes alone, as both of the two.
         alone = i + 1 == stop or (i + 2 < stop and steps[i + 1, i + 2] != 0.0)
         other = i if alone else i + 1
-        upper, lower = i * down, other * down
-        d00, d01 = repeat(steps[i, i]), repeat(0.0 if alone else steps[i, other])
-        d10, d11 = repeat(0.0 if alone else steps[other, i]), repeat(steps[other, other])
+        upper = i * down
+        lower = other * down
+        d00 = repeat(steps[i, i])
+        d01 = repeat(0.0 if alone else steps[i, other])
+        d10 = repeat(0.0 if alone else steps[other, i])
+        d11 = repeat(steps[other, other])
         for j in range(c):
-            x0, x1 = load(f, i * apart + j * width), load(f, other * apart + j * width)
+            x0 = load(f, i * apart + j * width)
+            x1 = load(f, other * apart + j * width)
             for at in range(j * width, (j + 1) * width - LANES, LANES):
                 drive = load(f, at + modes * apart)
                 one = multiply(broadcast(steps, upper + modes), drive)
@@ -224,7 +246,8 @@ def _step(steps: Floats, start: int, stop: int, rises: bool, c: int, f: Floats) 
                     k += 1
                 one = multiply_add(d01, x1, multiply_add(d00, x0, one))
                 two = multiply_add(d11, x1, multiply_add(d10, x0, two))
-                x0, x1 = add(x0, one), add(x1, two)
+                x0 = add(x0, one)
+                x1 = add(x1, two)
                 store(f, i * apart + at + LANES, x0)
                 store(f, other * apart + at + LANES, x1)
         i = other + 1

@@ -32,11 +32,15 @@ def decouple(
     X takes up the change of D between branches: C·X is added to ∂C, and X·B taken from ∂B. What
     is left of ∂D between branches is not to be read.
     """
-    n, rows, columns = len(d), len(value), value.shape[1]
-    before, after = identity(rows), identity(columns)
+    n = len(d)
+    rows = len(value)
+    columns = value.shape[1]
+    before = identity(rows)
+    after = identity(columns)
     for i in range(n):
         for j in range(n):
-            before[i, j], after[i, j] = v_inverse[i, j], v[i, j]
+            before[i, j] = v_inverse[i, j]
+            after[i, j] = v[i, j]
     modal = product(before, product(value, after))
     for i in range(n):
         for j in range(n):
@@ -57,8 +61,11 @@ def _change_coordinates(changes: Floats, v: Floats, v_inverse: Floats, columns: 
 
     It goes a row and then a column at a time, so that the copy stays in cache.
     """
-    n, rows, width = len(v), len(changes) // columns, changes.shape[1]
-    given, found = unfilled(n, width), unfilled(n, width)
+    n = len(v)
+    rows = len(changes) // columns
+    width = changes.shape[1]
+    given = unfilled(n, width)
+    found = unfilled(n, width)
     for i in range(rows):
         for j in range(n):
             set_row(given, j, changes, j * rows + i)

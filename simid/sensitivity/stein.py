@@ -39,7 +39,8 @@ def solvable(starts: Ints, steps: Floats, samples: int) -> tuple[Floats, int]:
     for i in range(modes - 1):
         if steps[i, i + 1] != 0.0:
             imag[i] = imag[i + 1] = math.sqrt(abs(steps[i, i + 1] * steps[i + 1, i]))
-    solved, least = zeros(modes, modes), max(_LEAST_GAP, 4.0 / samples) ** 2
+    solved = zeros(modes, modes)
+    least = max(_LEAST_GAP, 4.0 / samples) ** 2
     count = 0
     for a in range(len(starts) - 1):
         for b in range(a, len(starts) - 1):
@@ -48,7 +49,8 @@ def solvable(starts: Ints, steps: Floats, samples: int) -> tuple[Floats, int]:
             for i in range(starts[a], (starts[a] + starts[a + 1]) // 2):
                 for k in range(starts[b], (starts[b] + starts[b + 1]) // 2):
                     along = real[i] + real[k] + real[i] * real[k]
-                    mine, theirs = imag[i] * (1.0 + real[k]), imag[k] * (1.0 + real[i])
+                    mine = imag[i] * (1.0 + real[k])
+                    theirs = imag[k] * (1.0 + real[i])
                     cross = imag[i] * imag[k]
                     if not (along + cross) ** 2 + (mine - theirs) ** 2 > least:
                         apart = 0.0
@@ -75,74 +77,97 @@ def complete(
     c, modes = begun.shape
     drives = top - modes * c
     kinds = drives // c  # of drive: the channel and, for the linear hold, its rise
-    shifted, increment = zeros(modes, modes), zeros(modes, modes)
+    shifted = zeros(modes, modes)
+    increment = zeros(modes, modes)
     # The columns are Γ, f(0), f(N), and Z - M for each channel and drive.
     factors = zeros(modes, 2 + 2 * c + c * drives)
     for i in range(modes):
         for k in range(modes):
-            increment[k, i], shifted[k, i] = steps[i, k], steps[i, k] + (2.0 if i == k else 0.0)
-        factors[i, 0], factors[i, 1] = steps[i, modes], steps[i, modes + 1]
+            increment[k, i] = steps[i, k]
+            shifted[k, i] = steps[i, k] + (2.0 if i == k else 0.0)
+        factors[i, 0] = steps[i, modes]
+        factors[i, 1] = steps[i, modes + 1]
         for j in range(c):
-            factors[i, 2 + j], factors[i, 2 + c + j] = begun[j, i], ended[j, i]
+            factors[i, 2 + j] = begun[j, i]
+            factors[i, 2 + c + j] = ended[j, i]
             for d in range(drives):
                 total = -sums[i * c + j, modes * c + d]
                 for kind in range(kinds):
-                    own, other = (modes + kind) * c + j, modes * c + d
+                    own = (modes + kind) * c + j
+                    other = modes * c + d
                     total += 0.5 * factors[i, kind] * sums[min(own, other), max(own, other)]
                 factors[i, 2 + 2 * c + j * drives + d] = total
     inverse = solve(shifted, identity(modes))
-    cayley, factors = product(increment, inverse), product(transpose(inverse), factors)
+    cayley = product(increment, inverse)
+    factors = product(transpose(inverse), factors)
     # The right-hand side is a sum of terms mine[i]·theirs[k], lane by lane. The first is the noise.
-    terms, width = 3 + 2 * kinds, padded(2 * c * c)
-    mine, theirs = zeros(modes * terms, width), zeros(modes * terms, width)
+    terms = 3 + 2 * kinds
+    width = padded(2 * c * c)
+    mine = zeros(modes * terms, width)
+    theirs = zeros(modes * terms, width)
     reciprocals = zeros(1, top)[0]  # of the norms of F's columns
     for i in range(modes):
         for j in range(c):
             norm = math.sqrt(sums[i * c + j, i * c + j])
             reciprocals[i * c + j] = 1.0 / norm
-            row, size = i * terms, 0.25 * norm + abs(factors[i, 2 + c + j])
+            row = i * terms
+            size = 0.25 * norm + abs(factors[i, 2 + c + j])
             for kind in range(kinds):
-                own, z = (modes + kind) * c + j, 2 + 2 * c + j * drives + kind * c
+                own = (modes + kind) * c + j
+                z = 2 + 2 * c + j * drives + kind * c
                 size += abs(factors[i, kind]) * math.sqrt(sums[own, own])
                 for h in range(c):
                     entry = -2.0 * (factors[i, z + h] + sums[i * c + j, (modes + kind) * c + h])
-                    first, second = row + 3 + 2 * kind, row + 4 + 2 * kind
+                    first = row + 3 + 2 * kind
+                    second = row + 4 + 2 * kind
                     mine[first, j * c + h] = theirs[second, h * c + j] = entry
                     theirs[first, j * c + h] = mine[second, j * c + h] = factors[i, kind]
             for h in range(c):
                 mine[row, (c + j) * c + h] = theirs[row, (c + h) * c + j] = size
-                start, end = factors[i, 2 + j], factors[i, 2 + c + j]
-                mine[row + 1, j * c + h], theirs[row + 1, h * c + j] = -2.0 * start, start
-                mine[row + 2, j * c + h], theirs[row + 2, h * c + j] = 2.0 * end, end
+                start = factors[i, 2 + j]
+                end = factors[i, 2 + c + j]
+                mine[row + 1, j * c + h] = -2.0 * start
+                theirs[row + 1, h * c + j] = start
+                mine[row + 2, j * c + h] = 2.0 * end
+                theirs[row + 2, h * c + j] = end
 
     # The solver wants upper triangles on both sides, so the left-hand modes are reversed.
-    left, wanted = zeros(modes, modes), zeros(modes, modes)
-    sources, last = zeros(modes * modes, width), modes - 1
+    left = zeros(modes, modes)
+    wanted = zeros(modes, modes)
+    sources = zeros(modes * modes, width)
+    last = modes - 1
     for i in range(modes):
         for k in range(modes):
-            left[last - i, last - k], wanted[last - i, k] = -cayley[k, i], solved[i, k]
+            left[last - i, last - k] = -cayley[k, i]
+            wanted[last - i, k] = solved[i, k]
             row = k * modes + last - i
-            for at in range(0, width if solved[i, k] else 0, LANES):
-                a, b = i * terms * width + at, k * terms * width + at
-                total = multiply(multiply(load(mine, a), load(theirs, b)), repeat(scatter(row)))
-                for term in range(1, terms):
-                    step = term * width
-                    total = multiply_add(load(mine, a + step), load(theirs, b + step), total)
-                store(sources, row * width + at, total)
-    x, errors = sylvester(left, cayley, wanted, sources, modes), zeros(1, top)[0]
+            if solved[i, k]:
+                for at in range(0, width, LANES):
+                    a = i * terms * width + at
+                    b = k * terms * width + at
+                    total = multiply(multiply(load(mine, a), load(theirs, b)), repeat(scatter(row)))
+                    for term in range(1, terms):
+                        step = term * width
+                        total = multiply_add(load(mine, a + step), load(theirs, b + step), total)
+                    store(sources, row * width + at, total)
+    x = sylvester(left, cayley, wanted, sources, modes)
+    errors = zeros(1, top)[0]
     for i in range(modes):
         for k in range(i, modes):
             row = k * modes + last - i
-            for j in range(c if solved[i, k] else 0):
-                for h in range(j if i == k else 0, c):
-                    a, b, found = i * c + j, k * c + h, x[row, j * c + h]
-                    error = 2 * EPSILON * abs(x[row, (c + j) * c + h])
-                    if a == b:
-                        error += abs(found - sums[a, a])
-                    else:
-                        sums[a, b] = found
-                    if error != 0.0:
-                        error *= reciprocals[a] * reciprocals[b]
-                        error = error if error < math.inf else math.inf
-                        errors[a], errors[b] = max(errors[a], error), max(errors[b], error)
+            if solved[i, k]:
+                for j in range(c):
+                    for h in range(j if i == k else 0, c):
+                        a = i * c + j
+                        b = k * c + h
+                        found = x[row, j * c + h]
+                        error = 2 * EPSILON * abs(x[row, (c + j) * c + h])
+                        if a == b:
+                            error += abs(found - sums[a, a])
+                        else:
+                            sums[a, b] = found
+                        if error != 0.0:
+                            error *= reciprocals[a] * reciprocals[b]
+                            error = error if error < math.inf else math.inf
+                            errors[a], errors[b] = max(errors[a], error), max(errors[b], error)
     return errors

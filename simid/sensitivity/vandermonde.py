@@ -22,7 +22,8 @@ def promises(values: Complexes, labels: Ints) -> bool:
     powers of Ā grow like those of the largest eigenvalue. That says roughly by how much the terms
     W[k, l]·Ā^l outweigh their sum. The limit is where random models begin to fail.
     """
-    largest = worst = 0.0
+    largest = 0.0
+    worst = 0.0
     for i in range(len(values)):
         largest = max(largest, abs(values[i]))
     for i in range(len(values)):
@@ -54,8 +55,10 @@ def inverse_rows(
     A pair's complex rows fold into real ones because Im f[..., z] = Im z · f[..., z, z̄].
     """
     for each in range(first, len(starts) - 1, stride):
-        start, stop = starts[each], starts[each + 1]
-        rows, unit = branch.inverse_rows(nodes, start, stop), 1.0
+        start = starts[each]
+        stop = starts[each + 1]
+        rows = branch.inverse_rows(nodes, start, stop)
+        unit = 1.0
         for k in range(start, stop):
             for power in range(len(nodes)):
                 entry = rows[k - start, power].real
@@ -73,5 +76,6 @@ def components(
     by_power = refold(powers, len(inverse))
     by_mode = refold(out[: len(powers)], len(inverse))
     for each in range(first, len(starts) - 1, stride):
-        start, stop = starts[each], starts[each + 1]
+        start = starts[each]
+        stop = starts[each + 1]
         set_product(by_mode[start:stop], inverse[start:stop], by_power)

@@ -43,30 +43,41 @@ def vandermonde_pass(
 ) -> tuple[Floats, Floats, Floats, float, float, Ints]:
     """A small model's pass, with the same steps and bits as in `cycle`. It counts F's rank."""
     p, hold, columns, top, length = sizes
-    n, q, c, rises = len(values), len(weights), len(channels), hold == LINEAR
+    n = len(values)
+    q = len(weights)
+    c = len(channels)
+    rises = hold == LINEAR
 
     starts, nodes, generator = modes(values, labels, max(len(u) - 1, 1) * dt)
-    components, inverse = zeros(columns, q * padded(p + 1)), zeros(2 * n, 2 * n)
+    components = zeros(columns, q * padded(p + 1))
+    inverse = zeros(2 * n, 2 * n)
     value, changes = augment(matrix, places, slopes, p, scale, channels, components)
     powers = vandermonde.powers(value, changes, n)
     vandermonde.inverse_rows(0, 1, starts, nodes, generator, inverse)
     vandermonde.components(0, 1, starts, inverse, powers, components)
-    steps, record = zeros(8 * n, max(2 * n + 2, length)), integers(2 * len(starts))
+    steps = zeros(8 * n, max(2 * n + 2, length))
+    record = integers(2 * len(starts))
     recurrences(0, 1, starts, generator, dt, hold, length, steps, record[len(starts) :])
 
-    rows, chunk = gram.whole_tiles(top + q), length * LANES
-    signals, sums, nothing = aligned(rows, chunk), zeros(rows, rows), steps[:0]
-    state, outputs = initial_state(starts, channels, u.shape[1]), output_rows(components, q, p)
+    rows = gram.whole_tiles(top + q)
+    chunk = length * LANES
+    signals = aligned(rows, chunk)
+    sums = zeros(rows, rows)
+    nothing = steps[:0]
+    state = initial_state(starts, channels, u.shape[1])
+    outputs = output_rows(components, q, p)
     for first in range(0, len(u), chunk):
         gather(u, y, channels, rises, first, state.size, signals)
         quadrature(0, 1, starts, steps, rises, min(chunk, len(u) - first), state, signals)
         gram.accumulate(signals, outputs, top, nothing, c, sums)
     joined, record[-1] = join_sums(sums, top, nothing, components, p, weights)
 
-    norms, results = check.diagonal_roots(sums, columns), check.diagonal_roots(joined, p + 1)
+    norms = check.diagonal_roots(sums, columns)
+    results = check.diagonal_roots(joined, p + 1)
     terms = check.term_sizes(components, norms, c, weights)
     deeper = check.power_sizes(inverse, powers, norms, weights)
-    error, gain = check.self_check(terms, deeper, results, len(u)), check.gram_gain(terms, results)
+    error = check.self_check(terms, deeper, results, len(u))
+    gain = check.gram_gain(terms, results)
     error += check.pseudo_modes(starts, c, outputs, norms, weights, results)
     for i in range(len(starts)):
         record[i] = starts[i]
@@ -96,7 +107,10 @@ def factored_pass(
     """
     d, values, labels, v, v_inverse, doubt = blocks
     p, hold, columns, top, length = sizes
-    n, q, c, rises = len(values), len(weights), len(channels), hold == LINEAR
+    n = len(values)
+    q = len(weights)
+    c = len(channels)
+    rises = hold == LINEAR
     doubted = len(doubt) > 0
 
     starts, _, generator = modes(values, labels, max(len(u) - 1, 1) * dt)
@@ -106,13 +120,18 @@ def factored_pass(
     system = schur.decouple(value, changes, d, v, v_inverse, labels)
     check.add_doubt(changes, doubt, q, p)
     t, views, outputs = modal.responses(starts, generator, system, columns)
-    steps, record = zeros(8 * n, max(2 * n + 2, length)), integers(2 * len(starts))
+    steps = zeros(8 * n, max(2 * n + 2, length))
+    record = integers(2 * len(starts))
     recurrences(0, 1, starts, generator, dt, hold, length, steps, record[len(starts) :])
 
-    rows, chunk, solved, added = gram.whole_tiles(top + q), length * LANES, steps[:0], 0.0
+    rows = gram.whole_tiles(top + q)
+    chunk = length * LANES
+    solved = steps[:0]
+    added = 0.0
     if by_stein:
         solved, record[-1] = stein.solvable(starts, steps, len(u))
-    signals, sums = aligned(rows, chunk), zeros(rows, rows)
+    signals = aligned(rows, chunk)
+    sums = zeros(rows, rows)
     state = initial_state(starts, channels, u.shape[1])
     for first in range(0, len(u), chunk):
         gather(u, y, channels, rises, first, state.size, signals)
@@ -125,12 +144,16 @@ def factored_pass(
     products = modal.signal_sums(t, sums, top, q)
     joined = modal.join_factors(table, views, products, changes, n, p, weights)
 
-    norms, results = check.diagonal_roots(sums, columns), check.diagonal_roots(joined, p + 1)
+    norms = check.diagonal_roots(sums, columns)
+    results = check.diagonal_roots(joined, p + 1)
     terms = modal.term_sizes(table, t, views, changes, norms, c, weights)
     deeper, shared = check.probe_sizes(strengths, terms, doubted)
-    error, gain = check.self_check(terms, deeper, results, len(u)), check.gram_gain(terms, results)
-    for k in range(columns if by_stein else 0):
-        added, errors[k] = max(added, gain * errors[k]), norms[k] * math.sqrt(errors[k])
+    error = check.self_check(terms, deeper, results, len(u))
+    gain = check.gram_gain(terms, results)
+    if by_stein:
+        for k in range(columns):
+            added = max(added, gain * errors[k])
+            errors[k] = norms[k] * math.sqrt(errors[k])
     if added > check.GRAM_TOLERANCE / 4:
         # This join is linear in FᵀF, so each row's error counts only by its own terms.
         doubtful = modal.term_sizes(table, t, views, changes, errors, c, weights)

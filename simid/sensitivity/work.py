@@ -68,7 +68,8 @@ class Work(NamedTuple):
 
 def phases(work: Work, workers: int) -> tuple[Phase, ...]:
     """The pass as fork-join phases on so many workers, failed tries included."""
-    n, first = work.n, work.attempts[0]
+    n = work.n
+    first = work.attempts[0]
     found: list[Phase] = []
     if first.route != "clde":
         found.append(serial(Step("eigenvalues", n * n * (5 * n + 25 * first.sweeps + 24))))
@@ -88,9 +89,15 @@ class _Counts:
     """The counts of one try of the component matrices."""
 
     def __init__(self, work: Work, attempt: Attempt, workers: int) -> None:
-        self.work, self.attempt, self.workers = work, attempt, workers
-        self.n, self.q, self.p, self.c = work.n, work.q, work.p, attempt.channels
-        self.schur, self.drives = attempt.route == "schur", 1 + (work.hold == "linear")
+        self.work = work
+        self.attempt = attempt
+        self.workers = workers
+        self.n = work.n
+        self.q = work.q
+        self.p = work.p
+        self.c = attempt.channels
+        self.schur = attempt.route == "schur"
+        self.drives = 1 + (work.hold == "linear")
         self.lanes = work.p + 1 + (PROBES + attempt.refined if self.schur else 0)
         self.sizes = [stop - start for start, stop in pairwise(attempt.starts)]
         self.top = (2 * work.n + self.drives) * self.c
@@ -104,8 +111,13 @@ class _Counts:
         return [*self._before_branches(), branches, *self._join(), self._check()]
 
     def _before_branches(self) -> list[Phase]:
-        n, q, c, lanes = self.n, self.q, self.c, self.lanes
-        parts, rows, columns = min(self.workers, lanes), n + q, n + c
+        n = self.n
+        q = self.q
+        c = self.c
+        lanes = self.lanes
+        parts = min(self.workers, lanes)
+        rows = n + q
+        columns = n + c
         scaling = 2 * (self.work.entries + rows * columns)
         if not self.schur:
             scalar, vector = self._moments(n)
@@ -122,14 +134,19 @@ class _Counts:
 
     def _branch(self, size: int, squarings: int) -> Chain:
         """A branch with `size` modes."""
-        nodes, q, c, drives, length = 2 * self.n, self.q, self.c, self.drives, self.length
+        nodes = 2 * self.n
+        q = self.q
+        c = self.c
+        drives = self.drives
+        length = self.length
         leap = size * (2 * length * drives + size + 4)
         step = size * (size + 2 * drives + 2)
         vector: float = c * self.chunks * (leap + (length - 1) * step)
         if not self.attempt.repeat:
             vector += _transition(size + drives, size, 0, self.work.hold, squarings)
             vector += 2 * length * (size + drives) * size * (size + 1)
-        quadrature, m = Step("quadrature", 0, vector), size // 2
+        quadrature = Step("quadrature", 0, vector)
+        m = size // 2
         if self.attempt.factored:
             responses = m * m * (m * (4 * c + 2 * q + 4 * m + 28 + 4 * c) + 4 * q * c)
             return Step("components", responses), quadrature
@@ -141,13 +158,19 @@ class _Counts:
 
     def _moments(self, m: int) -> tuple[float, float]:
         """The scalar and the vector operations of 2m polynomials in m states."""
-        q, c = self.q, self.c
+        q = self.q
+        c = self.c
         each_step = 2 * c * (2 * m * (m + q) + q + 2 * m)
         return 4 * m * m * c * (m + 1), self.lanes * (2 * m * each_step + 2 * m * (m + q + c))
 
     def _join(self) -> list[Phase]:
-        q, p, samples, attempt = self.q, self.p, self.work.samples, self.attempt
-        k, rank, parts = attempt.columns, attempt.rank, min(self.workers, samples)
+        q = self.q
+        p = self.p
+        samples = self.work.samples
+        attempt = self.attempt
+        k = attempt.columns
+        rank = attempt.rank
+        parts = min(self.workers, samples)
         if not self.work.summed:
             vector = 2 * samples * (k + q * (k * self.lanes + p + 1))
             return [_split("join", 0, vector, parts)]
@@ -164,20 +187,29 @@ class _Counts:
 
     def _each_sample(self) -> float:
         """The residuals, and the sums of products."""
-        q, c, k, pairs = self.q, self.c, self.attempt.columns, self.attempt.pairs
+        q = self.q
+        c = self.c
+        k = self.attempt.columns
+        pairs = self.attempt.pairs
         live = self.top if self.attempt.summation == STEIN else k
         unsummed = pairs * c * c - min(pairs, 2 * self.n) * c * (c + 1) / 2
         reflections = 2 * k * k if self.attempt.summation == REFLECTIONS else 0
         return 2 * q * (k + live + 1) + live * (live + 1) - 2 * unsummed + reflections
 
     def _stein(self) -> Step:
-        modes, c, drives, pairs = 2 * self.n, self.c, self.drives, self.attempt.pairs
+        modes = 2 * self.n
+        c = self.c
+        drives = self.drives
+        pairs = self.attempt.pairs
         transform = modes * modes * (14 / 3 * modes + 2 * (2 + 2 * c + c * c * drives))
         return Step("join", 50 * pairs, transform + pairs * 2 * c * c * (22 + 4 * drives))
 
     def _factors(self) -> tuple[float, float]:
         """The scalar and the vector operations of the join that never forms G."""
-        q, c, k, lanes = self.q, self.c, self.attempt.columns, self.p + 1
+        q = self.q
+        c = self.c
+        k = self.attempt.columns
+        lanes = self.p + 1
         z = self.n + k - 2 * self.n * c
         states = [size // 2 for size in self.sizes]
         inner, views = (sum(m * (m + extra) for m in states) for extra in (c, 0))
@@ -189,7 +221,11 @@ class _Counts:
         return terms * terms, signals + information + lanes * products
 
     def _check(self) -> Phase:
-        n, q, c, k, lanes = self.n, self.q, self.c, self.attempt.columns, self.lanes
+        n = self.n
+        q = self.q
+        c = self.c
+        k = self.attempt.columns
+        lanes = self.lanes
         if self.attempt.factored:
             terms = 2 * c * lanes * (q * (n + 2) + n * (c + 2))
         else:
@@ -208,7 +244,8 @@ def _transition(size: int, n: int, lanes: float, hold: str, squarings: int) -> f
 def _clde(work: Work, attempt: Attempt, workers: int) -> list[Phase]:
     """Each worker takes a share of the parameters, and repeats the model's own equations."""
     n, _, q, p, _, samples, hold, summed, _ = work
-    size, (of_states, of_all, entries) = attempt.columns, attempt.nonzeros
+    size = attempt.columns
+    (of_states, of_all, entries) = attempt.nonzeros
     parts = max(1, min(workers, p))
     share = (2 if p == 1 else p) / parts  # `transition` gives two lanes at least
     sparse = (1 if hold == "delta" else TERMS) * 3 * n * entries / parts

@@ -33,14 +33,20 @@ class Airframe:
     """The built-in aircraft and law fly compiled. A user's own take the same steps from here."""
 
     def __init__(self, world: World, law: Law) -> None:
-        model, aircraft = world.scenario.model, world.aircraft
-        self._world, self._law, self._plant = world, law, aircraft.start()
-        self._q, r = len(model.outputs), len(model.inputs)
+        model = world.scenario.model
+        aircraft = world.aircraft
+        self._world = world
+        self._law = law
+        self._plant = aircraft.start()
+        self._q = len(model.outputs)
+        r = len(model.inputs)
         self._ticks, self._starts, self._received = (
             each.tolist() for each in (world.ticks, world.job_starts, world.received)
         )
-        self._lossy, self._given = bool(world.frames.lost.any()), 0
-        shape, samples = (world.steps + 1, self._q + r), len(self._received)
+        self._lossy = bool(world.frames.lost.any())
+        self._given = 0
+        shape = (world.steps + 1, self._q + r)
+        samples = len(self._received)
         rows = np.zeros(shape), np.zeros(shape), np.zeros((samples + 1, shape[1]))
         commands = np.zeros((len(self._starts), r)), np.zeros((samples, r))
         self.trace = Trace(
@@ -64,11 +70,11 @@ class Airframe:
 
     def fly_until(self, tick: int) -> None:
         """Run the control jobs that start before `tick`, and fly the steps that end by then."""
-        world, trace, law = self._world, self.trace, self._law
-        jobs, last = (
-            bisect.bisect_left(self._starts, tick),
-            bisect.bisect_right(self._ticks, tick) - 1,
-        )
+        world = self._world
+        trace = self.trace
+        law = self._law
+        jobs = bisect.bisect_left(self._starts, tick)
+        last = bisect.bisect_right(self._ticks, tick) - 1
         if self._built_in and isinstance(law, GainLaw):
             _fly_jobs(
                 world.rig,
@@ -99,14 +105,17 @@ class Airframe:
         """The first sample that the computer has not yet been given; from there on, a copy of the
         complete ones that have reached it by `tick`, NaN if lost; and the surfaces' demands."""
         complete = self.step // self._world.sample_stride
-        first, self._given = self._given, min(complete, bisect.bisect_right(self._received, tick))
+        first = self._given
+        self._given = min(complete, bisect.bisect_right(self._received, tick))
         rows = self.trace.measured[first : self._given].copy()
         if self._lossy:
             rows[self._world.frames.lost[first : self._given]] = np.nan
         return first, rows, self.trace.demands[first : self._given]
 
     def _fly_steps(self, last: int) -> None:
-        rig, trace, plant = self._world.rig, self.trace, self._plant
+        rig = self._world.rig
+        trace = self.trace
+        plant = self._plant
         if self._built_in:
             _fly_steps(rig, trace, *self._built_in, last)
         while (k := self.step) < last and not self.diverged:

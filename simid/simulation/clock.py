@@ -35,7 +35,8 @@ class Clock:
 
     def schedule(self, work: CycleWork, start: int, deadline: int) -> Schedule:
         """When the cycle that has just been computed finishes."""
-        computer, graph = self._computer, self._graphs.get(work)
+        computer = self._computer
+        graph = self._graphs.get(work)
         if graph is None:
             graph = self._graphs[work] = computer.price(cycle_phases(work, computer.workers))
         return computer.run(graph, start, deadline)
@@ -52,7 +53,8 @@ class WallClock(Clock):
 
     def __init__(self, computer: FlightComputer, abort: bool) -> None:
         super().__init__(computer)
-        self._abort, self._origin = abort, 0
+        self._abort = abort
+        self._origin = 0
         self.lateness: list[int] = []
 
     def _now(self) -> int:

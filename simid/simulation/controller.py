@@ -31,7 +31,8 @@ class Controller:
     """A law, and the record of its redesigns. As it stands, its gains are fixed."""
 
     def __init__(self, world: World, law: Law) -> None:
-        self.world, self.law = world, law
+        self.world = world
+        self.law = law
         self.designs: list[tuple[float, Any]] = [(0.0, law.current)]
         self.redesigns = 0
         self.refusals: Counter[str] = Counter()
@@ -66,15 +67,17 @@ class Adaptive(Controller):
 
     def __init__(self, world: World, law: Law, estimator: Checked) -> None:
         super().__init__(world, law)
-        settings, model, dt = (
-            world.scenario.settings,
-            world.scenario.model,
-            world.dt * world.sample_stride,
-        )
-        self._estimator, self._q, self._guard = estimator, len(model.outputs), Guard()
+        settings = world.scenario.settings
+        model = world.scenario.model
+        dt = world.dt * world.sample_stride
+        self._estimator = estimator
+        self._q = len(model.outputs)
+        self._guard = Guard()
         self.health = HealthMonitor(model, world.actuators, dt)
-        self._designed_for, sizes = self.health.health, scales(model)
-        self._scales, self._period = sizes, 1 / settings.identifier.rate
+        self._designed_for = self.health.health
+        sizes = scales(model)
+        self._scales = sizes
+        self._period = 1 / settings.identifier.rate
         tables = world.designer.nearest(self._designed_for).tables
         weights = np.array([each.weight for each in settings.pilot.values()])
         first = Tried(0.0, law.current, model.start)
@@ -88,9 +91,11 @@ class Adaptive(Controller):
         )
         spell = max((each.period or _SPELL for each in settings.probing.values()), default=_SPELL)
         self._demand = Demand(sizes, spell) if self._optional.any() else None
-        self._working, self._probed = np.ones(len(model.inputs), dtype=bool), True
+        self._working = np.ones(len(model.inputs), dtype=bool)
+        self._probed = True
         self._watching = 15.0 * len(model.outputs) + 60.0 * len(model.inputs) + 5.0 * len(weights)
-        self.estimates, self.times = [estimator.estimate], [0.0]
+        self.estimates = [estimator.estimate]
+        self.times = [0.0]
         self.fall_backs: list[float] = []
         self.probing_switches: list[float] = []
 
@@ -140,7 +145,9 @@ class Adaptive(Controller):
 
     def _redesign(self, time: float, estimate: Estimate) -> tuple[Tried | None, Chain]:
         """A user's own law is charged as the built-in one that [control] names, and not guarded."""
-        health, law, theta = self.health.health, self.law, estimate.theta
+        health = self.health.health
+        law = self.law
+        theta = estimate.theta
         guarded = isinstance(law, GainLaw) and math.isfinite(sum(estimate.stderr.tolist()))
         if guarded:
             covariance = (
@@ -149,7 +156,8 @@ class Adaptive(Controller):
             theta = cautious(
                 self._monitor.current.theta, theta, covariance, self._scales, self._period
             )
-        found, cost = self.design(theta, health), self.world.designer.cost(health)
+        found = self.design(theta, health)
+        cost = self.world.designer.cost(health)
         if found is None:
             return None, cost
         system, design = found

@@ -61,7 +61,9 @@ def key_parts(tables: Mapping[str, Any], key: str) -> list[_Part]:
 
 def _read(tables: Any, key: str, signals: list[str] | None) -> tuple[list[_Part], bool]:
     """The parts, or none if the key is malformed, and whether they lead to a setting."""
-    node, rest, exists = tables, f".{key}", True
+    node = tables
+    rest = f".{key}"
+    exists = True
     parts: list[_Part] = []
     while rest:
         own = node if isinstance(node, Mapping) else ()
@@ -71,7 +73,8 @@ def _read(tables: Any, key: str, signals: list[str] | None) -> tuple[list[_Part]
             return [], False
         is_entry = isinstance(node, list) and isinstance(part, int) and part < len(node)
         exists = is_entry or part in own
-        node, rest = node[part] if exists else None, rest[length:]
+        node = node[part] if exists else None
+        rest = rest[length:]
         parts.append(part)
     return parts, exists
 

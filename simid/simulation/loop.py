@@ -27,9 +27,12 @@ class Loop:
     """One controller's flight. Subclasses add the process that redesigns the law."""
 
     def __init__(self, controller: Controller, clock: Clock) -> None:
-        self.world, self.controller, self.clock = controller.world, controller, clock
+        self.world = controller.world
+        self.controller = controller
+        self.clock = clock
         self.airframe = Airframe(self.world, controller.law)
-        probing, inputs = self.world.scenario.settings.probing, self.world.scenario.model.inputs
+        probing = self.world.scenario.settings.probing
+        inputs = self.world.scenario.model.inputs
         self.airframe.trace.gates[:] = [
             name not in probing or probing[name].when == "always" for name in inputs
         ]
@@ -69,8 +72,11 @@ class IdealLoop(Loop):
     """Is told the true θ and the faults at the start of every cycle, and redesigns in no time."""
 
     def _adaptation(self) -> Process:
-        world, controller, cycle = self.world, self.controller, 1
-        truth, known = world.aircraft.truth, (0, world.designer.sound)
+        world = self.world
+        controller = self.controller
+        cycle = 1
+        truth = world.aircraft.truth
+        known = (0, world.designer.sound)
         # The steps at which θ is new and known, so that most cycles need no event.
         fresh = np.append(False, (truth[1:] != truth[:-1]).any(axis=1)) & np.isfinite(truth).all(
             axis=1
@@ -89,13 +95,12 @@ class IdealLoop(Loop):
                     controller.redesigns += 1
 
     def _health(self, time: float) -> Health:
-        model, (lost, slowing) = self.world.scenario.model, self.world.designer.sound
+        model = self.world.scenario.model
+        (lost, slowing) = self.world.designer.sound
         for fault in sorted(self.world.scenario.settings.faults, key=lambda fault: fault.time):
             if fault.time <= time and fault.actuator is not None:
-                j, factor = (
-                    model.inputs.index(fault.actuator),
-                    fault.slowing if fault.kind == "slow" else math.inf,
-                )
+                j = model.inputs.index(fault.actuator)
+                factor = fault.slowing if fault.kind == "slow" else math.inf
                 slowing = (*slowing[:j], factor, *slowing[j + 1 :])
             elif fault.time <= time and fault.sensor in model.outputs:
                 lost |= {model.outputs.index(fault.sensor)}
@@ -115,9 +120,12 @@ class AdaptiveLoop(Loop):
         self.skipped = 0
 
     def _adaptation(self) -> Process:
-        controller, airframe, end = self.controller, self.airframe, self.world.end
+        controller = self.controller
+        airframe = self.airframe
+        end = self.world.end
         skip = self.world.scenario.settings.computer.overrun == "skip"
-        origin, cycle = 0, 1
+        origin = 0
+        cycle = 1
         while (start := origin + self._periods(cycle)) < end:
             yield self.clock.at(start, CYCLE)
             if not self._flies_to(start):
@@ -129,7 +137,8 @@ class AdaptiveLoop(Loop):
             self.work.append(decision.work)
             self.schedules.append(schedule)
             while skip and self._periods(cycle) < min(schedule.finish, end):
-                cycle, self.skipped = cycle + 1, self.skipped + 1
+                cycle = cycle + 1
+                self.skipped = self.skipped + 1
             if schedule.finish > end:
                 return
             yield self.clock.at(schedule.finish, HAND_OVER)
@@ -139,4 +148,5 @@ class AdaptiveLoop(Loop):
                 schedule.finish / SECOND, decision, schedule.aborted, airframe.trace.gates
             )
             if origin + self._periods(cycle) < schedule.finish:
-                origin, cycle = schedule.finish, 0
+                origin = schedule.finish
+                cycle = 0

@@ -41,7 +41,8 @@ class Margins:
 
 def why_no_margins(world: World) -> str | None:
     """The reason, if this run's flights have none."""
-    aircraft, scenario = world.aircraft, world.scenario
+    aircraft = world.aircraft
+    scenario = world.scenario
     if scenario.law is not None:
         return "a script's own law does not show its gains"
     if not isinstance(aircraft, ScheduledAircraft) and not (
@@ -69,7 +70,9 @@ def flight_margins(
     """The margins up to the step `last`, of designs that took over at these times."""
     if why_no_margins(world):
         return None
-    settings, model, rig = world.scenario.settings, world.scenario.model, world.rig
+    settings = world.scenario.settings
+    model = world.scenario.model
+    rig = world.rig
     matrices, which = _true_matrices(world)
     times = np.array([time for time, _ in designs])
     starts = np.ceil(times / world.dt - 1e-6)
@@ -87,7 +90,8 @@ def flight_margins(
         world.time[: last + 1] - world.dt * world.sample_stride,
     )
     steps = np.unique([0, *(np.flatnonzero(np.diff(path // _CHANGE)) + 1), last])
-    sensors, found = np.zeros((3, rig.sensors.gains.shape[1])), []
+    sensors = np.zeros((3, rig.sensors.gains.shape[1]))
+    found = []
     for j, name in enumerate(model.outputs + model.inputs):
         sensor = settings.sensors.get(name, Sensor())
         sensors[[SENSOR_LAG, SENSOR_DELAY], j] = (
@@ -110,7 +114,8 @@ def flight_margins(
 def _path(values: Floats, axes: tuple[int, int] | None) -> Floats:
     """How far a series has moved, step by step, as a share of its size: as a whole over `axes`, or
     else in the entry that moves most. Small entries count by 0.3 of the most they reach."""
-    moves, sizes = np.abs(np.diff(values, axis=0)), np.abs(values[1:])
+    moves = np.abs(np.diff(values, axis=0))
+    sizes = np.abs(values[1:])
     if axes:
         shares = moves.sum(axes) / (sizes.sum(axes) + 1e-300)
     else:
@@ -122,7 +127,9 @@ def _path(values: Floats, axes: tuple[int, int] | None) -> Floats:
 
 def _sensor_gains(world: World, step: int) -> Floats:
     """Zero for a sensor that has frozen or dropped out."""
-    model, sensors, sample = world.scenario.model, world.rig.sensors, step // world.sample_stride
+    model = world.scenario.model
+    sensors = world.rig.sensors
+    sample = step // world.sample_stride
     gains = np.where(np.isnan(sensors.errors[sample]), 0.0, sensors.gains[sample])
     latest = {
         f.sensor: f.kind

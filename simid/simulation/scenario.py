@@ -66,7 +66,9 @@ class Scenario:
         self.estimators = _checked(estimators)
         if self.estimators and "methods" not in tables:
             tables = {**tables, "methods": [*self.estimators, *DEFAULT]}
-        self.name, self.plant, self.law = name, plant, law
+        self.name = name
+        self.plant = plant
+        self.law = law
         self.settings = ScenarioTables.parse(tables)
         require_known("methods: the method", self.settings.methods, self.known_methods)
         tabled = (ESTIMATORS.keys() - IDENTIFIERS.keys()) | self.estimators.keys()

@@ -70,7 +70,9 @@ def simulate(
     methods = [methods] if isinstance(methods, str) else methods or scenario.settings.methods
     require_known("the method", methods, scenario.known_methods)
     world = World(scenario, seed)
-    truth, chosen, notes = world.aircraft.truth, list(dict.fromkeys(methods)), list(_caveats(world))
+    truth = world.aircraft.truth
+    chosen = list(dict.fromkeys(methods))
+    notes = list(_caveats(world))
     for method in ("ideal", "best-fixed"):
         if method in chosen and not np.isfinite(truth).all(axis=1).any():
             chosen.remove(method)
@@ -129,7 +131,8 @@ def _fly(world: World, method: str, realtime: bool, notes: list[str]) -> Flight:
 def fly(world: World, method: str, clock: Clock) -> Loop:
     """One flight of an estimator, of "fixed" or of "ideal"."""
     scenario = world.scenario
-    settings, model = scenario.settings, scenario.model
+    settings = scenario.settings
+    model = scenario.model
     if method in BASELINES:
         loop = (IdealLoop if method == "ideal" else Loop)(
             Controller(world, _first_law(world, _truth(world, 0))), clock
@@ -141,7 +144,8 @@ def fly(world: World, method: str, clock: Clock) -> Loop:
         known = {
             "hold": tuple("linear" if each.time_constant() else "zero" for each in world.actuators)
         }
-        factory, dt = (ESTIMATORS | scenario.estimators)[method], world.dt * world.sample_stride
+        factory = (ESTIMATORS | scenario.estimators)[method]
+        dt = world.dt * world.sample_stride
         estimator = make(method, factory, model, dt, given, known)
         loop = AdaptiveLoop(Adaptive(world, _first_law(world, model.start), estimator), clock)
     loop.fly()
@@ -164,7 +168,8 @@ def _first_law(world: World, theta: Floats) -> Law:
 
 
 def _law(world: World, theta: Floats) -> Law:
-    scenario, system = world.scenario, world.scenario.model.system(theta)
+    scenario = world.scenario
+    system = world.scenario.model.system(theta)
     if scenario.law is None:
         return GainLaw(world.designer, scenario.settings.control.gain_limit, system)
     return UserLaw(scenario.law(), scenario.model, system)
@@ -172,7 +177,8 @@ def _law(world: World, theta: Floats) -> Law:
 
 def _best_fixed(world: World, notes: list[str]) -> Flight:
     """Fly the design for each flight condition throughout, and keep the one that does best."""
-    truth, times = world.aircraft.truth, [each.time for each in world.scenario.settings.truth]
+    truth = world.aircraft.truth
+    times = [each.time for each in world.scenario.settings.truth]
     times = [0.0, *times] if times else np.linspace(0, world.time[-1], _CONDITIONS).tolist()
     steps = np.minimum(np.searchsorted(world.time, np.subtract(times, 1e-9)), world.steps)
     flights = {}
@@ -194,17 +200,17 @@ def _best_fixed(world: World, notes: list[str]) -> Flight:
 
 
 def _record(method: str, loop: Loop) -> Flight:
-    world, airframe, controller, trace = (
-        loop.world,
-        loop.airframe,
-        loop.controller,
-        loop.airframe.trace,
-    )
-    model, pilot = world.scenario.model, world.scenario.settings.pilot
+    world = loop.world
+    airframe = loop.airframe
+    controller = loop.controller
+    trace = loop.airframe.trace
+    model = world.scenario.model
+    pilot = world.scenario.settings.pilot
     last = airframe.step - int(
         airframe.step > 0 and not np.isfinite(trace.history[airframe.step]).all()
     )
-    flown, end = slice(last + 1), float(world.time[last])
+    flown = slice(last + 1)
+    end = float(world.time[last])
     outputs, surfaces = np.split(trace.history[flown], [len(model.outputs)], axis=1)
     reference = world.reference[flown, :, 0]
     tracked = outputs[:, [model.outputs.index(name) for name in pilot]]
@@ -230,7 +236,7 @@ def _record(method: str, loop: Loop) -> Flight:
     adaptive = loop.controller
     spells = np.diff([0.0, *adaptive.probing_switches, end])
     return flight(
-        identification=History.of(model.parameter_names, adaptive.times, adaptive.estimates),
+        identification=History.of(model, adaptive.times, adaptive.estimates),
         schedules=tuple(loop.schedules),
         work=tuple(loop.work),
         skipped_cycles=loop.skipped,
@@ -243,7 +249,8 @@ def _record(method: str, loop: Loop) -> Flight:
 def _realtime_note(method: str, loop: Loop, clock: WallClock) -> str:
     assert isinstance(loop, AdaptiveLoop)
     latencies = np.array([schedule.latency for schedule in loop.schedules] or [0]) / 1e6
-    late, period = np.array(clock.lateness or [0]), 1e9 / loop.world.scenario.settings.control.rate
+    late = np.array(clock.lateness or [0])
+    period = 1e9 / loop.world.scenario.settings.control.rate
     return (
         f"{method} ran by the wall clock. Cycles took {np.median(latencies):.2f} ms (median) and "
         f"{latencies.max():.2f} ms at worst. {np.sum(late > period)} of {len(late)} control steps "

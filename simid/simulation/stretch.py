@@ -65,20 +65,17 @@ class Trace(NamedTuple):
 @kernel
 def actuate(rig: Rig, trace: Trace, k: int) -> None:
     """Move the surfaces through step k, and write down where they stood in it."""
-    figures, counters, arrivals, r = (
-        rig.actuators[rig.phases[k]],
-        trace.counters,
-        rig.jobs.arrivals,
-        len(trace.gates),
-    )
-    delivered, commands, surfaces, limited = (
-        rig.jobs.delivered,
-        trace.commands,
-        trace.surfaces,
-        False,
-    )
+    figures = rig.actuators[rig.phases[k]]
+    counters = trace.counters
+    arrivals = rig.jobs.arrivals
+    r = len(trace.gates)
+    delivered = rig.jobs.delivered
+    commands = trace.commands
+    surfaces = trace.surfaces
+    limited = False
     for j in range(r):
-        probe, since = trace.gates[j] * rig.probing[k, j], 0.0
+        probe = trace.gates[j] * rig.probing[k, j]
+        since = 0.0
         while since < 1.0:
             heard = counters[HEARD + j]
             until = (
@@ -90,10 +87,8 @@ def actuate(rig: Rig, trace: Trace, k: int) -> None:
                 limited |= move(figures, surfaces, j, command + probe, since, until, rig.dt)
                 since = until
             counters[HEARD + j] += until < 1.0
-        trace.history[k, j - r], trace.history[k + 1, j - r] = (
-            surfaces[SHOWN, j],
-            surfaces[POSITION, j],
-        )
+        trace.history[k, j - r] = surfaces[SHOWN, j]
+        trace.history[k + 1, j - r] = surfaces[POSITION, j]
         if k % rig.sensors.stride == 0:
             latest = commands[counters[JOB] - 1, j] if counters[JOB] else 0.0
             trace.demands[k // rig.sensors.stride, j] = latest + probe
@@ -114,7 +109,9 @@ def observe(rig: Rig, trace: Trace, k: int) -> None:
 @kernel
 def fly_steps(rig: Rig, trace: Trace, aircraft: Stepping, x: Floats, last: int) -> None:
     """Fly the built-in aircraft up to the step `last`, or until it diverges."""
-    q, surfaces, counters = len(rig.bounds), trace.surfaces, trace.counters
+    q = len(rig.bounds)
+    surfaces = trace.surfaces
+    counters = trace.counters
     while counters[STEP] < last and not counters[DIVERGED]:
         k = counters[STEP]
         actuate(rig, trace, k)

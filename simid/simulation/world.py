@@ -41,16 +41,20 @@ class World:
     """
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
-        self.scenario, self._seed = scenario, seed
-        settings, model = scenario.settings, scenario.model
-        sampling, self._control = _period(settings.sample_rate), _period(settings.control.rate)
+        self.scenario = scenario
+        self._seed = seed
+        settings = scenario.settings
+        model = scenario.model
+        sampling = _period(settings.sample_rate)
+        self._control = _period(settings.control.rate)
         step = _common(sampling, self._control)
         step /= math.ceil(min(step / (settings.step or step), 1e9) - 1e-9)
         count = settings.duration / step
         _check_size(scenario, count)
         if settings.duration < max(sampling, self._control):
             raise InputError("duration is shorter than one sample or control step; lengthen it")
-        self.dt, self.steps = float(step), math.floor(count + 1e-9)
+        self.dt = float(step)
+        self.steps = math.floor(count + 1e-9)
         _check_signals(scenario, self.dt)
         self.sample_stride = int(sampling / step)
         self.time = np.arange(self.steps + 1, dtype=np.float64) * self.dt
@@ -75,24 +79,22 @@ class World:
         return FlightComputer(chosen, self.stream("computer"), self._control, control, self.end)
 
     def _jobs(self) -> Jobs:
-        bus, ticks = self.scenario.settings.computer.bus, self.ticks
+        bus = self.scenario.settings.computer.bus
+        ticks = self.ticks
         _, start, finish = self.timeline.jobs[0]
-        self.job_starts, finish = start[start <= self.end], finish[start <= self.end]
+        self.job_starts = start[start <= self.end]
+        finish = finish[start <= self.end]
         self.frames = send(bus, ticks[:: self.sample_stride], self.stream("sensor frames"))
         self.received = np.maximum.accumulate(self.frames.arrival)
-        sample, commands = (
-            self.frames.newest(self.job_starts),
-            send(bus, finish, self.stream("command frames")),
-        )
+        sample = self.frames.newest(self.job_starts)
+        commands = send(bus, finish, self.stream("command frames"))
         arrival = commands.arrival[commands.useful]
         ages = (arrival - ticks[np.maximum(sample[commands.useful], 0) * self.sample_stride])[
             arrival <= self.end
         ]
         self.loop_delay = float(ages.mean()) / SECOND if len(ages) else math.inf
-        steps, within = (
-            np.searchsorted(ticks, self.job_starts, "right") - 1,
-            np.searchsorted(ticks, arrival, "right") - 1,
-        )
+        steps = np.searchsorted(ticks, self.job_starts, "right") - 1
+        within = np.searchsorted(ticks, arrival, "right") - 1
         return Jobs(
             steps,
             sample,
@@ -101,7 +103,8 @@ class World:
         )
 
     def _rig(self, jobs: Jobs) -> Rig:
-        settings, model = self.scenario.settings, self.scenario.model
+        settings = self.scenario.settings
+        model = self.scenario.model
         signals = {
             name: settings.sensors.get(name, Sensor()) for name in model.outputs + model.inputs
         }
@@ -119,7 +122,8 @@ class World:
         )
 
     def _aircraft(self) -> Aircraft:
-        settings, model = self.scenario.settings, self.scenario.model
+        settings = self.scenario.settings
+        model = self.scenario.model
         disturbed = settings.turbulence or settings.process_noise
         if settings.jsbsim is not None:
             if settings.truth or disturbed or self.scenario.plant is not None:
@@ -158,10 +162,12 @@ class World:
 
 
 def _check_size(scenario: Scenario, steps: float) -> None:
-    settings, model = scenario.settings, scenario.model
+    settings = scenario.settings
+    model = scenario.model
     remedy = "shorten the flight, or make one rate a multiple of the other"
     limits.check("steps in the flight", steps, limits.FLIGHT_STEPS, remedy)
-    cycles, p = settings.duration * settings.identifier.rate, len(model.start)
+    cycles = settings.duration * settings.identifier.rate
+    p = len(model.start)
     limits.check("identification cycles", cycles, limits.FLIGHT_STEPS, "lower identifier.rate")
     width = p + len(model.states) + 4 * (len(model.inputs) + len(model.outputs))
     numbers = steps * width + cycles * (4 * p + _CYCLE_RECORD)

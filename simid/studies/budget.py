@@ -180,10 +180,8 @@ def _revealing_factors(
     slowest one's takes half of one. On a shared computer they run from where the periodic tasks
     fill a worker to where they all respond in time."""
     loads = [sum(stage.critical_s for stage in each.stages()) / each.deadline for each in benches]
-    low, high = (
-        math.floor(math.log2(max(min(loads), max(loads) / 16) / 32)),
-        math.ceil(math.log2(2 * max(loads))),
-    )
+    low = math.floor(math.log2(max(min(loads), max(loads) / 16) / 32))
+    high = math.ceil(math.log2(2 * max(loads)))
     if len(tasks) > 1:
         shares = np.bincount([t.worker for t in tasks], [t.time_s / t.period_s for t in tasks])
         lateness = max(task.worst_response_s / task.deadline_s for task in tasks)

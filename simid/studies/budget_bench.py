@@ -37,11 +37,15 @@ class Bench:
     """One method in one scenario. The recorded cycles are those of a computer that keeps up."""
 
     def __init__(self, world: World, seed: int, method: str) -> None:
-        self._world, self._scenario, self._seed, self._method = world, world.scenario, seed, method
+        self._world = world
+        self._scenario = world.scenario
+        self._seed = seed
+        self._method = method
         self._require = self._scenario.settings.require or KEEPING_UP
         self.deadline = 1 / self._scenario.settings.identifier.rate
         run = simulate(self._scenario, seed, methods=[method])
-        self.flight, self.notes = run.flights[method], run.notes
+        self.flight = run.flights[method]
+        self.notes = run.notes
         self.instant = self._fly({"computer.instant": True})
         recorded = zip(self.instant.schedules, self.instant.work, strict=True)
         self.cycles = [(schedule.start, work) for schedule, work in recorded if work.fitted]
@@ -57,7 +61,8 @@ class Bench:
 
     def latencies(self, **changes: Any) -> list[float]:
         """The recorded cycles' latencies on a changed computer; infinite if they never finish."""
-        computer, latencies = variant_computer(self._world, **changes), []
+        computer = variant_computer(self._world, **changes)
+        latencies = []
         graphs = {
             work: computer.price(cycle_phases(work, computer.workers))
             for work in {work for _, work in self.cycles}
@@ -73,7 +78,8 @@ class Bench:
         totals: dict[str, Any] = defaultdict(float)
         for work, count in Counter(work for _, work in self.cycles).most_common():
             graph = computer.price(cycle_phases(work, computer.workers))
-            share, critical = count / len(self.cycles), set(graph.critical)
+            share = count / len(self.cycles)
+            critical = set(graph.critical)
             for task, stage in enumerate(graph.stages):
                 time = graph.durations[task] / SECOND
                 row = [1, graph.operations[task], time, time if task in critical else 0]
@@ -82,7 +88,8 @@ class Bench:
 
     def scaling(self, counts: Iterable[int]) -> list[Scaling]:
         """The recorded cycles on each number of workers."""
-        serial, rows = float(np.mean(self.latencies(workers=1))), []
+        serial = float(np.mean(self.latencies(workers=1)))
+        rows = []
         for workers in counts:
             latencies = self.latencies(workers=workers)
             mean = float(np.mean(latencies))
@@ -109,7 +116,8 @@ class Bench:
     def fastest_rate(self) -> float | None:
         """The highest rate that flies without a miss. It goes no higher than the sample rate,
         above which cycles would have no new data."""
-        settings, worst = self._scenario.settings, max(self.latencies())
+        settings = self._scenario.settings
+        worst = max(self.latencies())
         if _keeps_up(self.flight) and 2 * worst * settings.sample_rate < 1:
             # Twice the slowest cycle would fit, so spare the longest of the flights.
             return max(settings.identifier.rate, settings.sample_rate)
@@ -123,7 +131,8 @@ class Bench:
 
     def slowest_clock(self) -> float | None:
         """The least multiple of the clock rate at which a flight meets the requirements."""
-        clock, worst = self._scenario.settings.computer.clock, max(self.latencies())
+        clock = self._scenario.settings.computer.clock
+        worst = max(self.latencies())
         if not all(check.met for check in self._require.check({self._method: self.instant})):
             return None
         start = min(worst / self.deadline, 1.0) if self.meets({}) else 1.0
@@ -139,7 +148,8 @@ class Bench:
         """The share of every worker that one more task could take, at the control rate and the top
         priority, before a task's bound or a recorded cycle passes its deadline."""
         settings = self._scenario.settings
-        computer, period = settings.computer, 1 / settings.control.rate
+        computer = settings.computer
+        period = 1 / settings.control.rate
         placed = variant_computer(self._world).timeline.tasks
         control, *others = (
             given.model_copy(update={"worker": task.worker})
@@ -163,7 +173,8 @@ class Bench:
             schedulable = all(bounds[task.name] * SECOND <= task.deadline + 0.5 for task in tasks)
             return schedulable and max(self.latencies(**changes)) <= self.deadline
 
-        low, high = 0.0, 1.0
+        low = 0.0
+        high = 1.0
         for _ in range(7):
             low, high = (
                 ((low + high) / 2, high) if fits((low + high) / 2) else (low, (low + high) / 2)

@@ -27,7 +27,8 @@ def compare_sizes(world: World) -> list[Size]:
     Each pass is really run, so that its branches and its route are those of the kernels. The other
     periodic tasks are left out: waiting for them would hide the difference.
     """
-    scenario, computer = world.scenario, variant_computer(world, jitter=0.0, tasks=())
+    scenario = world.scenario
+    computer = variant_computer(world, jitter=0.0, tasks=())
     r = len(scenario.model.inputs)
 
     def latency(work: Pass) -> float:
@@ -45,11 +46,10 @@ def compare_sizes(world: World) -> list[Size]:
 
 def _last_pass(scenario: Scenario, model: Model, method: str) -> Pass | None:
     """Of the second cycle, by when the engine has learnt which route fails."""
-    settings, dt = scenario.settings.identifier, 1 / scenario.settings.sample_rate
-    first, samples = (
-        max(round(1.5 / dt), 30),
-        max(round(min(settings.window or 1 / settings.rate, 30.0) / dt), 1),
-    )
+    settings = scenario.settings.identifier
+    dt = 1 / scenario.settings.sample_rate
+    first = max(round(1.5 / dt), 30)
+    samples = max(round(min(settings.window or 1 / settings.rate, 30.0) / dt), 1)
     rng = np.random.default_rng(0)
     u = rng.normal(size=(first + samples, len(model.inputs)))
     y = signal.lsim(

@@ -127,7 +127,8 @@ def fit_profile(timings: list[Timing]) -> Profile:
 
 def _counts(cycle: CycleWork) -> tuple[float, float, Counter[str]]:
     steps = all_steps(cycle_phases(cycle, 1))
-    scalar, vector = sum(step.scalar for step in steps), sum(step.vector for step in steps)
+    scalar = sum(step.scalar for step in steps)
+    vector = sum(step.vector for step in steps)
     return scalar, vector, Counter(step.stage for step in steps)
 
 

@@ -313,7 +313,8 @@ def study_of(
 def _envelopes(plan: Plan, stored: Store) -> dict[str, Floats]:
     """Exact percentiles, from a slice of every trial at a time: more trials, narrower slices."""
     shape = (len(plan.channels), len(plan.time))
-    size, width = math.prod(shape), max(32, _ENTRIES_AT_ONCE // plan.count)
+    size = math.prod(shape)
+    width = max(32, _ENTRIES_AT_ONCE // plan.count)
     slices = (stored.curves(start, min(start + width, size)) for start in range(0, size, width))
     found = np.concatenate([percentiles(each) for each in slices])
     return dict(zip(plan.channels, found.reshape(*shape, -1), strict=True))

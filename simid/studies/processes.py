@@ -105,7 +105,8 @@ class _Worker:
 
     def _stop(self) -> None:
         with self._lock:
-            process, self._process = self._process, None
+            process = self._process
+            self._process = None
         if process:
             process.kill()
             process.wait()
@@ -126,7 +127,8 @@ def _spawn() -> Any:
 
 def serve() -> None:
     """A worker's life: read the task, then answer each number until the parent goes away."""
-    questions, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    questions = sys.stdin.buffer
+    answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a task prints must not get among the answers
     task = None
     with contextlib.suppress(EOFError, BrokenPipeError), answers:

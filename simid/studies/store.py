@@ -39,7 +39,9 @@ CHANGED = (
     "use another folder, or --restart to replace them"
 )
 # Keys of a store's settings. Those under ABOUT may change without making it another study.
-WRITER, ORDER, CODE = "simid's version", "the order of the sweep", "a script's own code"
+WRITER = "simid's version"
+ORDER = "the order of the sweep"
+CODE = "a script's own code"
 ABOUT = "about"
 
 
@@ -47,7 +49,8 @@ class Store:
     """The trials numbered below `count`. The file may hold more, from a longer study."""
 
     def __init__(self, database: sqlite3.Connection, count: int) -> None:
-        self._database, self.count = database, count
+        self._database = database
+        self.count = count
 
     def add(self, trial: Trial) -> None:
         """Keep `trial`. One that arrives twice is kept once."""
@@ -144,7 +147,9 @@ def _identify(database: sqlite3.Connection, path: object) -> None:
     except sqlite3.OperationalError:
         raise
     except sqlite3.DatabaseError:
-        pages, application, version = 1, 0, 0
+        pages = 1
+        application = 0
+        version = 0
     if pages == 0:
         database.executescript(_CREATE)
     elif application != _APPLICATION:

@@ -39,7 +39,8 @@ def random_model(n: int, r: int, p: int) -> Model:
 
 def random_scenario(n: int, r: int, p: int, *, law: str, window: float | None) -> Scenario:
     """A short flight of `random_model`, whose parameters drift while its inputs are probed."""
-    model, duration = random_model(n, r, p), (window or 2.0) + 4.0
+    model = random_model(n, r, p)
+    duration = (window or 2.0) + 4.0
     drifted = dict(zip(model.parameter_names, (1.1 * model.start).tolist(), strict=True))
     probe = {"shape": "multisine", "amplitude": 0.5, "band": [0.2, 3.0], "period": 5.0}
     control: dict[str, Any] = {"law": law}

@@ -78,7 +78,8 @@ class Plan:
     @cached_property
     def channels(self) -> list[str]:
         """The names of the curves that each trial keeps."""
-        methods, names = self.scenario.settings.methods, self.scenario.model.parameter_names
+        methods = self.scenario.settings.methods
+        names = self.scenario.model.parameter_names
         adaptive = [method for method in methods if method not in BASELINES]
         estimates = itertools.product(adaptive, ("error", "stderr"), names)
         return [*(f"{method}.tracking_rms" for method in methods), *map(".".join, estimates)]

@@ -125,21 +125,21 @@ def _requirement(flown: pd.DataFrame, met: Bools, independent: bool) -> Statisti
 
     A number's `p` is Mann and Whitney's, and that of any other value is from a χ² test.
     """
-    chance, drivers = proportion(int(met.sum()), len(met)), []
+    chance = proportion(int(met.sum()), len(met))
+    drivers = []
     for key in (key for key in flown if key.startswith("value.") and 0 < met.sum() < len(met)):
         values = flown[key]
         if values.dtype.kind in "fi":
-            failed, passed = values[~met], values[met]
+            failed = values[~met]
+            passed = values[met]
             found = {"failed": float(failed.median()), "passed": float(passed.median())}
             p = mannwhitneyu(failed, passed, method="asymptotic").pvalue
             found |= {"failed_from": float(failed.min()), "failed_to": float(failed.max())}
         else:
             counts = pd.crosstab(values.map(str).to_numpy(), met)
             shares = counts[False] / counts.sum(axis=1)
-            found, p = (
-                {"failed": shares.idxmax(), "passed": shares.idxmin()},
-                chi2_contingency(counts).pvalue,
-            )
+            found = {"failed": shares.idxmax(), "passed": shares.idxmin()}
+            p = chi2_contingency(counts).pvalue
         if p < _CLEAR:
             drivers.append({"key": key.removeprefix("value."), **found, "p": float(p)})
     chance |= {} if independent else {"low": None, "high": None}
@@ -156,9 +156,12 @@ def _paired(own: Floats, other: Floats) -> Statistics:
 def _accuracy(error: Floats, stderr: Floats, independent: bool) -> Statistics:
     """The final errors of one parameter, beside the standard errors that were claimed for them."""
     known = np.isfinite(error)
-    error, stderr = error[known], stderr[known]
-    errors, variance = spread(error), spread(stderr**2)["mean"]
-    scatter, count = errors["std"], len(error)
+    error = error[known]
+    stderr = stderr[known]
+    errors = spread(error)
+    variance = spread(stderr**2)["mean"]
+    scatter = errors["std"]
+    count = len(error)
     inside = np.abs(error) <= ndtri((1 + CONFIDENCE) / 2) * stderr
     return {
         "bias": errors["mean"],

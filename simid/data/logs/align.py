@@ -52,7 +52,8 @@ class Aligner:
     """Cuts and resamples runs of a log, and keeps account of what that took."""
 
     def __init__(self, settings: LogSettings, precision: float) -> None:
-        self._settings, self._precision = settings, precision
+        self._settings = settings
+        self._precision = precision
         self._done: dict[str, dict[str, None]] = defaultdict(dict)
         self._filled: Counter[str] = Counter()
 
@@ -79,9 +80,11 @@ class Aligner:
         if len(t) < 2:
             return np.empty((0, 2))
         steps = np.diff(t)
-        longest, multiple = self._settings.max_gap, 1.5
+        longest = self._settings.max_gap
+        multiple = 1.5
         if longest is None:
-            longest, multiple = _BRIDGED_SECONDS, _BRIDGED_STEPS
+            longest = _BRIDGED_SECONDS
+            multiple = _BRIDGED_STEPS
         gaps = np.flatnonzero(steps > longest + self._precision + _EPSILON)
         # A gap is judged by the steps around it, since the rate may change along a log.
         around = np.pad(steps, 5, mode="reflect")[gaps[:, None] + np.arange(11)]
@@ -185,7 +188,8 @@ def _overlaps(spans: Sequence[Span], covered: Floats) -> list[Span]:
     """The parts of `spans` that lie within the rows of `covered`, which are in order."""
     parts: list[Span] = []
     for first, last in spans:
-        low, high = np.searchsorted(covered[:, 1], first), np.searchsorted(covered[:, 0], last)
+        low = np.searchsorted(covered[:, 1], first)
+        high = np.searchsorted(covered[:, 0], last)
         parts += [(max(first, a), min(last, b)) for a, b in covered[low:high].tolist()]
         if len(parts) > MANOEUVRES:
             raise InputError(

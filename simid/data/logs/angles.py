@@ -22,7 +22,8 @@ def wrap_period(values: Floats, unit: str | None, given: float | bool | None) ->
     known = None if unit is None or is_plain(unit) else parse_unit(unit)
     if known and known.powers != ANGLE:
         return None
-    low, high = np.nanmin(values), np.nanmax(values)
+    low = np.nanmin(values)
+    high = np.nanmax(values)
     for turn in (2 * math.pi / known.size,) if known else _TURNS:
         if high - low > 0.8 * turn and _wraps(values[~np.isnan(values)], turn, known is not None):
             return turn

@@ -30,7 +30,8 @@ class Scratch(ExitStack):
     def __init__(self) -> None:
         super().__init__()
         self._folder: Path | None = None
-        self._files = self._bytes = 0
+        self._files = 0
+        self._bytes = 0
 
     def write(self, chunks: Iterable[bytes]) -> Path:
         """A new file. Its name is ours, so an archive cannot choose where it goes."""

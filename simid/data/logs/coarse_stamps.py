@@ -71,7 +71,8 @@ def _unsteady(t: Floats, tick: float) -> Floats:
         if len(t) > _WINDOW:
             raise _refusal(t[0])
         return t
-    rows, step = np.arange(len(t)), _slope(t)
+    rows = np.arange(len(t))
+    step = _slope(t)
     scatter = np.ptp((t - step * rows)[firsts])
     fitting = (s for s in round_steps(step) if np.ptp((t - s * rows)[firsts]) <= 1.1 * scatter)
     line = _line(t, next(fitting, step))

@@ -47,7 +47,8 @@ class StampReader:
     """
 
     def __init__(self, numbers: NumberReader, pattern: str | None) -> None:
-        self._numbers, self._pattern = numbers, pattern
+        self._numbers = numbers
+        self._pattern = pattern
         self._first = ""
         self._date: str | None = None
         self._day = 0
@@ -145,7 +146,8 @@ def _days(text: str) -> dict[str, int]:
 
 
 def _days_between(first: str, second: str) -> int:
-    before, after = _days(first), _days(second)
+    before = _days(first)
+    after = _days(second)
     steps = {after[order] - before[order] for order in before.keys() & after.keys()}
     if 1 in steps:
         return 1

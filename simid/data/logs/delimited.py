@@ -28,7 +28,8 @@ from simid.model.log_settings import LogSettings
 _HEAD_BYTES = 1_000_000
 _HEAD_RECORDS = 5_000
 # Rows in the first block, which settles the decimal marks; later ones stay in the cache.
-_FIRST_BLOCK, _BLOCK = 20_000, 1_000
+_FIRST_BLOCK = 20_000
+_BLOCK = 1_000
 _CELLS = 1_000_000
 _NOT_A_VALUE = re.compile(r"\n(?! *+-?\d)")
 _CONTROL = re.compile(r"[\0-\x08\x0e-\x19]")
@@ -55,7 +56,8 @@ def open_delimited(path: Path, settings: LogSettings, names: Collection[str]) ->
 def _head(records: Iterator[Record]) -> list[str]:
     """The first records: any preamble, and enough rows of data to judge by."""
     head: list[str] = []
-    size = like_data = 0
+    size = 0
+    like_data = 0
     for _, line in islice(records, _HEAD_RECORDS):
         head.append(line)
         size += len(line)
@@ -75,7 +77,9 @@ class _Body:
     def __init__(
         self, records: Callable[[], Iterator[Record]], found: Layout, settings: LogSettings
     ) -> None:
-        self._records, self._layout, self._settings = records, found, settings
+        self._records = records
+        self._layout = found
+        self._settings = settings
         self.notes = list(found.notes)
         self.lines = array("q")
         self.table = Table(
@@ -119,11 +123,13 @@ class _Body:
 
     def _blocks(self, wanted: list[int]) -> Iterator[list[list[str]]]:
         """The cells of each wanted column, for a block of rows at a time."""
-        separator, width = self._layout.separator, len(self._layout.columns)
+        separator = self._layout.separator
+        width = len(self._layout.columns)
         records = islice(self._records(), self._layout.start, None)
         size = min(_FIRST_BLOCK, _CELLS // width + 1)
         while not self._ended and (block := list(islice(records, size))):
-            lines, size = [line for _, line in block], min(size, _BLOCK)
+            lines = [line for _, line in block]
+            size = min(size, _BLOCK)
             if separator != " " and {line.count(separator) for line in lines} == {width - 1}:
                 text = separator.join(lines)
                 cells = text.split(separator)
@@ -137,7 +143,8 @@ class _Body:
 
     def _rows(self, block: list[Record], wanted: list[int]) -> Iterator[list[str]]:
         """The cells of each row. Only a row that is out of the ordinary is examined."""
-        separator, width = self._layout.separator, len(self._layout.columns)
+        separator = self._layout.separator
+        width = len(self._layout.columns)
         for number, line in block:
             cells = split(line, separator)
             if len(cells) == width + 1 and not cells[-1]:
@@ -156,7 +163,9 @@ class _Body:
 
     def _examined(self, number: int, line: str, cells: list[str], wanted: list[int]) -> list[str]:
         """The row at its full width, or nothing if it holds no sample."""
-        found, width, row_number = self._layout, len(self._layout.columns), len(self.lines)
+        found = self._layout
+        width = len(self._layout.columns)
+        row_number = len(self.lines)
         if is_comment(line):
             return []
         if _SUMMARY.match(line) and 0 in found.numeric:

@@ -41,10 +41,13 @@ def find_layout(head: Sequence[str], separator: str | None, names: Collection[st
     width = max(map(len, data))
     header = _header(rows[:first], head, numeric, names)
     if header is None:
-        columns, top, start = [Column("", "")] * width, 0, first
+        columns = [Column("", "")] * width
+        top = 0
+        start = first
     else:
         columns = [Column.from_heading(cell) for cell in _headings(head[header], separator, width)]
-        top, start = max(header - 1, 0), header + 1
+        top = max(header - 1, 0)
+        start = header + 1
         while start < first and not any(map(is_value, records.get(start, ()))):
             start += 1
     for i in range(top, first):
@@ -54,7 +57,8 @@ def find_layout(head: Sequence[str], separator: str | None, names: Collection[st
             units = (
                 " ".join(rows[i]).split() if separator == " " and '"' not in head[i] else rows[i]
             )
-            columns, start = _with_units(columns, units, separator), max(start, i + 1)
+            columns = _with_units(columns, units, separator)
+            start = max(start, i + 1)
     decimal = decimal_mark(cell for row in data for cell in row)
     remarks = [line for i, line in enumerate(head[:start]) if i != header and rows[i]]
     notes = _notes(remarks, columns, has_header=header is not None)
@@ -166,7 +170,8 @@ def _with_units(columns: list[Column], units: list[str], separator: str) -> list
         )
     united = list(columns)
     for i, unit in enumerate(units):
-        known, stated = parse_unit(columns[i].unit or ""), parse_unit(unit)
+        known = parse_unit(columns[i].unit or "")
+        stated = parse_unit(unit)
         if is_plain(unit) or (known and not stated):
             continue
         if known and stated != known:

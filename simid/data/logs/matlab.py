@@ -26,8 +26,13 @@ from simid.data.logs.table import Column, Table
 
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _NUMBERS |= {12: "i8", 13: "u8"}
-_ARRAY, _COMPRESSED = 14, 15
-_CELL, _STRUCTURE, _TEXT, _NUMERIC, _COMPLEX = 1, 2, 4, range(6, 16), 0x800
+_ARRAY = 14
+_COMPRESSED = 15
+_CELL = 1
+_STRUCTURE = 2
+_TEXT = 4
+_NUMERIC = range(6, 16)
+_COMPLEX = 0x800
 _ENCODINGS = {4: "utf-16", 17: "utf-16", 18: "utf-32"}
 _DEPTH = 10
 _ELEMENTS = 1_000_000
@@ -108,7 +113,8 @@ def _arrays(path: Path) -> Iterator[Named]:
 
 
 def _version_7_3(path: Path) -> dict[str, Any]:
-    pymatreader, h5py = import_extra("pymatreader", "matlab"), import_extra("h5py", "matlab")
+    pymatreader = import_extra("pymatreader", "matlab")
+    h5py = import_extra("h5py", "matlab")
     try:
         with h5py.File(path, "r") as file:
             _check_contents(file, h5py)
@@ -122,9 +128,12 @@ def _version_7_3(path: Path) -> dict[str, Any]:
 
 def _check_contents(file: Any, h5py: Any) -> None:
     """Count everything that pymatreader will unpack, and see that it all lies in this file."""
-    waiting, size, count = [file], 0, 0
+    waiting = [file]
+    size = 0
+    count = 0
     while waiting:
-        node, count = waiting.pop(), count + 1
+        node = waiting.pop()
+        count = count + 1
         limits.check("parts of the file", count + len(waiting), _COLUMNS, "save fewer variables")
         if isinstance(node, h5py.Group):
             keys = [key for key in node if key not in ("#refs#", "#subsystem#")]
@@ -172,7 +181,8 @@ class _Walker:
 
     def __init__(self, order: str) -> None:
         self._order = order
-        self._bytes = self._count = 0
+        self._bytes = 0
+        self._count = 0
 
     def variables(self, data: memoryview) -> Iterator[Named]:
         """The arrays in everything after the file's header."""
@@ -230,7 +240,8 @@ class _Walker:
             for i, (_, inner) in enumerate(parts[3:], 1):
                 yield from self._array(inner, f"{name}({i})", depth + 1)
         elif kind == _STRUCTURE and len(parts) > 5:
-            width, names = int(self._numbers(*parts[3])[0]), parts[4][1]
+            width = int(self._numbers(*parts[3])[0])
+            names = parts[4][1]
             for i, (_, inner) in enumerate(parts[5:]):
                 item, field = divmod(i * width, len(names) or 1)
                 owner = name if math.prod(shape) == 1 else f"{name}({item + 1})"

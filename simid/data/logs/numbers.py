@@ -60,7 +60,8 @@ class NumberReader:
     """
 
     def __init__(self, given: str | None, usual: str | None = None) -> None:
-        self._mark, self._usual = given, usual
+        self._mark = given
+        self._usual = usual
 
     def __call__(self, cells: Sequence[str], complain: Complain) -> Floats:
         """The cells as floats, with NaN for blanks and for those that it complains of."""

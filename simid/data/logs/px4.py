@@ -23,7 +23,8 @@ def open_px4(path: Path) -> Table:
             log = pyulog.ULog(file)
     except Exception:
         raise InputError("is damaged or is not a PX4 log; download it again") from None
-    columns, arrays = [], []
+    columns = []
+    arrays = []
     for data in log.data_list:
         topic = f"{data.name}_{data.multi_id}" if data.multi_id else data.name
         for field, values in (*data.data.items(), *_euler_angles(data.data)):

@@ -144,10 +144,12 @@ def _manoeuvre(
     settings: LogSettings,
 ) -> Manoeuvre:
     """The model's signals from the columns of a piece."""
-    values, logged = np.empty((len(piece.values), len(formulas))), []
+    values = np.empty((len(piece.values), len(formulas)))
+    logged = []
     time = piece.dt * np.arange(len(values), dtype=np.float64)
     for j, (signal, formula) in enumerate(formulas.items()):
-        entry, own = settings.signal(signal), [i for i, s in enumerate(signals) if s.owner == j]
+        entry = settings.signal(signal)
+        own = [i for i, s in enumerate(signals) if s.owner == j]
         found = formula.evaluate([piece.values[:, i] for i in own]) * entry.scale + entry.offset
         if len(bad := np.flatnonzero(~(np.abs(found) < 1e150))):
             raise InputError(
@@ -158,5 +160,6 @@ def _manoeuvre(
         for i in own:
             if formula.text or i in piece.resampled:
                 logged.append(Samples(j, *piece.resampled.get(i, (time, piece.values[:, i]))))
-    u, y = values[:, :inputs].copy(), values[:, inputs:].copy()
+    u = values[:, :inputs].copy()
+    y = values[:, inputs:].copy()
     return Manoeuvre(name, piece.dt, u, y, piece.start, logged=tuple(logged))

@@ -81,7 +81,9 @@ def read_signals(
     stamps = _stamps(table, {i: arrays[i] for i in times}, model, settings)
     signals = []
     for (name, column), clock, factor in zip(places, clocks, factors, strict=True):
-        entry, values, heading = settings.signal(name), arrays[column], table.columns[column]
+        entry = settings.signal(name)
+        values = arrays[column]
+        heading = table.columns[column]
         if clock not in stamps and settings.sample_rate:
             stamps[clock] = Stamps(np.arange(len(values)) / settings.sample_rate, 0.0, 1e-12)
         if len(values) != len(stamps[clock].seconds):
@@ -96,7 +98,8 @@ def read_signals(
             table.notes.append(f"{shown}: unwrapped as an angle whose full turn is {period:g}")
         held = name in model.inputs and model.tables.fit.hold == "zero"
         damage = sorted((row, text) for i, row, text in table.damage if i in (column, clock))
-        owner, period = list(formulas).index(name), period and period * factor
+        owner = list(formulas).index(name)
+        period = period and period * factor
         signals.append(Signal(shown, owner, values * factor, stamps[clock], held, period, damage))
     return signals
 
@@ -216,7 +219,8 @@ def _factor(
     table: Table, name: str, index: int, wanted: str | None, settings: LogSettings
 ) -> float:
     """The factor to the model's unit. Every unit that the file states is used or remarked on."""
-    column, entry = table.columns[index], settings.signal(name)
+    column = table.columns[index]
+    entry = settings.signal(name)
     found = entry.unit or column.unit
     with naming(f"log.{name}"):
         if found is None:

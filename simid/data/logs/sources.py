@@ -50,8 +50,10 @@ class Opener:
         is_whole: Callable[[Table], bool],
         scratch: archives.Scratch,
     ) -> None:
-        self._settings, self._names = settings, names
-        self._is_whole, self._scratch = is_whole, scratch
+        self._settings = settings
+        self._names = names
+        self._is_whole = is_whole
+        self._scratch = scratch
 
     def recordings(self, given: Sequence[Any]) -> list[Source]:
         """Each table that holds every signal is a recording. The others are joined as one."""
@@ -71,7 +73,8 @@ class Opener:
 
     def _file(self, path: Path, name: str, shown: str, depth: int) -> list[Source]:
         """The file's first bytes decide its kind, so that a wrong suffix does no harm."""
-        status, scratch = path.stat(), self._scratch
+        status = path.stat()
+        scratch = self._scratch
         if not (stat.S_ISREG(status.st_mode) or path.is_dir()):
             raise InputError("is a pipe or a device; save the log as a file first")
         limits.check("bytes", status.st_size, limits.LOG_BYTES, "cut the log")
@@ -162,5 +165,6 @@ def _joined(parts: Sequence[Source]) -> Source:
     table = joined({each.name: each.table for each in parts})
     if len({each.name for each in parts}) < len(parts):
         table = joined({each.path: each.table for each in parts})
-    name, path = listed([each.name for each in parts], 2), listed([each.path for each in parts], 2)
+    name = listed([each.name for each in parts], 2)
+    path = listed([each.path for each in parts], 2)
     return Source(name, path, tuple(file for each in parts for file in each.files), table)

@@ -101,10 +101,12 @@ def _channel(signal: Signal, rows: Ints, t: Floats, notes: list[str]) -> Channel
     """The signal in those rows, with one value at each time."""
     values = signal.values[rows]
     if not (known := ~np.isnan(values)).all():
-        t, values = t[known], values[known]
+        t = t[known]
+        values = values[known]
     if not (rising := np.diff(t, prepend=-math.inf) > 0).all():
         notes.append("of rows with the same time stamp, the first was kept")
-        t, values = t[rising], values[rising]
+        t = t[rising]
+        values = values[rising]
     return Channel(signal.name, t, values, signal.held, signal.period)
 
 

@@ -39,7 +39,8 @@ def to_seconds(
     if len(known) < 2:
         raise InputError("there are fewer than two time stamps; check the column")
     if is_clock:
-        first, second = known.min(), np.timedelta64(1, "s")
+        first = known.min()
+        second = np.timedelta64(1, "s")
         return Stamps((values - first) / second, float(first / second), 1e-9)
     if unit is None or is_plain(unit):
         unit = likely_unit(known, slowest, warnings)
@@ -105,7 +106,8 @@ def runs(seconds: Floats, notes: list[str]) -> list[Ints]:
         raise InputError("the time never changes; check the column")
     if np.count_nonzero(steps < 0) > 0.9 * np.count_nonzero(steps):
         notes.append("the rows run backwards in time and were reversed")
-        rows, steps = rows[::-1], -steps[::-1]
+        rows = rows[::-1]
+        steps = -steps[::-1]
     restarts = steps < -3.5 * np.median(steps[steps > 0])
     if np.count_nonzero(steps < 0) > max(len(rows) / 10, 1):
         if len(np.unique(seconds[rows])) < len(rows):

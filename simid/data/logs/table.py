@@ -107,7 +107,8 @@ def _in_file(column: Column, key: str) -> bool:
     name = next((each for each in column[:2] if key.endswith(f".{each}")), None)
     if not (column.file and name):
         return False
-    stem, topic = PurePath(column.file).name, key[: -len(name) - 1]
+    stem = PurePath(column.file).name
+    topic = key[: -len(name) - 1]
     stem = re.sub(r"(\.[A-Za-z]\w{1,6}){1,2}$", "", stem)
     return re.search(rf"(^|[\W_]){re.escape(topic)}(_0)?$", stem) is not None
 

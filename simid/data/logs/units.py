@@ -19,8 +19,13 @@ class Unit(NamedTuple):
     radians: float = 1.0
 
 
-ANGLE, LENGTH, TIME, MASS = (1, 0, 0, 0), (0, 1, 0, 0), (0, 0, 1, 0), (0, 0, 0, 1)
-_DEGREE, _G, _POUND = math.pi / 180, 9.80665, 0.45359237
+ANGLE = (1, 0, 0, 0)
+LENGTH = (0, 1, 0, 0)
+TIME = (0, 0, 1, 0)
+MASS = (0, 0, 0, 1)
+_DEGREE = math.pi / 180
+_G = 9.80665
+_POUND = 0.45359237
 _SIMPLE = {
     "1": Unit(1.0, (0, 0, 0, 0)),
     "% percent pct": Unit(0.01, (0, 0, 0, 0)),
@@ -84,11 +89,14 @@ def parse_unit(text: str) -> Unit | None:
     factors = _FACTOR.findall(text)
     if not factors or "".join(map("".join, factors)) != text:
         return None
-    size, radians, powers = 1.0, 1.0, [0, 0, 0, 0]
+    size = 1.0
+    radians = 1.0
+    powers = [0, 0, 0, 0]
     for joint, name, exponent in factors:
         if name not in _UNITS:
             return None
-        unit, power = _UNITS[name], int(exponent or 1) * (-1 if joint == "/" else 1)
+        unit = _UNITS[name]
+        power = int(exponent or 1) * (-1 if joint == "/" else 1)
         size *= unit.size**power
         radians *= unit.radians**power
         powers = [total + power * each for total, each in zip(powers, unit.powers, strict=True)]

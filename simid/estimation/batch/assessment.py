@@ -27,15 +27,20 @@ class Assessment(NamedTuple):
 
 def assess(likelihood: Likelihood, minimum: Minimum, r2: dict[str, float]) -> Assessment:
     """Error bounds for the named unknowns, infinite where the data determines nothing."""
-    model, unknowns, z = likelihood.model, likelihood.unknowns, minimum.point.z
-    names, p = unknowns.names, len(model.start)
+    model = likelihood.model
+    unknowns = likelihood.unknowns
+    z = minimum.point.z
+    names = unknowns.names
+    p = len(model.start)
     named = np.flatnonzero(unknowns.free[: len(names)])
-    found, system = covariances(likelihood, minimum), model.system(z[:p])
+    found = covariances(likelihood, minimum)
+    system = model.system(z[:p])
     plain, corrected = np.zeros((2, len(names), len(names)))
     plain[named[:, None], named] = found.cramer_rao[: len(named), : len(named)]
     corrected[named[:, None], named] = found.corrected[: len(named), : len(named)]
 
-    delays, manoeuvres = likelihood.delays(z)[: len(model.inputs)], likelihood.manoeuvres
+    delays = likelihood.delays(z)[: len(model.inputs)]
+    manoeuvres = likelihood.manoeuvres
     sound = [slice(None) if m.marks is None else ~m.marks.any(axis=1) for m in manoeuvres]
     inputs = [delayed(m.u, m.dt, delays)[rows] for m, rows in zip(manoeuvres, sound, strict=True)]
     outputs = [each.y[rows] for each, rows in zip(manoeuvres, sound, strict=True)]
@@ -47,11 +52,13 @@ def assess(likelihood: Likelihood, minimum: Minimum, r2: dict[str, float]) -> As
     effects = _control_effects(system, corrected[:p, :p], unknowns.free[:p], lost[:p])
     identified = not lost[named].all() and _responds(likelihood, effects, r2)
     if not identified:
-        lost[named], confounded = True, [list(range(len(named)))]
+        lost[named] = True
+        confounded = [list(range(len(named)))]
     for covariance in (plain, corrected):
         covariance[lost] = covariance[:, lost] = np.nan
         covariance[lost, lost] = np.inf
-    cramer_rao, stderr = np.sqrt(plain.diagonal()), np.sqrt(corrected.diagonal())
+    cramer_rao = np.sqrt(plain.diagonal())
+    stderr = np.sqrt(corrected.diagonal())
     numbers = np.stack([unknowns.start[: len(names)], z[: len(names)], cramer_rao, stderr], axis=1)
     return Assessment(
         {name: _parameter(likelihood, i, *numbers[i].tolist()) for i, name in enumerate(names)},
@@ -70,7 +77,8 @@ def _responds(likelihood: Likelihood, effects: Floats, r2: dict[str, float]) -> 
     no control moved. Otherwise some of the controls' `effects` must stand clear of zero.
     """
     best = max((each for each in r2.values() if not np.isnan(each)), default=0.0)
-    good, evidence = best > (0.9 if likelihood.filtered else 0.5), effects.max(initial=0.0)
+    good = best > (0.9 if likelihood.filtered else 0.5)
+    evidence = effects.max(initial=0.0)
     if best > 0.05 and evidence > (3 if good else 5):
         return True
     return good and not (len(effects) and any(_moves(each.u) for each in likelihood.manoeuvres))
@@ -84,9 +92,11 @@ def _moves(u: Floats) -> bool:
 def _control_effects(system: System, covariance: Floats, free: Bools, lost: Bools) -> Floats:
     """The estimated entries of B and D, in their own standard errors. If the model takes some
     effect of a control as known, the response shows in A and C as well, so those count too."""
-    n, end = system.n, system.n + system.r
+    n = system.n
+    end = system.n + system.r
     derivatives = system.derivatives()[:, :, :end]
-    estimated, values = np.abs(derivatives[free]).sum(axis=0) > 0, system.matrix[:, :end]
+    estimated = np.abs(derivatives[free]).sum(axis=0) > 0
+    values = system.matrix[:, :end]
     if not values[:, n:][~estimated[:, n:]].any():
         estimated[:, :n] = False
     counted = estimated & ~derivatives[lost].any(axis=0)

@@ -36,9 +36,13 @@ class Minimum(NamedTuple):
 
 def descend(likelihood: Likelihood, point: Point, tolerance: float = _CONVERGED) -> Minimum:
     """Go downhill from `point`. Directions that the data does not inform hold still."""
-    unknowns, free = likelihood.unknowns, np.flatnonzero(likelihood.free)
-    lower, upper, scale = unknowns.lower[free], unknowns.upper[free], unknowns.scale[free]
-    damping, iteration = _FIRST_DAMPING, 0
+    unknowns = likelihood.unknowns
+    free = np.flatnonzero(likelihood.free)
+    lower = unknowns.lower[free]
+    upper = unknowns.upper[free]
+    scale = unknowns.scale[free]
+    damping = _FIRST_DAMPING
+    iteration = 0
     while math.isfinite(point.cost):
         information, gradient = likelihood.normal_equations(point)
         if not math.isfinite(information.sum() + gradient.sum()):
@@ -64,13 +68,16 @@ def descend(likelihood: Likelihood, point: Point, tolerance: float = _CONVERGED)
                 damping /= 10
             if ratio > 0:
                 break
-        point, iteration = trial, iteration + 1
+        point = trial
+        iteration = iteration + 1
     return Minimum.failed(point, iteration)
 
 
 def one_step_on(likelihood: Likelihood, near: Minimum) -> Floats:
     """The unknowns after one more step, unchecked, from a descent that met a loose tolerance."""
-    unknowns, free, z = likelihood.unknowns, likelihood.free, near.point.z.copy()
+    unknowns = likelihood.unknowns
+    free = likelihood.free
+    z = near.point.z.copy()
     if near.converged:
         box = unknowns.lower[free], unknowns.upper[free], unknowns.scale[free]
         z[free] = bounded_step(near.information, near.gradient, z[free], *box, _FIRST_DAMPING)

@@ -22,7 +22,8 @@ def with_disturbances(model: Model, settings: FitSettings) -> Model:
         raise InputError(f'{key} needs estimator = "filter-error"; set that, or remove {key}')
     require_known("gusts: the state", settings.gusts, model.states)
     require_known("drift: the output", settings.drift, model.outputs)
-    equations, n = model.tables.model, len(model.states)
+    equations = model.tables.model
+    n = len(model.states)
     gusts = sorted({model.states.index(name) for name in settings.gusts})
     drifts = [name for name in model.outputs if name in settings.drift]
     bandwidths = [f"gust_bandwidth_{i + 1}" for i in range(len(gusts))]

@@ -27,10 +27,14 @@ from simid.numerics.dense import solve
 def kalman_predictor(discrete: System, dt: float, variances: Floats) -> System:
     """The predictor for `variances`: the diagonals of Q and R, which become n + q more
     parameters at the end. Only their ratios matter."""
-    n, q, p = discrete.n, discrete.q, discrete.p
+    n = discrete.n
+    q = discrete.q
+    p = discrete.p
     deviations = np.sqrt(variances)
     K, P, F = kalman(discrete, dt, deviations[:n], deviations[n:])
-    C, states, outputs = discrete.C, np.arange(n), np.arange(q)
+    C = discrete.C
+    states = np.arange(n)
+    outputs = np.arange(q)
     changes = np.zeros((p + n + q, n + q, n))
     changes[:p] = discrete.derivatives()[:, :, :n]
     dC = changes[:, n:]

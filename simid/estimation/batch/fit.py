@@ -119,15 +119,15 @@ def fit(
     """
     require_model(model)
     resolved = FitSettings.parse(model.tables.fit.model_dump() | settings)
-    log, held = gather(model, logs, "manoeuvre"), gather(model, hold_out, "held-out manoeuvre")
+    log = gather(model, logs, "manoeuvre")
+    held = gather(model, hold_out, "held-out manoeuvre")
     if not log.manoeuvres:
         raise InputError("there is no manoeuvre to fit; give at least one that is not held out")
-    disturbed, theta, engine = (
-        with_disturbances(model, resolved),
-        model.theta(start),
-        Engine(method),
-    )
-    solve, simulate = partial(_solve, disturbed, resolved, theta, engine), None
+    disturbed = with_disturbances(model, resolved)
+    theta = model.theta(start)
+    engine = Engine(method)
+    solve = partial(_solve, disturbed, resolved, theta, engine)
+    simulate = None
     if resolved.estimator == "filter-error":
         plain = resolved.model_copy(update={"estimator": "output-error", "gusts": (), "drift": ()})
         simulate = partial(_solve, model, plain, theta, engine)
@@ -228,7 +228,8 @@ def _check_solvable(likelihood: Likelihood) -> None:
 
 def _process_noise(likelihood: Likelihood, point: Point) -> dict[str, float]:
     """The intensity on each state. The fit finds only ratios, and the residuals give the size."""
-    model, dt = likelihood.model, likelihood.manoeuvres[0].dt
+    model = likelihood.model
+    dt = likelihood.manoeuvres[0].dt
     discrete = discretise(model.system(point.z[: len(model.start)]), dt, "zero")
     process, sensors = np.split(np.sqrt(point.z[likelihood.unknowns.variances]), [discrete.n])
     covariance = kalman(discrete, dt, process, sensors).covariance
@@ -251,10 +252,12 @@ def _predictions(
 def _predict(fitted: Likelihood, z: Floats, manoeuvre: Manoeuvre) -> Prediction:
     """A new manoeuvre. Only what belongs to it alone is estimated: its initial state, if the
     settings say so, and its per-manoeuvre parameters."""
-    model, settings = fitted.model, fitted.settings
+    model = fitted.model
+    settings = fitted.settings
     likelihood = Likelihood(model, [manoeuvre], settings, z[: len(model.start)], fitted.engine)
     unknowns = likelihood.unknowns
-    start, free = unknowns.start.copy(), unknowns.free.copy()
+    start = unknowns.start.copy()
+    free = unknowns.free.copy()
     start[unknowns.delays] = z[unknowns.delays]
     start[unknowns.variances] = z[fitted.unknowns.variances]
     free[: len(unknowns.names)] &= [name in settings.per_manoeuvre for name in unknowns.names]

@@ -48,8 +48,10 @@ def feedback(
     because the noise in u passes for excitation; so the question is put to the model's structure:
     which changes of θ leave the equations as they are, for every x and u that obey the law?
     """
-    n, r = system.n, system.r
-    u, y = np.concatenate(inputs), np.concatenate(outputs)
+    n = system.n
+    r = system.r
+    u = np.concatenate(inputs)
+    y = np.concatenate(outputs)
     sensed = np.flatnonzero(~system.D.any(axis=1))  # an output with feedthrough holds u itself
     regressors = np.column_stack([y[:, sensed], np.ones(len(y))])
     laws = {j: law for j in range(r) if (law := _law(regressors, u[:, j])) is not None}
@@ -76,7 +78,8 @@ def integral_feedback(manoeuvre: Manoeuvre) -> bool:
 
 def _law(regressors: Floats, signal: Floats) -> Floats | None:
     """The fewest coefficients that give `signal` but for white noise, or None if none do."""
-    variance, samples = signal.var(), len(signal)
+    variance = signal.var()
+    samples = len(signal)
     if samples < 4 * _RUN or not variance > 1e-24 * signal[0] ** 2:
         return None
     used = np.ones(regressors.shape[1], dtype=bool)

@@ -65,7 +65,9 @@ class Likelihood:
         theta: Floats,
         engine: Engine,
     ) -> None:
-        self.model, self.settings, self.engine = model, settings, engine
+        self.model = model
+        self.settings = settings
+        self.engine = engine
         self.manoeuvres = [bridged(each) for each in manoeuvres]
         self.filtered = settings.estimator == "filter-error"
         self.routes: Counter[str] = Counter()
@@ -102,7 +104,8 @@ class Likelihood:
         return other
 
     def _choose(self, free: Bools, gain: Floats | None) -> None:
-        self.free, self._gain = free, gain
+        self.free = free
+        self._gain = gain
         places = self.unknowns.places
         if self.filtered and gain is None:
             variances = np.arange(len(free))[self.unknowns.variances]
@@ -131,7 +134,8 @@ class Likelihood:
     def normal_equations(self, point: Point) -> tuple[Floats, Floats]:
         """The information matrix and the downhill gradient, over the free unknowns."""
         count = np.count_nonzero(self.free)
-        information, gradient = np.zeros((count, count)), np.zeros(count)
+        information = np.zeros((count, count))
+        gradient = np.zeros(count)
         for each, residuals, (own, rank) in zip(
             point.passes, point.residuals, self.links, strict=True
         ):
@@ -150,7 +154,8 @@ class Likelihood:
         for segment, each, residuals in zip(
             self.segments, point.passes, point.residuals, strict=True
         ):
-            y, own = each.y - residuals, predictions[segment.manoeuvre][segment.rows]
+            y = each.y - residuals
+            own = predictions[segment.manoeuvre][segment.rows]
             for j, shift in enumerate(output_delay.whole_samples(delays, each.dt)):
                 own[shift:, j] = y[: max(len(y) - shift, 0), j]
         return predictions
@@ -163,21 +168,22 @@ class Likelihood:
         return output_delay.advanced(segment.y, segment.missing, *shifts)
 
     def _pass(self, z: Floats, index: int) -> Pass:
-        segment, unknowns, hold, r = (
-            self.segments[index],
-            self.unknowns,
-            self.settings.hold,
-            self._r,
-        )
-        manoeuvre, own = self.manoeuvres[segment.manoeuvre], unknowns.places[index]
-        dt, u = manoeuvre.dt, self._inputs[segment.manoeuvre]
+        segment = self.segments[index]
+        unknowns = self.unknowns
+        hold = self.settings.hold
+        r = self._r
+        manoeuvre = self.manoeuvres[segment.manoeuvre]
+        own = unknowns.places[index]
+        dt = manoeuvre.dt
+        u = self._inputs[segment.manoeuvre]
         system = self.model.system(z[own[: unknowns.delays.start]])
         delays = self.delays(z) if unknowns.delayed_signals else self._longest
         if inputs := [j for j in unknowns.delayed_signals if j < r]:
             slopes = [delay_slope(manoeuvre.u[:, j], dt, delays[j]) for j in inputs]
             u = np.column_stack([delayed(manoeuvre.u, dt, delays[:r]), *slopes])
             system = with_free_delays(system, inputs)
-        u, (y, missing) = u[segment.rows], self._outputs(segment, delays[r:])
+        u = u[segment.rows]
+        (y, missing) = self._outputs(segment, delays[r:])
         free_state = len(own) > unknowns.delays.stop
         if self._reader is not None and not free_state:
             system = from_first_sample(system, self._reader, u[0], y[0])

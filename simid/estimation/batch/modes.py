@@ -43,7 +43,8 @@ def modes(system: System, covariance: Floats) -> tuple[Mode, ...]:
     found = []
     for i in np.argsort(np.abs(poles)):
         pole = complex(poles[i])
-        size, moved = abs(pole), left[i] @ slopes @ right[:, i]
+        size = abs(pole)
+        moved = left[i] @ slopes @ right[:, i]
         if size == 0:
             found.append(Mode(pole, 0.0, math.nan, stderr(moved.real), math.nan))
         elif pole.imag >= 0:

@@ -41,7 +41,9 @@ def input_rates(u: Floats, dt: float, hold: str) -> Floats:
 def with_leads(system: System, leads: Floats, estimated: Sequence[int]) -> System:
     """The system whose outputs are ahead by `leads` seconds. It has `input_rates` as r more
     inputs, and one more parameter for the delay of each `estimated` output."""
-    n, r, p = system.n, system.r, system.p
+    n = system.n
+    r = system.r
+    p = system.p
     # Layer 0 is the matrix, and the others are its derivatives.
     layers = np.concatenate([system.matrix[None], system.derivatives()])
     layers = np.insert(layers, [n + r] * r, 0.0, axis=2)

@@ -41,7 +41,8 @@ class Pass(NamedTuple):
         predicted = engine.response(*self[:4])
         if self.missing is None:
             return self, self.y - predicted
-        errors, u = predicted - self.y, self.u
+        errors = predicted - self.y
+        u = self.u
         self._correct(errors[:, :, None], slice(None), np.zeros((self.system.n, 1)))
         y = np.where(self.missing, self.y + errors, self.y)
         if self.hold == "delta":
@@ -56,7 +57,9 @@ class Pass(NamedTuple):
         if missing is None:
             found = engine.normal_equations(system, u, y, dt, weights, hold)
             return found.information, found.gradient, found.route
-        information, gradient, root = np.zeros((system.p,) * 2), np.zeros(system.p), weights**0.5
+        information = np.zeros((system.p,) * 2)
+        gradient = np.zeros(system.p)
+        root = weights**0.5
         routes = []
         for rows, dy, route in self.sensitivities(engine):
             routes.append(route)
@@ -78,7 +81,8 @@ class Pass(NamedTuple):
     def _correct(self, columns: Floats, rows: slice, state: Floats) -> None:
         if self.hold == "delta" and self.missing is not None:
             system = self.system
-            closed, gain = np.eye(system.n) + self.dt * system.A, self.dt * system.B[:, -system.q :]
+            closed = np.eye(system.n) + self.dt * system.A
+            gain = self.dt * system.B[:, -system.q :]
             _feed_back(closed, gain, system.C.copy(), self.missing[rows], columns, state)
 
 
@@ -86,7 +90,8 @@ def _blocks(
     engine: Engine, system: System, u: Floats, dt: float, hold: str
 ) -> Iterator[tuple[slice, Floats, str]]:
     """Each block starts from the state that the last one reached."""
-    n, q = system.n, system.q
+    n = system.n
+    q = system.q
     longest = max(_BLOCK_ENTRIES // ((n + q) * (system.p + q)), _SHORTEST_BLOCK)
     if len(u) <= longest:
         found = engine.sensitivities(system, u, dt, hold)
@@ -107,7 +112,8 @@ def _feed_back(
 ) -> None:
     """Add Cξ to `columns` (N, q, m), whose `missing` entries are then δ. `closed` is F, `gain` K
     and `sensing` C. Overwrites `columns`, and `state` (n, m), which is ξ."""
-    (n, q), m = gain.shape, state.shape[1]
+    (n, q) = gain.shape
+    m = state.shape[1]
     following = np.empty((n, m))
     for k in range(len(columns)):
         for j in range(q):

@@ -16,7 +16,8 @@ from simid.estimation.predictor import poles
 _CORRELATED = 0.99
 _POOR_R2 = 0.5
 # Residuals drift if their means over blocks vary this many times more than white noise's would.
-_DRIFTING, _BLOCKS = 4.0, 20
+_DRIFTING = 4.0
+_BLOCKS = 20
 _USE_FILTER = 'estimator = "filter-error"'
 _listed = partial(listed, most=29)  # a warning must name its parameters, unless they fill a page
 
@@ -125,7 +126,8 @@ def _drifting(likelihood: Likelihood, minimum: Minimum) -> list[str]:
 def _overlap(one: Manoeuvre, other: Manoeuvre) -> bool:
     """Whether the two hold the same samples at some time."""
     shift = round((one.start - other.start) / other.dt)
-    mine, theirs = one.y[max(-shift, 0) :], other.y[max(shift, 0) :]
+    mine = one.y[max(-shift, 0) :]
+    theirs = other.y[max(shift, 0) :]
     count = min(len(mine), len(theirs))
     return count > 1 and np.array_equal(mine[:count], theirs[:count])
 
@@ -133,7 +135,8 @@ def _overlap(one: Manoeuvre, other: Manoeuvre) -> bool:
 def _growth(likelihood: Likelihood, minimum: Minimum, r2: dict[str, float]) -> float:
     """The logarithm of the most that the model grows over one manoeuvre. After a poor fit, the
     start values count too: output error diverges on an unstable plant."""
-    model, poor = likelihood.model, any(value < _POOR_R2 for value in r2.values())
+    model = likelihood.model
+    poor = any(value < _POOR_R2 for value in r2.values())
     points = [minimum.point.z, likelihood.unknowns.start][: 1 + poor]
     rate = max(poles(model.system(z[: len(model.start)]).A).real.max() for z in points)
     return float(rate * max(len(each.y) * each.dt for each in likelihood.manoeuvres))

@@ -32,7 +32,8 @@ from simid.estimation.batch.suspects import is_faulty
 _BEND = np.array([1.0, -2.0, 1.0])
 _ROUNDS = 3
 # Once this share of an output is wild, smaller departures are more likely wild than noise.
-_MANY, _SMALL_OUTLIER = 0.005, 3.3
+_MANY = 0.005
+_SMALL_OUTLIER = 3.3
 _FINEST = 2e-4  # of an output's range; smaller residuals may be the rounding of a text file
 _MOST_SUSPECT = 0.7  # of a manoeuvre; the rest would be too little to judge by
 
@@ -122,8 +123,10 @@ def _unmarked(manoeuvre: Manoeuvre, j: int, code: int) -> Manoeuvre:
 
 def _by_residuals(found: Solution, index: int) -> Marks:
     """A manoeuvre's marks, with no suspicion left among them."""
-    manoeuvre, variances = found.manoeuvres[index], found.minimum.point.variance
-    marks, errors = marks_of(manoeuvre).copy(), manoeuvre.y - found.predicted[index]
+    manoeuvre = found.manoeuvres[index]
+    variances = found.minimum.point.variance
+    marks = marks_of(manoeuvre).copy()
+    errors = manoeuvre.y - found.predicted[index]
     for own, y, error, noise in zip(
         marks.T[manoeuvre.u.shape[1] :], manoeuvre.y.T, errors.T, variances**0.5, strict=True
     ):
@@ -155,7 +158,8 @@ def _wild(y: Floats, error: Floats, before: Bools) -> Bools:
     size = np.abs(departure) / scatter
     is_many = np.mean(before & (size > OUTLIER)) > _MANY
     threshold = _SMALL_OUTLIER if is_many else OUTLIER
-    least, found = threshold * scatter, before & (size > min(threshold, 0.8 * OUTLIER))
+    least = threshold * scatter
+    found = before & (size > min(threshold, 0.8 * OUTLIER))
     if not (np.abs(departure[~found]) > least).any():
         return found
     # A model's own errors are larger in a manoeuvre, but they do not come as jumps in y.

@@ -21,7 +21,8 @@ from simid.sensitivity.discretise import discretise
 # The delays to start from, as shares of the longest. A wrong delay can turn the signs over.
 _DELAY_STARTS = (0.0, 0.1, 0.2, 0.4, 0.6, 0.85)
 # An approach ends with the step that removes less than this share of an output's variance.
-_LOOSE, _TIGHT = 0.5, 1e-3
+_LOOSE = 0.5
+_TIGHT = 1e-3
 _RESTARTS = 8
 # Costs closer than this are the same minimum, and the one found first is kept.
 _SAME = 0.05
@@ -29,7 +30,8 @@ _SAME = 0.05
 
 def search(likelihood: Likelihood) -> Minimum:
     """The lowest minimum found. Its `iterations` are those of the whole search."""
-    unknowns, tries = likelihood.unknowns, _Search(likelihood)
+    unknowns = likelihood.unknowns
+    tries = _Search(likelihood)
     z = unknowns.start.copy()
     for share in _DELAY_STARTS if unknowns.delayed_signals else (0.0,):
         z[unknowns.delays] = share * likelihood.settings.max_delay
@@ -49,7 +51,8 @@ class _Search:
     """Descents from several starts, and the best so far."""
 
     def __init__(self, likelihood: Likelihood) -> None:
-        self._likelihood, unknowns = likelihood, likelihood.unknowns
+        self._likelihood = likelihood
+        unknowns = likelihood.unknowns
         free = likelihood.free.copy()
         free[unknowns.variances] = False
         self._corrected = likelihood.varying(free, _high_gain(likelihood))
@@ -69,7 +72,8 @@ class _Search:
 
     def by_predictor(self, z: Floats, tolerance: float) -> bool:
         """Approach from `z`, descend, and `keep` the result."""
-        likelihood, corrected = self._likelihood, self._corrected
+        likelihood = self._likelihood
+        corrected = self._corrected
         near = descend(corrected, corrected.at(z), tolerance * likelihood.samples)
         self._reached = np.fmin(self._reached, near.point.variance)
         self.iterations += near.iterations + near.converged
@@ -78,7 +82,8 @@ class _Search:
     def in_doubt(self) -> bool:
         """At the true minimum, white noise leaves no more residual than the predictor does. And
         parameters far from their start may have slid down a valley that has no end."""
-        unknowns, point = self._likelihood.unknowns, self.best.point
+        unknowns = self._likelihood.unknowns
+        point = self.best.point
         enough = np.maximum(1.2 * self._reached, 0.1 * unknowns.output_variance)
         far = (np.abs(point.z - unknowns.start) > 100 * unknowns.scale)[: len(unknowns.names)]
         return bool(far.any()) or not (self.best.converged and (point.variance < enough).all())
@@ -86,10 +91,13 @@ class _Search:
     def again(self, z: Floats) -> None:
         """Go straight from `z`, and then by the predictor from there and from starts up to a
         factor of 2 around it, until the best is beyond doubt or has been found three times."""
-        likelihood, unknowns = self._likelihood, self._likelihood.unknowns
+        likelihood = self._likelihood
+        unknowns = self._likelihood.unknowns
         self.keep(descend(likelihood, likelihood.at(z)))
         moved = np.flatnonzero(likelihood.free[: unknowns.delays.start])
-        rng, start, confirmed = np.random.default_rng(0), z, 0
+        rng = np.random.default_rng(0)
+        start = z
+        confirmed = 0
         for _ in range(_RESTARTS):
             confirmed += self.by_predictor(start, _TIGHT)
             if confirmed == 3 or not self.in_doubt():
@@ -101,8 +109,10 @@ class _Search:
 
 def _at_whole_samples(likelihood: Likelihood, point: Point) -> Minimum:
     """Interpolation puts a corner in the cost at each whole sample, where a descent can stall."""
-    unknowns, dt = likelihood.unknowns, likelihood.manoeuvres[0].dt
-    z, free = point.z.copy(), likelihood.free.copy()
+    unknowns = likelihood.unknowns
+    dt = likelihood.manoeuvres[0].dt
+    z = point.z.copy()
+    free = likelihood.free.copy()
     whole = np.minimum(np.round(z[unknowns.delays] / dt) * dt, likelihood.settings.max_delay)
     near = np.abs(z[unknowns.delays] - whole) < 0.02 * dt
     z[unknowns.delays] = np.where(near, whole, z[unknowns.delays])
@@ -117,7 +127,8 @@ def _at_whole_samples(likelihood: Likelihood, point: Point) -> Minimum:
 
 def _high_gain(likelihood: Likelihood) -> Floats:
     """The gain of the approach, or zero where no gain can make the predictor stable."""
-    unknowns, manoeuvres = likelihood.unknowns, likelihood.manoeuvres
+    unknowns = likelihood.unknowns
+    manoeuvres = likelihood.manoeuvres
     system = likelihood.model.system(unknowns.start[: unknowns.delays.start])
     dt = max(each.dt for each in manoeuvres)
     deviations = np.sqrt(high_gain_variances(system, manoeuvres, unknowns.output_variance))

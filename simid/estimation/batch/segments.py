@@ -30,11 +30,13 @@ class Segment(NamedTuple):
 def cut(index: int, manoeuvre: Manoeuvre, filtered: bool, delay: float) -> list[Segment]:
     """The manoeuvre without the times at which an input is unknown, which last `delay` seconds
     longer than its fault. For a `filtered` fit, long gaps in an output are cut out as well."""
-    count, marks = len(manoeuvre.y), manoeuvre.marks
+    count = len(manoeuvre.y)
+    marks = manoeuvre.marks
     if marks is None:
         return [Segment(index, slice(0, count), manoeuvre.y, None, False)]
     inputs, outputs = np.hsplit(marks, [manoeuvre.u.shape[1]])
-    usable, missing = np.ones(count, dtype=bool), outputs != 0
+    usable = np.ones(count, dtype=bool)
+    missing = outputs != 0
     for first, stop in stretches(((inputs != 0) & (np.abs(inputs) != WILD)).any(axis=1)):
         usable[first : stop + math.ceil(delay / manoeuvre.dt)] = False
     for gaps in missing.T if filtered else ():
@@ -43,7 +45,8 @@ def cut(index: int, manoeuvre: Manoeuvre, filtered: bool, delay: float) -> list[
     segments = []
     for first, stop in stretches(usable).tolist():
         if stop - first >= min(_SHORTEST, count):
-            rows, resumed = slice(first, stop), bool(first or missing[0].any())
+            rows = slice(first, stop)
+            resumed = bool(first or missing[0].any())
             gaps = missing[rows] if missing[rows].any() else None
             segments.append(Segment(index, rows, manoeuvre.y[rows], gaps, resumed))
     return segments

@@ -48,9 +48,11 @@ def _worsening(without: Solution, restored: Solution) -> tuple[float, float]:
     residuals are coloured, by the factor (1 + ρ)/(1 - ρ) for their correlation ρ. The largest ρ
     comes second.
     """
-    before, after = without.residuals(), restored.residuals()
+    before = without.residuals()
+    after = restored.residuals()
     shared = np.isfinite(before + after)
-    before, after = np.where(shared, before, 0.0), np.where(shared, after, 0.0)
+    before = np.where(shared, before, 0.0)
+    after = np.where(shared, after, 0.0)
     variance = without.minimum.point.variance
     rho = np.clip((before[1:] * before[:-1]).sum(axis=0) / shared.sum(axis=0) / variance, 0, 0.999)
     rise = (after**2 - before**2).sum(axis=0) / variance * (1 - rho) / (1 + rho)
@@ -65,7 +67,8 @@ def _excesses(without: Solution, j: int) -> Iterator[list[Floats]]:
         for each, shape in zip(without.manoeuvres, shapes, strict=True):
             u = each.u[:, j]
             for first, stop in stretches(marks_of(each)[:, j] == -CLIPPED):
-                k, outward = np.arange(stop - first), u[first] - (u.max() + u.min()) / 2
+                k = np.arange(stop - first)
+                outward = u[first] - (u.max() + u.min()) / 2
                 slopes = u[first] - u[np.clip([first - 2, stop + 1], 0, len(u) - 1)]
                 arch = slopes.mean() * (k + 0.5) * (1 - (k + 0.5) / len(k))
                 shape[first:stop] = arch if is_arch else outward
@@ -77,8 +80,10 @@ def _gain(found: Solution, j: int, excess: list[Floats]) -> float:
 
     With d the response to it, that is (dᵀWe)² / (dᵀWd - dᵀWJ·H⁻¹·JᵀWd): the score test.
     """
-    old, (point, information, *_) = found.likelihood, found.minimum
-    theta, unit = old.unknowns.start[: old.unknowns.delays.start], np.eye(len(old.model.inputs))[j]
+    old = found.likelihood
+    (point, information, *_) = found.minimum
+    theta = old.unknowns.start[: old.unknowns.delays.start]
+    unit = np.eye(len(old.model.inputs))[j]
     pairs = zip(found.manoeuvres, excess, strict=True)
     pushed = [replace(each, u=each.u + np.outer(more, unit)) for each, more in pairs]
     moved = Likelihood(old.model, pushed, old.settings, theta, old.engine).at(point.z)
@@ -90,6 +95,8 @@ def _gain(found: Solution, j: int, excess: list[Floats]) -> float:
     coupling = old.normal_equations(point._replace(passes=passes, residuals=responses))[1]
     scale = old.unknowns.scale[old.free]
     absorbed = QuadraticModel(information, coupling, scale, scale < 0).distance()
-    d, e = np.concatenate(responses), np.concatenate(point.residuals)
-    score, size = (d * e / point.variance).sum(), (d * d / point.variance).sum()
+    d = np.concatenate(responses)
+    e = np.concatenate(point.residuals)
+    score = (d * e / point.variance).sum()
+    size = (d * d / point.variance).sum()
     return float(max(score, 0.0) ** 2 / max(size - absorbed, 1e-9 * size))

@@ -35,7 +35,8 @@ def covariances(likelihood: Likelihood, minimum: Minimum) -> Covariances:
     values, vectors, unit = principal_axes(minimum.information, scale)
     first = values.searchsorted(RESOLUTION)
     root = unit[:, None] * vectors[:, first:] / np.sqrt(values[first:])  # root·rootᵀ = H⁻¹
-    point, middle = minimum.point, np.zeros((root.shape[1],) * 2)
+    point = minimum.point
+    middle = np.zeros((root.shape[1],) * 2)
     weights = point.variance[:, None] ** -0.5
     for each, residuals, (own, rank) in zip(
         point.passes, point.residuals, likelihood.links, strict=True

@@ -59,7 +59,8 @@ def lay_out(
 ) -> Unknowns:
     """The unknowns of a fit that starts from `theta`."""
     require_known("per_manoeuvre: the parameter", settings.per_manoeuvre, model.parameter_names)
-    names, p = list(model.parameter_names), len(theta)
+    names = list(model.parameter_names)
+    p = len(theta)
     entries = []
     for each, start in zip(model.tables.parameters.values(), theta, strict=True):
         low, high = each.bounds
@@ -70,7 +71,8 @@ def lay_out(
         entries.extend(more)
         return range(len(entries) - len(more), len(entries))
 
-    log, signals = model.tables.log, (*model.inputs, *model.outputs)
+    log = model.tables.log
+    signals = (*model.inputs, *model.outputs)
     delayed = tuple(j for j, name in enumerate(signals) if log.delay(name) == "estimate")
     names += [f"delay[{signals[j]}]" for j in delayed]
     add([_Entry(0.0, 0.0, settings.max_delay, settings.max_delay)] * len(delayed))
@@ -80,7 +82,8 @@ def lay_out(
         for i in own:
             names.append(f"{names[i]}[{number}]")
             (place[i],) = add([entries[i]])
-    system, output_variance = model.system(theta), _output_variance(manoeuvres)
+    system = model.system(theta)
+    output_variance = _output_variance(manoeuvres)
     places = [places[each.manoeuvre].copy() for each in segments]
     for segment, place in zip(segments, places, strict=True):
         if settings.x0 == "estimate" or segment.resumed:

@@ -28,13 +28,13 @@ _TRIM = 10.0  # the least size of a constant, in what the sensors resolve (in a 
 @kernel
 def advance(layout: Layout, memory: Memory, tuning: Tuning, elapsed: float, excited: bool) -> None:
     """Let time pass. Without excitation no new ramp is assumed, so the uncertainty grows slowly."""
-    m, rates, mean, covariance = (
-        layout.drifting,
-        layout.state + layout.n,
-        memory.mean,
-        memory.covariance,
-    )
-    sizes, count, clearest = memory.tests[SIZE], len(mean), 0.0
+    m = layout.drifting
+    rates = layout.state + layout.n
+    mean = memory.mean
+    covariance = memory.covariance
+    sizes = memory.tests[SIZE]
+    count = len(mean)
+    clearest = 0.0
     for i in range(rates, rates + layout.free):
         clearest = max(clearest, mean[i] ** 2 / covariance[i, i] if covariance[i, i] > 0.0 else 0.0)
     decay = math.exp(
@@ -74,7 +74,9 @@ def advance(layout: Layout, memory: Memory, tuning: Tuning, elapsed: float, exci
 @kernel
 def stir_rates(layout: Layout, memory: Memory, variance: float) -> None:
     """Add to the rates' covariance, by this `variance` relative to the sizes."""
-    rates, sizes, mean = layout.state + layout.n, memory.tests[SIZE], memory.mean
+    rates = layout.state + layout.n
+    sizes = memory.tests[SIZE]
+    mean = memory.mean
     for i in range(layout.drifting):
         memory.covariance[rates + i, rates + i] += variance * sizes[i] ** 2
         own = _COMMON * variance * min(max(mean[i], -sizes[i]), sizes[i])
@@ -86,8 +88,13 @@ def stir_rates(layout: Layout, memory: Memory, variance: float) -> None:
 def find_state(layout: Layout, memory: Memory, matrix: Floats, found: Floats, row: Floats) -> None:
     """Start x from the sample in `row` with next to no confidence, and any new constant from
     zero."""
-    n, q, m, state = layout.n, layout.q, layout.drifting, layout.state
-    mean, covariance, units = memory.mean, memory.covariance, memory.noise[UNIT]
+    n = layout.n
+    q = layout.q
+    m = layout.drifting
+    state = layout.state
+    mean = memory.mean
+    covariance = memory.covariance
+    units = memory.noise[UNIT]
     reach = 10.0
     for o in range(q):
         if units[n + o] > 0.0:
@@ -105,7 +112,8 @@ def find_state(layout: Layout, memory: Memory, matrix: Floats, found: Floats, ro
                     )
             covariance[i, i] = (3.0 * size) ** 2
     if memory.levels[LOST]:
-        seen, errors = zeros(q, n), zeros(q, 1)
+        seen = zeros(q, n)
+        errors = zeros(q, 1)
         for o in range(q):
             error = row[o] - matrix[n + o, -2]
             for j in range(layout.r):
@@ -121,7 +129,8 @@ def find_state(layout: Layout, memory: Memory, matrix: Floats, found: Floats, ro
         x = solve(normal, product(across, errors))
         for i in range(n):
             for j in range(len(mean)):
-                covariance[state + i, j] = covariance[j, state + i] = 0.0
+                covariance[state + i, j] = 0.0
+                covariance[j, state + i] = 0.0
             mean[state + i] = 10 * reach * units[i] * x[i, 0]
             covariance[state + i, state + i] = (10 * reach * units[i]) ** 2
         memory.levels[LOST] = 0.0
@@ -135,9 +144,12 @@ def normal_equations(
 
     The pass was made at `offset` from the mean, and the result is as if it had been made there.
     """
-    out, last = zeros(count + 1, count + 1), len(products) - 1
+    out = zeros(count + 1, count + 1)
+    last = len(products) - 1
     for a in range(len(shares)):
-        lane, i, sign = shares[a, 0], shares[a, 1], weight * shares[a, 2]
+        lane = shares[a, 0]
+        i = shares[a, 1]
+        sign = weight * shares[a, 2]
         out[count, i] += sign * products[lane, last]
         for b in range(len(shares)):
             other = shares[b, 0]
@@ -159,19 +171,25 @@ def solve_for_step(
     layout: Layout, memory: Memory, tuning: Tuning, normal: Floats, excited: bool
 ) -> tuple[Floats, Floats, Floats, float]:
     """The new mean and covariance, [T Tg], and the Σe² that the step promises."""
-    count, covariance = len(normal) - 1, memory.covariance
-    scale, information, prior = zeros(1, count)[0], zeros(count, count), zeros(count, count)
+    count = len(normal) - 1
+    covariance = memory.covariance
+    scale = zeros(1, count)[0]
+    information = zeros(count, count)
+    prior = zeros(count, count)
     for i in range(count):
         scale[i] = math.sqrt(covariance[i, i]) if covariance[i, i] > 0.0 else 1.0
     for i in range(count):
         for j in range(count):
             information[i, j] = normal[i, j] * scale[i] * scale[j]
             prior[i, j] = covariance[i, j] / (scale[i] * scale[j])
-    left, right = product(information, prior), zeros(count, count + 1)
+    left = product(information, prior)
+    right = zeros(count, count + 1)
     for i in range(count):
         left[i, i] += 1.0
-        right[i, i], right[i, count] = 1.0, normal[i, count] * scale[i]
-    inverse, point = solve(left, right), zeros(1, len(covariance))[0]
+        right[i, i] = 1.0
+        right[i, count] = normal[i, count] * scale[i]
+    inverse = solve(left, right)
+    point = zeros(1, len(covariance))[0]
     for i in range(count):
         for j in range(count + 1):
             inverse[i, j] *= (scale[j] if j < count else 1.0) / scale[i]
@@ -196,8 +214,10 @@ def solve_for_step(
 def _hold_back(layout: Layout, memory: Memory, point: Floats, after: Floats) -> Floats:
     """Undo what a block said of θ, its rates and the delays, and keep what it said of the rest
     given those. Overwrites `point`, and returns the covariance."""
-    p, delays = layout.free, layout.state - layout.drifting
-    held, count = integers(2 * p + delays), 2 * p + delays
+    p = layout.free
+    delays = layout.state - layout.drifting
+    held = integers(2 * p + delays)
+    count = 2 * p + delays
     for a in range(count):
         held[a] = (
             a
@@ -206,13 +226,16 @@ def _hold_back(layout: Layout, memory: Memory, point: Floats, after: Floats) -> 
             if a < p + delays
             else layout.state + layout.n + a - p - delays
         )
-    own, across, given_back = zeros(count, count), zeros(count, len(point)), zeros(count, count)
+    own = zeros(count, count)
+    across = zeros(count, len(point))
+    given_back = zeros(count, count)
     moves = zeros(1, count)
     for a in range(count):
         variance = after[held[a], held[a]]
         moves[0, a] = point[held[a]] - memory.mean[held[a]]
-        for j in range(len(point) if variance > 0.0 else 0):
-            across[a, j] = after[held[a], j] / math.sqrt(variance)
+        if variance > 0.0:
+            for j in range(len(point)):
+                across[a, j] = after[held[a], j] / math.sqrt(variance)
         for b in range(count):
             own[a, b] = across[a, held[b]]
             given_back[a, b] = memory.covariance[held[a], held[b]] - after[held[a], held[b]]
@@ -254,15 +277,17 @@ def _project(layout: Layout, tuning: Tuning, covariance: Floats, point: Floats) 
         low, high = _bounds(layout, tuning, i)
         bound = min(max(point[i], low), high)
         shift = (bound - point[i]) / covariance[i, i]
-        for j in range(len(point) if attempt < layout.state and covariance[i, i] > 0.0 else 0):
-            point[j] += shift * covariance[j, i]
+        if attempt < layout.state and covariance[i, i] > 0.0:
+            for j in range(len(point)):
+                point[j] += shift * covariance[j, i]
         point[i] = bound
 
 
 @kernel
 def _narrowed(covariance: Floats, normal: Floats, inverse: Floats) -> Floats:
     """The covariance after the block. As P·T, nothing cancels however much the block says."""
-    count, out = len(inverse), copy(covariance)
+    count = len(inverse)
+    out = copy(covariance)
     direct = product(leading(covariance, count), leading(inverse, count))
     for i in range(len(out)):
         for j in range(count):
@@ -289,7 +314,9 @@ def absorb(
 
     `final` holds the lanes' derivatives of that state.
     """
-    n, state, covariance = layout.n, layout.state, memory.covariance
+    n = layout.n
+    state = layout.state
+    covariance = memory.covariance
     slopes = zeros(n, len(point))
     for i in range(len(point)):
         memory.mean[i] = x[i - state] if state <= i < state + n else point[i]

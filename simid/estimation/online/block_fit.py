@@ -52,9 +52,13 @@ class BlockFitter:
     def __init__(
         self, model: Model, layout: Layout, tuning: Tuning, method: str, iterations: int
     ) -> None:
-        self._model, self._layout, self._tuning = model, layout, tuning
-        self._engine, self._iterations = ForcedEngine(method), iterations
-        self._free, self._theta = free_parameters(model), model.start.copy()
+        self._model = model
+        self._layout = layout
+        self._tuning = tuning
+        self._engine = ForcedEngine(method)
+        self._iterations = iterations
+        self._free = free_parameters(model)
+        self._theta = model.start.copy()
         self._lanes = [lanes(layout, model.system(model.start), ramp) for ramp in (False, True)]
 
     def system(self, point: Floats) -> System:
@@ -65,13 +69,17 @@ class BlockFitter:
 
     def fit(self, memory: Memory, system: System, block: Block, examine: bool) -> Outcome:
         """Take the block into the `memory`, whose model is `system`, testing it if `examine`."""
-        layout, tuning = self._layout, self._tuning
+        layout = self._layout
+        tuning = self._tuning
         rows, first, samples, gains, weight, excited = block
         source, shares, unknowns, distinct, fed_through, ramp = self._lanes[
             samples * layout.dt > _RAMP_SHOWS
         ]
         where = gains, rows, first, samples, ramp
-        point, verdict, solves, predictions = memory.mean.copy(), conflict.AGREED, 0, 1
+        point = memory.mean.copy()
+        verdict = conflict.AGREED
+        solves = 0
+        predictions = 1
         passes: list[Pass] = []
         innovations, signals, x, step, squares = _predict(
             layout, point, system.matrix, system.slopes, *where
@@ -85,7 +93,8 @@ class BlockFitter:
                 Forced(*recurrence, source, signals, innovations), distinct
             )
             passes.append(work)
-            made_at, heed = point, weight
+            made_at = point
+            heed = weight
             while True:
                 normal = belief.normal_equations(
                     sums.products, shares, unknowns, made_at - memory.mean, heed
@@ -95,10 +104,8 @@ class BlockFitter:
                 )
                 solves += 1
                 if examine and math.isfinite(promised):
-                    examine, verdict = (
-                        False,
-                        _examine(layout, memory, tuning, normal, inverse, samples),
-                    )
+                    examine = False
+                    verdict = _examine(layout, memory, tuning, normal, inverse, samples)
                     if verdict not in (conflict.AGREED, conflict.BROKEN):
                         continue
                 if verdict == conflict.BROKEN or not math.isfinite(promised):

@@ -23,7 +23,9 @@ class Checked:
     def __init__(self, name: str, estimator: Estimator, model: Model) -> None:
         if not (hasattr(estimator, "add") and hasattr(estimator, "update")):
             raise InputError(f"{name}: an estimator needs the methods add(u, y) and update()")
-        self._name, self._estimator, self._p = name, estimator, len(model.start)
+        self._name = name
+        self._estimator = estimator
+        self._p = len(model.start)
         first = getattr(estimator, "estimate", None)
         self.estimate = Estimate(model.start.copy(), np.full(self._p, np.nan), status="filling")
         if isinstance(first, Estimate):
@@ -61,7 +63,9 @@ class Checked:
 
     def _complete(self, found: Estimate) -> Estimate:
         require_known(f"{self._name}: the status", [found.status], get_args(Status))
-        p, operations, cost = self._p, found.operations, found.cost
+        p = self._p
+        operations = found.operations
+        cost = found.cost
         if operations is not None and cost is None:
             if not isinstance(operations, Real) or not 0 <= float(operations) < np.inf:
                 raise InputError(f"{self._name}: operations must be a count, not {operations!r}")
@@ -69,7 +73,8 @@ class Checked:
         theta = self._array("theta", found.theta, (p,))
         if not np.isfinite(theta).all():
             return replace(self.estimate, status="failed", operations=operations, cost=cost)
-        stderr, covariance = np.full(p, np.nan), None
+        stderr = np.full(p, np.nan)
+        covariance = None
         if found.covariance is not None:
             covariance = self._array("covariance", found.covariance, (p, p))
             stderr = np.sqrt(np.abs(covariance.diagonal()))

@@ -59,13 +59,22 @@ def examine(
     layout: Layout, memory: Memory, tuning: Tuning, normal: Floats, inverse: Floats, samples: int
 ) -> int:
     """Test a block's tentative update, widen the covariance if need be, and give the verdict."""
-    tests, levels, covariance = memory.tests, memory.levels, memory.covariance
-    count, elapsed = len(inverse), samples * layout.dt
-    recent, long = math.exp(-elapsed / _RECENT), math.exp(-elapsed / _LONG)
+    tests = memory.tests
+    levels = memory.levels
+    covariance = memory.covariance
+    count = len(inverse)
+    elapsed = samples * layout.dt
+    recent = math.exp(-elapsed / _RECENT)
+    long = math.exp(-elapsed / _LONG)
     heard = levels[AGE] > _YOUNG
-    surprise, squares, expected, ramping = normal[count, count], 0.0, 0.0, 0.0
+    surprise = normal[count, count]
+    squares = 0.0
+    expected = 0.0
+    ramping = 0.0
     for i in range(count):
-        move = information = after = 0.0
+        move = 0.0
+        information = 0.0
+        after = 0.0
         for j in range(count):
             move += covariance[i, j] * inverse[j, count]
             information += inverse[i, j] * normal[j, i]
@@ -113,8 +122,11 @@ def _jump(layout: Layout, memory: Memory) -> float:
 
     Returns the parameter's jump over its size; or -1 if a constant explains it far better.
     """
-    tests, work = memory.tests, zeros(2, layout.drifting)
-    ratios, jumps, most = work[0], work[1], 0.0
+    tests = memory.tests
+    work = zeros(2, layout.drifting)
+    ratios = work[0]
+    jumps = work[1]
+    most = 0.0
     for i in range(layout.drifting):
         if tests[INFORMATION, i] * tests[SIZE, i] > 0.0:
             ratios[i] = tests[SCORE, i] ** 2 / tests[INFORMATION, i]
@@ -122,16 +134,20 @@ def _jump(layout: Layout, memory: Memory) -> float:
             most = max(most, ratios[i])
     found = 0.0
     for first, stop in ((layout.free, layout.drifting), (0, layout.free)):
-        best, likeliest = -1, -math.inf
-        for i in range(first, stop if most > _JUMP**2 else first):
-            likelihood = ratios[i] - 2.0 * math.log1p((jumps[i] / 0.01) ** 2)
-            if ratios[i] > most / 2 and likelihood > likeliest:
-                best, likeliest = i, likelihood
+        best = -1
+        likeliest = -math.inf
+        if most > _JUMP**2:
+            for i in range(first, stop):
+                likelihood = ratios[i] - 2.0 * math.log1p((jumps[i] / 0.01) ** 2)
+                if ratios[i] > most / 2 and likelihood > likeliest:
+                    best = i
+                    likeliest = likelihood
         if best >= 0:
             jump = min(jumps[best], 1.0 if best < layout.free else 1e3)
             memory.covariance[best, best] += (jump * tests[SIZE, best]) ** 2
             found = jump if best < layout.free else -1.0
-            tests[SCORE, best] = tests[INFORMATION, best] = 0.0
+            tests[SCORE, best] = 0.0
+            tests[INFORMATION, best] = 0.0
     return found
 
 
@@ -141,9 +157,11 @@ def _widen_all(layout: Layout, memory: Memory, jump: float) -> None:
     tests = memory.tests
     for i in range(layout.drifting):
         memory.covariance[i, i] += (min(jump, _WIDEST) * tests[SIZE, i]) ** 2
-        tests[SCORE, i] = tests[INFORMATION, i] = 0.0
+        tests[SCORE, i] = 0.0
+        tests[INFORMATION, i] = 0.0
     for i in range(layout.state):
-        tests[MOVED, i] = tests[EXPECTED, i] = 0.0
+        tests[MOVED, i] = 0.0
+        tests[EXPECTED, i] = 0.0
     memory.levels[CONFLICTS] += 1.0
     if jump > _ABRUPT:
         memory.levels[CALM] = 0.0
@@ -158,10 +176,13 @@ def _weaken_priors(layout: Layout, memory: Memory) -> bool:
     For an unknown that stays constant, a `factor` of variance over expected movement would remove
     the prior exactly. It is limited, because a weak signal's score is the easiest to bias.
     """
-    tests, covariance = memory.tests, memory.covariance
-    best, most = -1, _DRAG**2
+    tests = memory.tests
+    covariance = memory.covariance
+    best = -1
+    most = _DRAG**2
     for i in range(layout.state):
-        moved, expected = tests[MOVED, i], tests[EXPECTED, i]
+        moved = tests[MOVED, i]
+        expected = tests[EXPECTED, i]
         if layout.free <= i < layout.drifting or not moved * moved > most * expected > 0.0:
             continue
         # A delay's score is biased while the noise is being found, but towards a small delay.
@@ -169,7 +190,8 @@ def _weaken_priors(layout: Layout, memory: Memory) -> bool:
             moved * moved > _DELAY_DRAG**2 * expected
             and abs(moved) * covariance[i, i] > 0.4 * layout.dt * expected
         ):
-            best, most = i, moved * moved / expected
+            best = i
+            most = moved * moved / expected
     if best < 0:
         return False
     variance = covariance[best, best]
@@ -183,5 +205,6 @@ def _weaken_priors(layout: Layout, memory: Memory) -> bool:
         for j in range(len(column)):
             covariance[i, j] += factor * variance * column[i] * column[j]
     tests[OVERRULED, best] += factor > 1.0
-    tests[MOVED, best] = tests[EXPECTED, best] = 0.0
+    tests[MOVED, best] = 0.0
+    tests[EXPECTED, best] = 0.0
     return True

@@ -59,7 +59,9 @@ class IdentifierCost(NamedTuple):
 
     def _fit(self, fit: Fit, workers: int) -> list[Phase]:
         n, q, lanes, _, samples, *_ = fit.passes[0]
-        r, k, whole = self.r, fit.unknowns, self.unknowns
+        r = self.r
+        k = fit.unknowns
+        whole = self.unknowns
         width = n + r + 1
         each_sample = 2 * n * (3 * n + 3 * r + q + 3) + q * (6 * width + 2 * q + 24) + 25 * r
         each_sample += (4 * n + 6) * width * (k == whole)

@@ -70,22 +70,27 @@ class Ekf:
     ) -> None:
         require_model(model)
         self._settings = settings = EkfSettings.parse({"hold": hold, **keys})
-        self._model, self._free = model, free_parameters(model)
+        self._model = model
+        self._free = free_parameters(model)
         self._layout = layout = lay_out(
             model, positive_number("dt", dt), linear_holds(model, settings.hold)
         )
-        n, m, self._scales = layout.n, layout.drifting, scales(model)[self._free]
+        n = layout.n
+        m = layout.drifting
+        self._scales = scales(model)[self._free]
         self._span = max(round(min(_WINDOW / dt, 20_000)), 30)
         self._window = Window(round(self._span * _BACKLOG / _WINDOW), layout.q + layout.r)
         self._mean, deviations = np.zeros((2, n + 2 * m + 1))
         self._own = slice(n, n + layout.free)
-        self._mean[self._own], deviations[self._own] = (
-            model.start[self._free],
-            settings.uncertainty * self._scales,
-        )
+        self._mean[self._own] = model.start[self._free]
+        deviations[self._own] = settings.uncertainty * self._scales
         deviations[n + m] = max(_DELAY, 2 * dt)
-        self._covariance, self._process = np.diag(deviations**2), np.zeros((5, n))
-        self._theta, self._done, self._lost, self._calm = model.start.copy(), 0, True, 0.0
+        self._covariance = np.diag(deviations**2)
+        self._process = np.zeros((5, n))
+        self._theta = model.start.copy()
+        self._done = 0
+        self._lost = True
+        self._calm = 0.0
         self.estimate = self._report("filling", 0, 0)
 
     def add(self, u: ArrayLike, y: ArrayLike) -> None:
@@ -99,8 +104,13 @@ class Ekf:
 
     def update(self) -> Estimate:
         """Filter the samples that have come since the last cycle."""
-        layout, window, rows = self._layout, self._window, self._window.rows
-        n, q, dt, mean = layout.n, layout.q, layout.dt, self._mean
+        layout = self._layout
+        window = self._window
+        rows = self._window.rows
+        n = layout.n
+        q = layout.q
+        dt = layout.dt
+        mean = self._mean
         ahead = max(
             math.ceil(layout.linear.max(initial=0.0) - mean[n + layout.drifting] / dt - 0.05), 0
         )
@@ -112,7 +122,8 @@ class Ekf:
         )
         if 3 * len(rows) < self._span or count <= 0 or np.isinf(noise).all():
             return self._report("filling", 0, 0)
-        self._done, before = window.total - ahead, (mean.copy(), self._covariance.copy())
+        self._done = window.total - ahead
+        before = (mean.copy(), self._covariance.copy())
         system = self._model.system(self._theta)
         step = sample(system.matrix, n, dt)
         units = resolution(step, system.C / np.sqrt(noise)[:, None])[0]
@@ -123,12 +134,11 @@ class Ekf:
         model = system.matrix, system.slopes, self._theta[self._free], step
         if not excited:  # θ is left alone, and only the rest is followed
             own = np.r_[self._own, n + layout.drifting : n + layout.drifting + 1 + layout.free]
-            mean[own[layout.free + 1 :]], kept = 0.0, self._covariance[np.ix_(own, own)]
-            self._covariance[own], self._covariance[:, own], wander[:, : layout.free] = (
-                0.0,
-                0.0,
-                0.0,
-            )
+            mean[own[layout.free + 1 :]] = 0.0
+            kept = self._covariance[np.ix_(own, own)]
+            self._covariance[own] = 0.0
+            self._covariance[:, own] = 0.0
+            wander[:, : layout.free] = 0.0
         surprise = _filter(
             layout, *model, rows, first, count, noise, wander, self._process, mean, self._covariance
         )
@@ -140,24 +150,32 @@ class Ekf:
         status: Status = "updated" if excited else "no excitation"
         if not np.isfinite(mean).all():
             mean[:], self._covariance[:] = before
-            self._lost, status = True, "failed"
+            self._lost = True
+            status = "failed"
         elif self._leapt(surprise, units, count * dt) and excited:
             mean[:], self._covariance[:] = before
             drifting = np.arange(n, n + layout.drifting)
             self._covariance[drifting, drifting] += (0.35 * sizes) ** 2
-            self._lost, self._calm, status = True, 0.0, "change detected"
+            self._lost = True
+            self._calm = 0.0
+            status = "change detected"
         self._bound(sizes[: layout.free])
         return self._report(status, count, len(rows[-self._span :]))
 
     def _prepare(self, matrix: Floats, found: Floats, noise: Floats, units: Floats) -> None:
         """Set the process noise's floor, and give what is not yet known a wide prior."""
-        layout, covariance, process = self._layout, self._covariance, self._process
-        n, q = layout.n, layout.q
+        layout = self._layout
+        covariance = self._covariance
+        process = self._process
+        n = layout.n
+        q = layout.q
         process[_FLOOR] = (0.15 * layout.dt * units) ** 2
         process[_LEVEL] = np.where(process[_LEVEL] > 0, process[_LEVEL], units**2)
         if self._lost:
             reach = max(10.0, np.sqrt(found[MEAN_SQUARE, :q] / noise).max())
-            covariance[:n], covariance[:, :n], self._mean[:n] = 0.0, 0.0, 0.0
+            covariance[:n] = 0.0
+            covariance[:, :n] = 0.0
+            self._mean[:n] = 0.0
             covariance[:n, :n] = np.diag((10 * reach * units) ** 2)
             signals = np.append(
                 reach * units, np.sqrt(found[MEAN_SQUARE, q:] + 100 * found[NOISE, q:])
@@ -174,18 +192,18 @@ class Ekf:
         """What each drifting unknown's steps are a share of. Offsets that are large in one equation
         can cancel in another, so every constant is sized by the largest, in the sensors'
         `units`."""
-        layout, p = self._layout, self._layout.free
-        own, units = (
-            slice(layout.n, layout.n + layout.drifting),
-            units[layout.entries[layout.entries[:, 3] < 0, 1]],
-        )
+        layout = self._layout
+        p = self._layout.free
+        own = slice(layout.n, layout.n + layout.drifting)
+        units = units[layout.entries[layout.entries[:, 3] < 0, 1]]
         sure = np.abs(self._mean[own]) - 2 * np.sqrt(self._covariance.diagonal()[own])
         largest = (sure[p:] / np.where(units > 0, units, np.inf)).max(initial=10.0)
         return np.append(np.maximum(sure[:p], self._scales), largest * units)
 
     def _leapt(self, surprise: float, units: Floats, elapsed: float) -> bool:
         """Whether the innovations have leapt, or the process noise in their stead."""
-        level, usual = self._process[_LEVEL], self._process[_USUAL]
+        level = self._process[_LEVEL]
+        usual = self._process[_USUAL]
         leapt = surprise > _CHANGE or ((level > _LEAP * usual) & (level > 0.01 * units**2)).any()
         usual[:] = (
             level
@@ -198,7 +216,9 @@ class Ekf:
     def _bound(self, sizes: Floats) -> None:
         """Keep θ within its bounds and its model's domain, and its variance below the first
         guess's."""
-        model, own, theta = self._model, self._own, self._theta.copy()
+        model = self._model
+        own = self._own
+        theta = self._theta.copy()
         theta[self._free] = self._mean[own]
         theta = np.clip(theta, model.lower, model.upper)
         if model.matrices(theta[None])[1]:
@@ -211,7 +231,9 @@ class Ekf:
         self._covariance *= np.outer(factors, factors)
 
     def _report(self, status: Status, samples: int, span: int) -> Estimate:
-        layout, own, p = self._layout, self._own, len(self._theta)
+        layout = self._layout
+        own = self._own
+        p = len(self._theta)
         covariance = np.zeros((p, p))
         covariance[np.ix_(self._free, self._free)] = self._covariance[own, own]
         rates = (f"rate.{self._model.parameter_names[i]}" for i in self._free)
@@ -235,7 +257,8 @@ class Ekf:
 def _cost(layout: Layout, samples: int, span: int) -> SerialCost:
     """Sampling and the statistics once, and the filter's steps for each sample."""
     n, r, q, _, m, *_ = layout
-    size, entries = n + 2 * m + 1, len(layout.entries)
+    size = n + 2 * m + 1
+    entries = len(layout.entries)
     if not samples:
         return SerialCost(0.0)
     once = 18 * 8 * (n + r) ** 3 + 2 * q * n**3 + 10 * span * (q + r) + 3 * size * size
@@ -263,27 +286,40 @@ def _filter(
     """Filter so many samples with the model as sampled at θ = `origin`; return their mean
     squared normalised innovation. The rows of `wander` are the variances of θ's and its rate's
     steps."""
-    n, r, q, dt, delay = layout.n, layout.r, layout.q, layout.dt, layout.n + layout.drifting
-    work, jacobian, moved = zeros(6, len(mean) + r + 1), zeros(n, delay + 1), zeros(n, len(mean))
-    z, sensing, gain, slope, rise, start = work[0], work[1], work[2], work[3], work[4], work[5]
-    surprise = taken = 0.0
+    n = layout.n
+    r = layout.r
+    q = layout.q
+    dt = layout.dt
+    delay = layout.n + layout.drifting
+    work = zeros(6, len(mean) + r + 1)
+    jacobian = zeros(n, delay + 1)
+    moved = zeros(n, len(mean))
+    z = work[0]
+    sensing = work[1]
+    gain = work[2]
+    slope = work[3]
+    rise = work[4]
+    start = work[5]
+    surprise = 0.0
+    taken = 0.0
     for t in range(first, first + count):
-        place, z[n + r] = t - mean[delay] / dt, 1.0
+        place = t - mean[delay] / dt
+        z[n + r] = 1.0
         for j in range(r):
             z[n + j] = input_at(rows, q + j, place)
             slope[j] = (z[n + j] - input_at(rows, q + j, place - 1)) / dt
         for i in range(n):
-            start[i], start[n + i] = mean[i], covariance[i, i]
+            start[i] = mean[i]
+            start[n + i] = covariance[i, i]
         for o in range(q):
             if noise[o] < math.inf and not math.isnan(rows[t, o]):
                 error = rows[t, o] - _sense(
                     layout, matrix, slopes, origin, o, mean, z, slope, sensing
                 )
-                surprise, taken = (
-                    surprise
-                    + _correct(error, noise[o], sensing, delay + 1, gain, mean, covariance),
-                    taken + 1,
+                surprise = surprise + _correct(
+                    error, noise[o], sensing, delay + 1, gain, mean, covariance
                 )
+                taken = taken + 1
         for i in range(n):
             decay = math.exp(-dt / _TREND)
             process[_SUM, i] = decay * process[_SUM, i] + mean[i] - start[i]
@@ -299,7 +335,8 @@ def _filter(
         for j in range(r):
             if layout.linear[j]:
                 rise[j] = input_at(rows, q + j, place + 1) - z[n + j]
-                z[n + j], slope[j] = input_at(rows, q + j, place + 0.5), rise[j] / dt
+                z[n + j] = input_at(rows, q + j, place + 0.5)
+                slope[j] = rise[j] / dt
         _step_state(layout, matrix, slopes, origin, step, z, slope, rise, mean, jacobian)
         _step_covariance(layout, jacobian, moved, wander, process[_LEVEL], mean, covariance)
     return surprise / max(taken, 20.0)
@@ -318,7 +355,9 @@ def _sense(
     sensing: Floats,
 ) -> float:
     """The predicted output o. Fills `sensing` with its derivatives, and `z` with the state."""
-    n, delay, predicted = layout.n, layout.n + layout.drifting, matrix[layout.n + o, -2]
+    n = layout.n
+    delay = layout.n + layout.drifting
+    predicted = matrix[layout.n + o, -2]
     for i in range(delay + 1):
         sensing[i] = matrix[n + o, i] if i < n else 0.0
     for j in range(n + layout.r):
@@ -345,12 +384,14 @@ def _correct(
     covariance: Floats,
 ) -> float:
     """The update by one output. Returns its squared innovation over the variance of that."""
-    size, variance = len(mean), noise
+    size = len(mean)
+    variance = noise
     for j in range(size):
         gain[j] = 0.0
     for i in range(reach):
-        for j in range(size if sensing[i] else 0):
-            gain[j] += sensing[i] * covariance[i, j]
+        if sensing[i]:
+            for j in range(size):
+                gain[j] += sensing[i] * covariance[i, j]
     for i in range(reach):
         variance += sensing[i] * gain[i]
     root = math.sqrt(variance)
@@ -377,7 +418,9 @@ def _step_state(
     jacobian: Floats,
 ) -> None:
     """Move x on by a sample, and fill in its derivatives. `z` holds the step's mean input."""
-    n, r, delay = layout.n, layout.r, layout.n + layout.drifting
+    n = layout.n
+    r = layout.r
+    delay = layout.n + layout.drifting
     after = zeros(1, n)[0]
     for i in range(n):
         for j in range(delay + 1):
@@ -392,10 +435,11 @@ def _step_state(
         unknown, row, column, index = layout.entries[e]
         factor = 1.0 if index < 0 else slopes[index]
         change = factor * (mean[n + unknown] - (0.0 if index < 0 else origin[unknown]))
-        for i in range(n if row < n else 0):
-            effect = step[i, n + 2 * r + row] * z[column]
-            jacobian[i, n + unknown] += factor * effect
-            after[i] += change * effect
+        if row < n:
+            for i in range(n):
+                effect = step[i, n + 2 * r + row] * z[column]
+                jacobian[i, n + unknown] += factor * effect
+                after[i] += change * effect
     for i in range(n):
         mean[i] = after[i]
     mean[delay] = min(max(mean[delay], -_LONGEST_DELAY), _LONGEST_DELAY)
@@ -412,7 +456,10 @@ def _step_covariance(
     covariance: Floats,
 ) -> None:
     """P ← FPFᵀ + Q, and the drift of θ. Only x's rows of F are dense. Overwrites `moved`."""
-    n, m, size, dt = layout.n, layout.drifting, len(mean), layout.dt
+    n = layout.n
+    m = layout.drifting
+    size = len(mean)
+    dt = layout.dt
     decay = math.exp(-dt / _RAMP)
     for side in range(2):  # the rows, and after the transposition the columns
         for i in range(n):

@@ -37,14 +37,18 @@ def summarise(
 
     `theta` is the last θ̂. It moves only if `trusted`, and else its errors widen to cover the move.
     """
-    n, q, p, m, mean = layout.n, layout.q, layout.free, layout.drifting, memory.mean
-    estimate, covariance = zeros(2, len(theta)), zeros(len(theta), len(theta))
-    extras, flags = (
-        zeros(1, layout.state + n + q)[0],
-        integers(2 * p + layout.state - m + n + q + 2),
-    )
-    for i in range(p if trusted else 0):
-        theta[free[i]] = mean[i]
+    n = layout.n
+    q = layout.q
+    p = layout.free
+    m = layout.drifting
+    mean = memory.mean
+    estimate = zeros(2, len(theta))
+    covariance = zeros(len(theta), len(theta))
+    extras = zeros(1, layout.state + n + q)[0]
+    flags = integers(2 * p + layout.state - m + n + q + 2)
+    if trusted:
+        for i in range(p):
+            theta[free[i]] = mean[i]
     for i in range(len(theta)):
         estimate[0, i] = theta[i]
     for i in range(p):
@@ -61,14 +65,17 @@ def summarise(
             flags[2 * p + i - m] = abs(mean[i]) > max(
                 4 * math.sqrt(memory.covariance[i, i]), 0.7 * layout.dt
             )
-    noise, at, settled = memory.noise, 2 * p + layout.state - m, memory.levels[AGE] > _SETTLING
+    noise = memory.noise
+    at = 2 * p + layout.state - m
+    settled = memory.levels[AGE] > _SETTLING
     for i in range(n + q):
         extras[layout.state + i] = math.sqrt(noise[LEVEL, i] / (layout.dt if i < n else 1.0))
         disturbed = (
             settled and noise[DOUBT, i] > 0.0 and noise[LEVEL, i] > 0.05 * noise[UNIT, i] ** 2 > 0.0
         )
         flags[at + i] = disturbed if i < n else noise[CORRELATION, i] > 0.4
-    flags[-2], flags[-1] = memory.levels[CONFLICTS] > 4.0, memory.levels[MISFIT] > 0.0
+    flags[-2] = memory.levels[CONFLICTS] > 4.0
+    flags[-1] = memory.levels[MISFIT] > 0.0
     return estimate, covariance, extras, flags
 
 
@@ -76,7 +83,8 @@ class Extras(Mapping[str, float]):
     """Named values, which cost nothing until they are read."""
 
     def __init__(self, places: dict[str, int], values: Floats) -> None:
-        self._places, self._values = places, values
+        self._places = places
+        self._values = values
 
     def __getitem__(self, name: str) -> float:
         return float(self._values[self._places[name]])

@@ -8,6 +8,7 @@ import numpy as np
 
 from simid.base.arrays import Bools, Floats
 from simid.estimation.online.interface import Estimate, Status
+from simid.model.model import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +29,11 @@ class History:
     doubts: tuple[str, ...] = ()
 
     @classmethod
-    def of(
-        cls, parameter_names: Sequence[str], time: Sequence[float], estimates: Sequence[Estimate]
-    ) -> "History":
+    def of(cls, model: Model, time: Sequence[float], estimates: Sequence[Estimate]) -> "History":
         """Collect `estimates`. `undetermined` is that of the last trusted cycle."""
         trusted = [each for each in estimates if each.status == "updated"]
         return cls(
-            tuple(parameter_names),
+            tuple(model.parameter_names),
             np.array(time),
             np.array([each.theta for each in estimates]),
             np.array([each.stderr for each in estimates]),

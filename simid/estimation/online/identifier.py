@@ -122,7 +122,8 @@ class OnlineIdentifier:
             "change": change,
         }
         settings = OnlineSettings.parse(given | unknown | {"process_noise": process_noise or {}})
-        self._model, dt = model, positive_number("dt", dt)
+        self._model = model
+        dt = positive_number("dt", dt)
         span, self._longest, kept = _spans(model, settings, dt)
         self._layout = layout = lay_out(model, dt, linear_holds(model, settings.hold))
         self._free = free = free_parameters(model)
@@ -136,7 +137,9 @@ class OnlineIdentifier:
         self._findings = Findings(model, layout)
         # The posteriors of the cycles within the window: each can be the prior of a later refit.
         self._anchors: deque[tuple[int, Floats, Floats]] = deque(maxlen=span if window else 0)
-        self._theta, self._fitted, self._discards = model.start.copy(), 0, 0
+        self._theta = model.start.copy()
+        self._fitted = 0
+        self._discards = 0
         self._before = self._buffer.copy(), self._theta.copy(), 0
         self.estimate = self._report("filling", ())
 
@@ -158,7 +161,8 @@ class OnlineIdentifier:
         Estimate
             Its `theta` has moved only if its `status` is "updated".
         """
-        window, levels = self._window, self._memory.levels
+        window = self._window
+        levels = self._memory.levels
         self._discards = self._discards if self.estimate.status == "failed" else 0
         self._before = self._buffer.copy(), self._theta.copy(), self._fitted
         end = window.total - _lookahead(self._layout, self._memory.mean)
@@ -179,10 +183,12 @@ class OnlineIdentifier:
         try:
             status, fits = self._identify(start, end)
         except InputError:  # a ramp has carried θ out of the domain of an expression
-            status, fits = None, ()
+            status = None
+            fits = ()
         if status is None:
             self._buffer[:] = self._before[0]
-            self._memory.mean[self._layout.state :], levels[LOST] = 0.0, 1.0
+            self._memory.mean[self._layout.state :] = 0.0
+            levels[LOST] = 1.0
             if np.isnan(window.rows[start - window.total - 1 :, self._layout.q :]).any():
                 status = "filling"  # the inputs have a gap that is too long to bridge
         self.estimate = self._report(status or "failed", fits)
@@ -229,9 +235,14 @@ class OnlineIdentifier:
 
     def _identify(self, start: int, end: int) -> tuple[Status | None, tuple[Fit, ...]]:
         """Fit the samples from `start` to `end`. The status is None if the fit has overflowed."""
-        layout, memory, tuning, rows = self._layout, self._memory, self._tuning, self._window.rows
-        first, samples = start - self._window.total + len(rows), end - start
-        new, half = rows[first : first + samples], samples * layout.dt / 2
+        layout = self._layout
+        memory = self._memory
+        tuning = self._tuning
+        rows = self._window.rows
+        first = start - self._window.total + len(rows)
+        samples = end - start
+        new = rows[first : first + samples]
+        half = samples * layout.dt / 2
         if memory.levels[LOST]:
             self._anchors.clear()
         recent = rows[-max(tuning.span, samples) :]
@@ -265,7 +276,10 @@ class OnlineIdentifier:
 
     def _refit(self, block: Block, start: int, end: int) -> tuple[Fit, ...]:
         """Fit the whole window, under the posterior from before it (moving-horizon estimation)."""
-        layout, memory, tuning, anchors = self._layout, self._memory, self._tuning, self._anchors
+        layout = self._layout
+        memory = self._memory
+        tuning = self._tuning
+        anchors = self._anchors
         while anchors and anchors[0][0] < end - tuning.span:
             anchors.popleft()
         fits: tuple[Fit, ...] = ()
@@ -279,27 +293,28 @@ class OnlineIdentifier:
             fits = (outcome.work,)
             if outcome.converged:
                 _advance(layout, earlier, tuning, half, True)
-                memory.mean[:], memory.covariance[:] = earlier.mean, earlier.covariance
+                memory.mean[:] = earlier.mean
+                memory.covariance[:] = earlier.covariance
         anchors.append((end, memory.mean.copy(), memory.covariance.copy()))
         return fits
 
     def _first_belief(self, settings: OnlineSettings) -> None:
-        layout, memory, states = self._layout, self._memory, self._model.states
-        p, m, rates, dt = layout.free, layout.drifting, layout.state + layout.n, layout.dt
-        deviations, sizes = np.zeros(len(memory.mean)), self._tuning.ranges[0]
+        layout = self._layout
+        memory = self._memory
+        states = self._model.states
+        p = layout.free
+        m = layout.drifting
+        rates = layout.state + layout.n
+        dt = layout.dt
+        deviations = np.zeros(len(memory.mean))
+        sizes = self._tuning.ranges[0]
         agility = 16 * conflict.least_agility(self._tuning)
-        deviations[:p], deviations[rates : rates + p] = (
-            settings.uncertainty * sizes,
-            agility**0.5 * sizes,
-        )
-        deviations[m], deviations[m + 1 : layout.state] = (
-            max(_COMMON_DELAY, 2 * dt),
-            _OWN_DELAY * dt,
-        )
-        memory.mean[:p], memory.covariance[:] = (
-            self._model.start[self._free],
-            np.diag(deviations**2),
-        )
+        deviations[:p] = settings.uncertainty * sizes
+        deviations[rates : rates + p] = agility**0.5 * sizes
+        deviations[m] = max(_COMMON_DELAY, 2 * dt)
+        deviations[m + 1 : layout.state] = _OWN_DELAY * dt
+        memory.mean[:p] = self._model.start[self._free]
+        memory.covariance[:] = np.diag(deviations**2)
         memory.levels[[AGILITY, LOST]] = agility, 1.0
         require_known("process_noise: the state", settings.process_noise, states)
         if settings.form != "output-error":
@@ -308,7 +323,8 @@ class OnlineIdentifier:
                 memory.noise[[LEVEL, DOUBT], states.index(name)] = intensity**2 * dt, 0.0
 
     def _report(self, status: Status, fits: tuple[Fit, ...]) -> Estimate:
-        layout, memory = self._layout, self._memory
+        layout = self._layout
+        memory = self._memory
         (theta, stderr), covariance, extras, flags = _summarise(
             layout, memory, self._tuning, self._free, self._theta, status == "updated"
         )
@@ -329,7 +345,10 @@ class OnlineIdentifier:
 def _spans(model: Model, settings: OnlineSettings, dt: float) -> tuple[int, int, int]:
     """The samples of the window, of the longest block, and of those two with room for the
     delays."""
-    n, r, q, p = len(model.states), len(model.inputs), len(model.outputs), len(model.start)
+    n = len(model.states)
+    r = len(model.inputs)
+    q = len(model.outputs)
+    p = len(model.start)
     span = settings.window / dt if settings.window else max(_WINDOW / dt, _FEWEST)
     longest = span if settings.window else max(span, min(_LONGEST_BLOCK / dt, 20_000))
     limits.check("samples in the window", span, limits.FLIGHT_STEPS, "shorten it")

@@ -23,7 +23,8 @@ _BRIDGE = 3  # a missing input is bridged from samples this near
 @kernel
 def lookahead(layout: Layout, mean: Floats) -> int:
     """How many later samples it takes to align one sample and the step after it."""
-    delays, most = mean[layout.drifting :], 0.0
+    delays = mean[layout.drifting :]
+    most = 0.0
     for j in range(layout.q + layout.r):
         shift = delays[1 + j] / layout.dt
         if j >= layout.q:
@@ -36,10 +37,13 @@ def lookahead(layout: Layout, mean: Floats) -> int:
 def _output_at(rows: Floats, j: int, place: float) -> float:
     """Column j at a fractional row, by a cubic, which neither damps the signal nor colours its
     noise as much as a line would."""
-    whole, last = math.floor(place), len(rows) - 1
+    whole = math.floor(place)
+    last = len(rows) - 1
     f = place - whole
-    a, b = rows[min(max(whole - 1, 0), last), j], rows[min(max(whole, 0), last), j]
-    c, d = rows[min(max(whole + 1, 0), last), j], rows[min(max(whole + 2, 0), last), j]
+    a = rows[min(max(whole - 1, 0), last), j]
+    b = rows[min(max(whole, 0), last), j]
+    c = rows[min(max(whole + 1, 0), last), j]
+    d = rows[min(max(whole + 2, 0), last), j]
     value = (
         b + f * (c - b) + f * (f - 1) * ((2 - f) * (a - 2 * b + c) + (1 + f) * (b - 2 * c + d)) / 6
     )
@@ -95,34 +99,53 @@ def predict(
     stacked on the whitening. With `ramp` the unknowns move at their rates, and `point` is theirs
     at the middle of the block, which is `count` of the `rows` from `first` on.
     """
-    n, r, q, dt, width = layout.n, layout.r, layout.q, layout.dt, layout.n + layout.r + 1
+    n = layout.n
+    r = layout.r
+    q = layout.q
+    dt = layout.dt
+    width = layout.n + layout.r + 1
     matrix, trend = _with_drift(layout, point, matrix, slopes)
-    step, delays = sample(matrix, n, dt), point[layout.drifting :]
+    step = sample(matrix, n, dt)
+    delays = point[layout.drifting :]
     rates = 1 + 2 * width
-    signals, innovations = zeros(count, rates + 2 * r + q + 2 * width * ramp), zeros(count, q)
+    signals = zeros(count, rates + 2 * r + q + 2 * width * ramp)
+    innovations = zeros(count, q)
     work = zeros(6, n + r + q)
-    x, filtered, e, rise, before, push = work[0], work[1], work[2], work[3], work[4], work[5]
+    x = work[0]
+    filtered = work[1]
+    e = work[2]
+    rise = work[3]
+    before = work[4]
+    push = work[5]
     for i in range(n):
         x[i] = point[layout.state + i]
-    squares, at = 0.0, 1 + width
+    squares = 0.0
+    at = 1 + width
     for t in range(count):
-        z, time = signals[t], (t - (count - 1) / 2) * dt if ramp else 0.0
-        z[width] = z[2 * width] = 1.0
+        z = signals[t]
+        time = (t - (count - 1) / 2) * dt if ramp else 0.0
+        z[width] = 1.0
+        z[2 * width] = 1.0
         for j in range(r):
-            place, linear = first + t + (delays[1 + q + j] - delays[0]) / dt, layout.linear[j]
-            earlier, now = input_at(rows, q + j, place - 1), input_at(rows, q + j, place)
+            place = first + t + (delays[1 + q + j] - delays[0]) / dt
+            linear = layout.linear[j]
+            earlier = input_at(rows, q + j, place - 1)
+            now = input_at(rows, q + j, place)
             z[1 + n + j] = z[at + n + j] = now
             z[rates + j] = z[rates + r + j] = (now - earlier) / dt
             before[j] = now if linear else earlier
             if linear:
                 rise[j] = input_at(rows, q + j, place + 1) - now
-                z[1 + n + j], z[rates + j] = input_at(rows, q + j, place + 0.5), rise[j] / dt
+                z[1 + n + j] = input_at(rows, q + j, place + 0.5)
+                z[rates + j] = rise[j] / dt
         for i in range(n):
-            z[at + i], push[i] = x[i], matrix[i, n + r]
+            z[at + i] = x[i]
+            push[i] = matrix[i, n + r]
             for j in range(n + r):
                 push[i] += matrix[i, j] * (x[j] if j < n else before[j - n])
         for o in range(q):
-            error, slope = _output_at(rows, o, first + t + delays[1 + o] / dt), 0.0
+            error = _output_at(rows, o, first + t + delays[1 + o] / dt)
+            slope = 0.0
             for j in range(width):
                 error -= (matrix[n + o, j] + time * trend[n + o, j]) * z[at + j]
             for j in range(n + r):
@@ -139,20 +162,24 @@ def predict(
                 filtered[i] = x[i] + total
                 z[1 + i] = filtered[i] + 0.5 * dt * push[i]
             else:
-                innovations[t, i - n], squares = total, squares + total * total
+                innovations[t, i - n] = total
+                squares = squares + total * total
         for i in range(n):
             push[i] = matrix[i, n + r]
-            for j in range(width if ramp else 0):
-                push[i] += (time + dt / 2) * trend[i, j] * z[1 + j]
+            if ramp:
+                for j in range(width):
+                    push[i] += (time + dt / 2) * trend[i, j] * z[1 + j]
         for i in range(n):
             total = 0.0
             for j in range(n):
                 total += step[i, j] * filtered[j] + step[i, n + 2 * r + j] * push[j]
             for j in range(r):
                 total += step[i, n + j] * z[1 + n + j] + step[i, n + r + j] * rise[j]
-            x[i], z[1 + i] = total, (filtered[i] + total) / 2
-        for j in range(2 * width if ramp else 0):
-            z[rates + 2 * r + q + j] = (time + dt / 2 * (j < width)) * z[1 + j]
+            x[i] = total
+            z[1 + i] = (filtered[i] + total) / 2
+        if ramp:
+            for j in range(2 * width):
+                z[rates + 2 * r + q + j] = (time + dt / 2 * (j < width)) * z[1 + j]
     return innovations, signals, x[:n], step, squares
 
 
@@ -167,17 +194,23 @@ def linearise(
     step: Floats,
 ) -> tuple[Floats, Floats]:
     """The `system` and `forcing` of the forced pass, for the lanes with this `source`."""
-    n, r, q, entries = layout.n, layout.r, layout.q, layout.entries
-    width, inputs = padded(len(source) + 1), len(entries) + q
+    n = layout.n
+    r = layout.r
+    q = layout.q
+    entries = layout.entries
+    width = padded(len(source) + 1)
+    inputs = len(entries) + q
     states = inputs + (2 * r if direct else r)
     # What each lane adds to the next state and to the predicted outputs, before the feedback.
-    pushes, outputs = zeros(n, width), zeros(q, width)
+    pushes = zeros(n, width)
+    outputs = zeros(q, width)
     for lane in range(len(source)):
         if lane < len(entries) or lane >= states + n:
             _, row, _, index = entries[lane if lane < len(entries) else lane - states - n]
             slope = 1.0 if index < 0 else slopes[index]
-            for i in range(n if row < n else 0):
-                pushes[i, lane] = slope * step[i, n + 2 * r + row]
+            if row < n:
+                for i in range(n):
+                    pushes[i, lane] = slope * step[i, n + 2 * r + row]
             if row >= n:
                 outputs[row - n, lane] = slope
         elif lane < inputs:
@@ -191,7 +224,8 @@ def linearise(
         else:
             pushes[lane - states, lane] = 1.0
     through = closing(step, gains)
-    system, forcing = product(through, leading(matrix[n:], n)), product(through, outputs)
+    system = product(through, leading(matrix[n:], n))
+    forcing = product(through, outputs)
     for i in range(n):
         for j in range(n):
             system[i, j] += step[i, j] - (i == j)
@@ -203,7 +237,8 @@ def linearise(
 @kernel
 def closing(step: Floats, gains: Floats) -> Floats:
     """-ΦL stacked on the whitening: what a predicted output does to the next state, and to J."""
-    n, out = len(step), copy(gains)
+    n = len(step)
+    out = copy(gains)
     fed_back = product(leading(step, n), gains[:n])
     for i in range(n):
         for o in range(gains.shape[1]):

@@ -56,7 +56,8 @@ class Tuning(NamedTuple):
 
 def allocate(layout: Layout, span: int) -> tuple[Floats, Memory]:
     """A zero buffer, and the memory as views of it."""
-    n, q = layout.n, layout.q
+    n = layout.n
+    q = layout.q
     fitted = layout.state + n
     count = fitted + layout.drifting
     shapes = (count,), (count, count), (5, n + q), (6, fitted), (6,), (span, q)

@@ -57,22 +57,29 @@ def predictor_gains(
     `found` is the `statistics` of `span` samples. An output that is missing from most of the
     `block`, or has not moved at all, is left out.
     """
-    n, q, noise = layout.n, layout.q, memory.noise
-    sensing, process, step = zeros(q, n), zeros(n, n), sample(matrix, n, layout.dt)
+    n = layout.n
+    q = layout.q
+    noise = memory.noise
+    sensing = zeros(q, n)
+    process = zeros(n, n)
+    step = sample(matrix, n, layout.dt)
     for o in range(q):
-        present, bound = 0, found[NOISE, o]
+        present = 0
+        bound = found[NOISE, o]
         for t in range(len(block)):
             present += not math.isnan(block[t, o])
         noise[UNIT, n + o] = 0.0
         if 2 * present > len(block) and bound > 0.0:
             if noise[LEVEL, n + o] == 0.0:
-                noise[LEVEL, n + o], noise[DOUBT, n + o] = bound, FIRST_DOUBT[1]
+                noise[LEVEL, n + o] = bound
+                noise[DOUBT, n + o] = FIRST_DOUBT[1]
             # Without disturbances to blame, a misfit has nowhere to go but into the sensors' noise.
             level = (
                 noise[LEVEL, n + o] if tuning.output_error else min(noise[LEVEL, n + o], 2 * bound)
             )
             noise[LEVEL, n + o] = max(level, bound / 30, _QUIETEST * found[VARIANCE, o])
-            noise[UNIT, n + o], noise[BOUND, n + o] = math.sqrt(noise[LEVEL, n + o]), bound
+            noise[UNIT, n + o] = math.sqrt(noise[LEVEL, n + o])
+            noise[BOUND, n + o] = bound
             for j in range(n):
                 sensing[o, j] = matrix[n + o, j] / noise[UNIT, n + o]
     units = resolution(step, sensing)[0]
@@ -80,12 +87,14 @@ def predictor_gains(
         noise[UNIT, i] = units[i]
         if noise[DOUBT, i] > 0.0:
             first = noise[LEVEL, i] or _UNSEEN * units[i] ** 2
-            for o in range(q if noise[LEVEL, i] == 0.0 else 0):
-                first = units[i] ** 2 if sensing[o, i] != 0.0 else first
+            if noise[LEVEL, i] == 0.0:
+                for o in range(q):
+                    first = units[i] ** 2 if sensing[o, i] != 0.0 else first
             noise[LEVEL, i] = max(first, (_SLOWEST * layout.dt * units[i]) ** 2)
         process[i, i] = noise[LEVEL, i] + 1e-12 * units[i] ** 2
     gain, whitening = steady_filter(step, sensing, units, process)
-    gains, excited = zeros(n + q, q), False
+    gains = zeros(n + q, q)
+    excited = False
     for o in range(q):
         if noise[UNIT, n + o] > 0.0:
             for i in range(n + q):
@@ -108,11 +117,14 @@ def predictor_gains(
 def _driven(layout: Layout, step: Floats, process: Floats, found: Floats, span: int) -> bool:
     """Whether the inputs could account for any of the motion. With the controls still, what moves
     the outputs is a disturbance or filtered noise, and a fit would take its colour for dynamics."""
-    n, known, moving = layout.n, False, False
+    n = layout.n
+    known = False
+    moving = False
     for j in range(layout.r):
         variance = found[VARIANCE, layout.q + j]
         for i in range(n):
-            known, moving = known or step[i, n + j] != 0.0, moving or variance > 0.0
+            known = known or step[i, n + j] != 0.0
+            moving = moving or variance > 0.0
             if 4.0 * span * step[i, n + j] ** 2 * variance > process[i, i]:
                 return True
     return layout.r == 0 or (moving and not known)
@@ -123,8 +135,13 @@ def adapt_noise(
     layout: Layout, memory: Memory, matrix: Floats, gains: Floats, step: Floats, new: Floats
 ) -> None:
     """Take the `new` innovations into the memory, and move each variance along its score."""
-    n, q, count, noise, kept = layout.n, layout.q, len(new), memory.noise, memory.innovations
-    fresh, elapsed = min(count, len(kept)), count * layout.dt
+    n = layout.n
+    q = layout.q
+    count = len(new)
+    noise = memory.noise
+    kept = memory.innovations
+    fresh = min(count, len(kept))
+    elapsed = count * layout.dt
     for t in range(len(kept)):
         for o in range(q):
             kept[t, o] = (
@@ -135,13 +152,12 @@ def adapt_noise(
     for i in range(n):
         for j in range(n):
             closed[i, j] = (closed[i, j] + step[i, j]) * math.exp(-layout.dt / _LAG)
-    observed, expected = (
-        _smooth(closed, through, kept, fresh),
-        _expected(closed, through, len(kept)),
-    )
+    observed = _smooth(closed, through, kept, fresh)
+    expected = _expected(closed, through, len(kept))
     for i in range(n + q):
         if noise[DOUBT, i] > 0.0 and noise[UNIT, i] > 0.0 and expected[i] > 0.0:
-            kind, share = int(i >= n), noise[LEVEL, i] * expected[i]
+            kind = int(i >= n)
+            share = noise[LEVEL, i] * expected[i]
             information = fresh * (share / 4 if i < n else share * share / 2)
             doubt = min(noise[DOUBT, i] + _WANDER[kind] * elapsed, FIRST_DOUBT[0])
             gain = doubt * information / (1.0 + doubt * information)
@@ -150,7 +166,8 @@ def adapt_noise(
             noise[LEVEL, i] *= math.exp(min(max(move, -1.0), 0.5)) * max(0.5 + move, 1.0)
             noise[DOUBT, i] = doubt * (1.0 - gain)
     for o in range(q):
-        products = squares = 0.0
+        products = 0.0
+        squares = 0.0
         for t in range(max(len(kept) - fresh, 1), len(kept)):
             products += kept[t, o] * kept[t - 1, o]
             squares += (kept[t, o] ** 2 + kept[t - 1, o] ** 2) / 2
@@ -165,7 +182,8 @@ def adapt_noise(
 @kernel
 def _smooth(closed: Floats, through: Floats, innovations: Floats, fresh: int) -> Floats:
     """The terms of Σr² and Σu² in which one of the last `fresh` innovations takes part."""
-    n, q = closed.shape[1], innovations.shape[1]
+    n = closed.shape[1]
+    q = innovations.shape[1]
     work = zeros(3, n + q)
     sums, of_new, of_old = work[0], work[1], work[2]  # each is r, followed by the innovation
     after = zeros(2, n + q)
@@ -175,27 +193,35 @@ def _smooth(closed: Floats, through: Floats, innovations: Floats, fresh: int) ->
             of_new[n + o] = innovations[t, o] if is_new else 0.0
             of_old[n + o] = 0.0 if is_new else innovations[t, o]
         for j in range(n + q):
-            a = b = 0.0
+            a = 0.0
+            b = 0.0
             for i in range(n + q):
                 entry = closed[i, j] if j < n else through[i, j - n]
-                a, b = a + entry * of_new[i], b + entry * of_old[i]
-            after[0, j], after[1, j] = a, b
+                a = a + entry * of_new[i]
+                b = b + entry * of_old[i]
+            after[0, j] = a
+            after[1, j] = b
             sums[j] += a * (a + 2.0 * b)
         for j in range(n):
-            of_new[j], of_old[j] = after[0, j], after[1, j]
+            of_new[j] = after[0, j]
+            of_old[j] = after[1, j]
     return sums
 
 
 @kernel
 def _expected(closed: Floats, through: Floats, samples: int) -> Floats:
     """The variances of r and u in one sample, if the gains are right."""
-    n, q = closed.shape[1], through.shape[1]
-    power, sensing = closed[:n], closed[n:]
+    n = closed.shape[1]
+    q = through.shape[1]
+    power = closed[:n]
+    sensing = closed[n:]
     total = product(transpose(sensing), sensing)
     while samples:
         total = combine(1.0, total, 1.0, product(transpose(power), product(total, power)))
-        power, samples = product(power, power), samples // 2
-    variances, reached = zeros(1, n + q)[0], product(total, through[:n])
+        power = product(power, power)
+        samples = samples // 2
+    variances = zeros(1, n + q)[0]
+    reached = product(total, through[:n])
     for i in range(n):
         variances[i] = total[i, i]
     for o in range(q):
@@ -208,13 +234,13 @@ def _expected(closed: Floats, through: Floats, samples: int) -> Floats:
 def weight(layout: Layout, memory: Memory, block: Floats) -> float:
     """What each innovation is worth: (1 - ρ)/(1 + ρ) if they are correlated, and less by the share
     of the `block` that is missing, whose zeros would pass for a perfect fit."""
-    total = present = there = 0.0
+    total = 0.0
+    present = 0.0
+    there = 0.0
     for o in range(layout.q):
         if memory.noise[UNIT, layout.n + o] > 0.0:
-            total, present = (
-                total + max(memory.noise[CORRELATION, layout.n + o], -0.1),
-                present + 1.0,
-            )
+            total = total + max(memory.noise[CORRELATION, layout.n + o], -0.1)
+            present = present + 1.0
             for t in range(len(block)):
                 there += 0.0 if math.isnan(block[t, o]) else 1.0 / len(block)
     return (there / present if present else 1.0) * (
@@ -236,10 +262,13 @@ def judge_fit(
 
     That guess is the last sample; for output error, which never looks at it, it is the mean.
     """
-    n, excess, present = layout.n, 0.0, 0
+    n = layout.n
+    excess = 0.0
+    present = 0
     for o in range(layout.q):
         if memory.noise[UNIT, n + o] > 0.0:
-            squares = steps = 0.0
+            squares = 0.0
+            steps = 0.0
             for t in range(len(new)):
                 squares += (new[t, o] / gains[n + o, o]) ** 2 / len(new)
             for t in range(1, len(recent)):
@@ -247,7 +276,8 @@ def judge_fit(
                 steps += 0.0 if math.isnan(step) else step * step / len(recent)
             naive = found[VARIANCE, o] if tuning.output_error else steps
             allowed = 4.0 * found[NOISE, o] + 0.25 * naive + 1e-4 * found[VARIANCE, o]
-            excess, present = excess + (squares - allowed) / (squares + allowed), present + 1
+            excess = excess + (squares - allowed) / (squares + allowed)
+            present = present + 1
     share = 1.0 if memory.levels[AGE] == 0.0 else min(len(new) * layout.dt, 1.0)
     memory.levels[MISFIT] += share * (excess / max(present, 1) - memory.levels[MISFIT])
     return memory.levels[MISFIT] <= 0.0

@@ -143,9 +143,11 @@ def replay(
     settings |= {key: value for key, value in named.items() if value is not None}
     if isinstance(method, str):
         require_known("the method", [method], ESTIMATORS)
-        name, factory = method, ESTIMATORS[method]
+        name = method
+        factory = ESTIMATORS[method]
     else:
-        name, factory = getattr(method, "__name__", "estimator"), method
+        name = getattr(method, "__name__", "estimator")
+        factory = method
     given = gather(model, log, "manoeuvre")
     if not given.manoeuvres:
         raise InputError("there is nothing to replay; give a log")
@@ -155,7 +157,8 @@ def replay(
     samples = min(1 / positive_number("rate", rate) / dt, 1e12)
     if round(samples) < 1:
         raise InputError(f"rate is {rate:g} cycles a second, above the log's {1 / dt:.4g} samples")
-    stride, known = round(samples), {"hold": model.tables.fit.hold}
+    stride = round(samples)
+    known = {"hold": model.tables.fit.hold}
     if name in IDENTIFIERS:
         settings = OnlineSettings.parse(known | settings).model_dump()
     manoeuvres = [_aligned(model, screening.with_gaps(each)) for each in given.manoeuvres]
@@ -171,7 +174,7 @@ def replay(
     first = estimator.estimate
     with track("Samples", sum(len(each.y) for each in manoeuvres)) as advance:
         times, estimates, cost = zip(*_cycles(estimator, manoeuvres, stride, advance), strict=True)
-    history = History.of(model.parameter_names, [manoeuvres[0].start, *times], [first, *estimates])
+    history = History.of(model, [manoeuvres[0].start, *times], [first, *estimates])
     notes = list(given.notes)
     if not math.isclose(stride, samples, rel_tol=_SAME_RATE):
         notes.append(
@@ -210,7 +213,8 @@ def _aligned(model: Model, manoeuvre: Manoeuvre) -> Manoeuvre:
         [0.0 if isinstance(delay := model.tables.log.delay(name), str) else delay for name in names]
         for names in (model.inputs, model.outputs)
     )
-    u, y = delayed(manoeuvre.u, manoeuvre.dt, inputs), advanced(manoeuvre.y, manoeuvre.dt, outputs)
+    u = delayed(manoeuvre.u, manoeuvre.dt, inputs)
+    y = advanced(manoeuvre.y, manoeuvre.dt, outputs)
     return replace(manoeuvre, u=u, y=y)
 
 
@@ -225,11 +229,9 @@ def _cycles(
         estimator.restart()
         count = len(manoeuvre.y)
         for first, last in itertools.pairwise([0, *range(stride + 1, count, stride), count]):
-            u, y, began = (
-                manoeuvre.u[first:last].copy(),
-                manoeuvre.y[first:last].copy(),
-                time.perf_counter(),
-            )
+            u = manoeuvre.u[first:last].copy()
+            y = manoeuvre.y[first:last].copy()
+            began = time.perf_counter()
             estimate = estimator.cycle(u, y)
             yield manoeuvre.start + (last - 1) * manoeuvre.dt, estimate, time.perf_counter() - began
             if advance:

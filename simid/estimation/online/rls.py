@@ -61,21 +61,25 @@ class Rls:
     ) -> None:
         require_model(model)
         self._settings = settings = RlsSettings.parse({"hold": hold, **keys})
-        self._model, self._dt, self._free = model, positive_number("dt", dt), free_parameters(model)
-        self._linear, self._theta = linear_holds(model, settings.hold), model.start.copy()
+        self._model = model
+        self._dt = positive_number("dt", dt)
+        self._free = free_parameters(model)
+        self._linear = linear_holds(model, settings.hold)
+        self._theta = model.start.copy()
         self._sources, self._factors, self._rows = _equations(model)
-        n, r = len(model.states), len(model.inputs)
+        n = len(model.states)
+        r = len(model.inputs)
         self._share = -math.expm1(-(settings.bandwidth or 1 / (6 * dt)) * dt)
         self._span = max(round(min(_WINDOW / dt, 20_000)), 30)
         self._window = Window(round(self._span * _BACKLOG / _WINDOW), len(model.outputs) + r)
         size = 1 + n + r + len(self._rows)
-        self._gram, self._filters = np.zeros((size, size)), np.full((2, size), np.nan)
+        self._gram = np.zeros((size, size))
+        self._filters = np.full((2, size), np.nan)
         self._deviations = settings.uncertainty * scales(model)[self._free]
-        self._covariance, self._residuals = (
-            np.diag(self._deviations**2),
-            np.full(len(self._rows), np.inf),
-        )
-        self._intercepts, self._done = np.zeros(len(self._rows)), 0
+        self._covariance = np.diag(self._deviations**2)
+        self._residuals = np.full(len(self._rows), np.inf)
+        self._intercepts = np.zeros(len(self._rows))
+        self._done = 0
         self.estimate = self._report("filling", 0, False)
 
     def add(self, u: ArrayLike, y: ArrayLike) -> None:
@@ -89,9 +93,12 @@ class Rls:
 
     def update(self) -> Estimate:
         """Take the new samples into G, and solve for θ."""
-        window, rows, q = self._window, self._window.rows, len(self._model.outputs)
+        window = self._window
+        rows = self._window.rows
+        q = len(self._model.outputs)
         first = max(self._done - window.total + len(rows), 0)
-        count, new = len(rows) - 1 - first, np.zeros_like(self._gram)
+        count = len(rows) - 1 - first
+        new = np.zeros_like(self._gram)
         if 3 * len(rows) < self._span or count <= 0:
             return self._report("filling", 0, False)
         self._done = window.total - 1
@@ -109,7 +116,8 @@ class Rls:
                 > _CHANGE * self._residuals + _SHARE * new.diagonal()[-len(squares) :] / new[0, 0]
             ).any()
         ):
-            self._gram[:], self._residuals[:] = 0.0, np.inf
+            self._gram[:] = 0.0
+            self._residuals[:] = np.inf
             self._covariance = np.diag(self._deviations**2)
             return self._report("change detected", count, False)
         self._gram = math.exp(-count * self._dt / self._settings.memory) * self._gram + new
@@ -125,10 +133,14 @@ class Rls:
 
     def _solve(self) -> bool:
         """One Gauss-Newton step, which is the whole way if the model is linear in θ."""
-        model, free, gram, theta = self._model, self._free, self._gram, self._theta.copy()
+        model = self._model
+        free = self._free
+        gram = self._gram
+        theta = self._theta.copy()
         errors = self._errors(theta)
         slopes = model.system(theta).derivatives()[free][:, self._rows, :-2]
-        width, weight = slopes.shape[2], gram[0, 0]
+        width = slopes.shape[2]
+        weight = gram[0, 0]
         centred = gram - np.outer(gram[0], gram[0] / weight)  # which takes the intercepts out
         residuals = ((errors @ centred) * errors).sum(axis=1) / weight
         residuals = np.maximum(residuals, 1e-8 * centred.diagonal()[1 + width :] / weight + 1e-300)
@@ -145,16 +157,15 @@ class Rls:
         theta = np.clip(theta, model.lower, model.upper)
         if not model.matrices(theta[None])[1]:
             return False
-        self._theta, self._covariance, self._residuals = (
-            theta,
-            scaled * np.outer(size, size),
-            residuals,
-        )
+        self._theta = theta
+        self._covariance = scaled * np.outer(size, size)
+        self._residuals = residuals
         self._intercepts = self._intercepts + self._errors(theta) @ gram[0] / weight
         return True
 
     def _report(self, status: Status, samples: int, solved: bool) -> Estimate:
-        model, p = self._model, len(self._theta)
+        model = self._model
+        p = len(self._theta)
         covariance = np.zeros((p, p))
         covariance[np.ix_(self._free, self._free)] = self._covariance
         rows = [
@@ -177,8 +188,11 @@ class Rls:
         return self.estimate
 
     def _cost(self, samples: int, solved: bool) -> SerialCost:
-        size, e, p = len(self._gram), len(self._rows), len(self._free)
-        width, signals = size - e - 1, len(self._model.outputs) + len(self._model.inputs)
+        size = len(self._gram)
+        e = len(self._rows)
+        p = len(self._free)
+        width = size - e - 1
+        signals = len(self._model.outputs) + len(self._model.inputs)
         scalar = samples * 10 * size + (
             10 * min(self._span, self._window.count) * signals if samples else 0
         )
@@ -194,7 +208,8 @@ class Rls:
 def _equations(model: Model) -> tuple[Ints, Floats, Ints]:
     """The output that measures each state, the state's factor on it, and the rows to regress."""
     system = model.system(model.start)
-    n, moved = system.n, set(system.where[:, 1].tolist())
+    n = system.n
+    moved = set(system.where[:, 1].tolist())
     sources: dict[int, int] = {}
     for o, row in enumerate(system.matrix[n:, :-2]):
         (columns,) = row.nonzero()
@@ -223,10 +238,13 @@ def _accumulate(
 ) -> None:
     """Add vvᵀ for each step between the `rows`, through two lags in series. A step with a missing
     value is left out, and the filters start again after it."""
-    n, r = len(sources), len(linear)
-    q, v = rows.shape[1] - r, np.empty(len(gram))
+    n = len(sources)
+    r = len(linear)
+    q = rows.shape[1] - r
+    v = np.empty(len(gram))
     for t in range(len(rows) - 1):
-        v[0] = total = 1.0
+        v[0] = 1.0
+        total = 1.0
         for i in range(n):
             v[1 + i] = factors[i] * (rows[t, sources[i]] + rows[t + 1, sources[i]]) / 2
         for j in range(r):

@@ -63,8 +63,11 @@ def scales(model: Model) -> Floats:
 
 def lay_out(model: Model, dt: float, linear: Floats) -> Layout:
     """The layout for a model."""
-    system, free = model.system(model.start), free_parameters(model).tolist()
-    n, r, q = system.n, system.r, system.q
+    system = model.system(model.start)
+    free = free_parameters(model).tolist()
+    n = system.n
+    r = system.r
+    q = system.q
     entries = [
         (free.index(parameter), row, column, index)
         for index, (parameter, row, column) in enumerate(system.where.tolist())
@@ -90,7 +93,9 @@ def constant_names(model: Model, layout: Layout) -> list[str]:
 def _hidden(system: System) -> list[int]:
     """The states that are in no output and settle by themselves. A constant in their equations
     would only shift them, and the other constants can do the same."""
-    n, matrix, found = system.n, system.matrix, list[int]()
+    n = system.n
+    matrix = system.matrix
+    found = list[int]()
     sensed = {column for _, row, column in system.where.tolist() if row >= n}
     for i in range(n):
         if matrix[i, i] and i not in sensed and not matrix[n:, i].any():
@@ -104,7 +109,8 @@ def constant_rows(system: System, own: list[int]) -> list[int]:
 
     With own parameters, a row is left out if they and a shift of the state can stand in for it.
     """
-    n, unit = system.n, np.eye(len(system.matrix))
+    n = system.n
+    unit = np.eye(len(system.matrix))
     independent = _adding_rank(np.empty((0, n)), system.C)
     rows = [*(n + o for o in range(system.q) if o not in independent), *range(n)]
     if own:

@@ -19,7 +19,8 @@ VARIANCE, NOISE, MEAN_SQUARE = range(3)
 
 def sample_rows(model: Model, u: ArrayLike, y: ArrayLike) -> Floats:
     """One sample or several as checked rows of (outputs, inputs). NaN is a missing value."""
-    r, q = len(model.inputs), len(model.outputs)
+    r = len(model.inputs)
+    q = len(model.outputs)
     if (
         isinstance(u, np.ndarray)
         and isinstance(y, np.ndarray)
@@ -28,12 +29,14 @@ def sample_rows(model: Model, u: ArrayLike, y: ArrayLike) -> Floats:
         and u.shape == (len(y), r)
     ):
         rows = np.empty((len(y), q + r))
-        rows[:, :q], rows[:, q:] = y, u
+        rows[:, :q] = y
+        rows[:, q:] = u
         if not _has_infinity(rows):
             return rows
     with contextlib.suppress(ValueError):
         if np.ndim(y) < 2:
-            u, y = [np.atleast_1d(u)], [np.atleast_1d(y)]
+            u = [np.atleast_1d(u)]
+            y = [np.atleast_1d(y)]
     outputs = real_array("y", y, (None, q), missing=True)
     return np.hstack([outputs, real_array("u", u, (len(outputs), r), missing=True)])
 
@@ -61,8 +64,11 @@ class Window:
     """Up to `size` rows, oldest first. `total` counts every row that was ever added."""
 
     def __init__(self, size: int, width: int) -> None:
-        self.size, self.count, self.total = size, 0, 0
-        self._rows, self._end = np.zeros((2 * size, width)), 0
+        self.size = size
+        self.count = 0
+        self.total = 0
+        self._rows = np.zeros((2 * size, width))
+        self._end = 0
 
     @property
     def rows(self) -> Floats:
@@ -77,7 +83,8 @@ class Window:
             self._rows[: self.count] = self.rows
             self._end = self.count
         self._rows[self._end : self._end + len(rows)] = rows
-        self._end, self.count = self._end + len(rows), min(self.size, self.count + len(rows))
+        self._end = self._end + len(rows)
+        self.count = min(self.size, self.count + len(rows))
 
     def clear(self) -> None:
         """Drop every row."""
@@ -99,25 +106,27 @@ def statistics(rows: Floats) -> Floats:
     """
     found = zeros(3, rows.shape[1])
     for j in range(rows.shape[1]):
-        origin, total, squares, rough, count, runs = math.nan, 0.0, 0.0, 0.0, 0, 0
+        origin = math.nan
+        total = 0.0
+        squares = 0.0
+        rough = 0.0
+        count = 0
+        runs = 0
         for k in range(len(rows)):
             value = rows[k, j]
             if not math.isnan(value):
                 origin = origin if count else value
-                total, squares, count = (
-                    total + value - origin,
-                    squares + (value - origin) ** 2,
-                    count + 1,
-                )
+                total = total + value - origin
+                squares = squares + (value - origin) ** 2
+                count = count + 1
                 if k > 2:
                     third = value - rows[k - 3, j] - 3 * (rows[k - 1, j] - rows[k - 2, j])
                     if not math.isnan(third):
-                        rough, runs = rough + third * third, runs + 1
+                        rough = rough + third * third
+                        runs = runs + 1
         if count:
             variance = max(squares / count - (total / count) ** 2, 0.0)
-            found[VARIANCE, j], found[MEAN_SQUARE, j] = (
-                variance,
-                variance + (origin + total / count) ** 2,
-            )
+            found[VARIANCE, j] = variance
+            found[MEAN_SQUARE, j] = variance + (origin + total / count) ** 2
             found[NOISE, j] = rough / (20 * runs) + 1e-8 * variance if runs else 0.0
     return found

@@ -46,7 +46,8 @@ class _Method(MethodBudget):
 
 def restore(saved: Saved) -> Budget:
     """The budget."""
-    summary, scenario = saved.summary, scenario_of(saved)
+    summary = saved.summary
+    scenario = scenario_of(saved)
     # A built-in profile may have changed since.
     if scenario.settings.computer.processor != (used := Profile.parse(summary["processor"])):
         changes = {"computer.profile": used.model_dump(), "computer.clock": 1.0}
@@ -101,7 +102,8 @@ def _flight(saved: Saved, scenario: Scenario, name: str, figures: dict[str, Any]
     cycles = []
     if figures.get("cycles"):
         cycles = [row for row in saved.frame("cycles").itertuples() if row.method == method]
-    period, nothing = round(SECOND * saved.summary["deadline_s"]), np.empty(0)
+    period = round(SECOND * saved.summary["deadline_s"])
+    nothing = np.empty(0)
     starts = [round(SECOND * row.start_s) for row in cycles]
     return _Figures(
         method=method,

@@ -59,7 +59,8 @@ def _predictions(saved: Saved, model: Model, use: str, name: str) -> Iterator[Pr
     listed = [each for each in saved.summary["manoeuvres"] if each["use"] == use]
     if not listed:
         return
-    table, kept = saved.table(name), saved.arrays(f"{name}-manoeuvres")
+    table = saved.table(name)
+    kept = saved.arrays(f"{name}-manoeuvres")
     u = block(table, "input", model.inputs).reshape(len(table["time"]), -1)
     y, predicted = (block(table, key, model.outputs) for key in ("measured", "model"))
     for k, each in enumerate(listed, start=1):

@@ -36,11 +36,15 @@ def flight(
     saved: Saved, scenario: Scenario, name: str, method: str, fields: dict[str, Any]
 ) -> Flight:
     """The flight whose tables are called `name`-flight and so on."""
-    model, pilot, table = scenario.model, scenario.settings.pilot, saved.table(f"{name}-flight")
-    time, reference = table["time"].astype(float), block(table, "reference", list(pilot))
+    model = scenario.model
+    pilot = scenario.settings.pilot
+    table = saved.table(f"{name}-flight")
+    time = table["time"].astype(float)
+    reference = block(table, "reference", list(pilot))
     error = block(table, "output", list(pilot)) - reference
     error *= [command.weight for command in pilot.values()]
-    samples, adaptive = saved.arrays(f"{name}-samples"), "estimate" in fields
+    samples = saved.arrays(f"{name}-samples")
+    adaptive = "estimate" in fields
     estimates = saved.table(f"{name}-estimates") if adaptive else {}
     margins = None
     if fields.get("margins"):
@@ -135,7 +139,8 @@ def _schedules(saved: Saved, scenario: Scenario, name: str) -> list[Schedule]:
 def _truth(scenario: Scenario, time: Floats, estimates: Table, fields: dict[str, Any]) -> Floats:
     """Format 1 kept the truth only at each cycle and at the end. The scenario's own schedule
     fills in the rest if it agrees with those; otherwise each is held until the next."""
-    model, settings = scenario.model, scenario.settings
+    model = scenario.model
+    settings = scenario.settings
     scheduled = true_parameters(model, settings.truth, time)
     if not estimates:
         return scheduled if settings.jsbsim is None else np.full_like(scheduled, np.nan)

@@ -16,7 +16,8 @@ from simid.studies.trial_plan import Plan, StudySettings
 def restore(saved: Saved) -> MonteCarlo:
     """The study."""
     plan = Plan(scenario_of(saved), StudySettings.parse(saved.summary["settings"]["study"]))
-    trials, table = saved.frame("trials"), saved.table("envelopes")
+    trials = saved.frame("trials")
+    table = saved.table("envelopes")
     if len(trials) != saved.summary["runs"]:
         raise ValueError(f"trials.csv has {len(trials)} of {saved.summary['runs']} trials")
     for key in {"why", "notes"} & {*trials}:  # empty text, and not a missing value

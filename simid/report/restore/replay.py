@@ -12,10 +12,13 @@ NOT_IN_FORMAT_1 = "the recorded signals"
 
 def restore(saved: Saved) -> Replay:
     """The replay."""
-    summary, table = saved.summary, saved.table("estimates")
+    summary = saved.summary
+    table = saved.table("estimates")
     tables = dict(summary["settings"])
-    method, settings = tables.pop("method"), dict(tables.pop("identifier"))
-    model, period = Model(tables), 1 / settings.pop("rate")
+    method = tables.pop("method")
+    settings = dict(tables.pop("identifier"))
+    model = Model(tables)
+    period = 1 / settings.pop("rate")
     manoeuvres = []
     for k, each in enumerate(summary.get("manoeuvres", ()), start=1):
         kept = saved.arrays(f"manoeuvre-{k}")

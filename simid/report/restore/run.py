@@ -13,7 +13,8 @@ NOT_IN_FORMAT_1 = "the sensors' samples or the workers' timeline"
 
 def restore(saved: Saved) -> Run:
     """The run."""
-    summary, scenario = saved.summary, scenario_of(saved)
+    summary = saved.summary
+    scenario = scenario_of(saved)
     flights = {
         method: flight(saved, scenario, method, method, fields)
         for method, fields in summary["runs"].items()
@@ -25,7 +26,8 @@ def restore(saved: Saved) -> Run:
     longest = max(flights.values(), key=lambda each: len(each.time))
     known = max(flights.values(), key=lambda each: (bool(each.identification), len(each.time)))
     assert longest.truth is not None and known.truth is not None
-    truth, span = longest.truth.copy(), len(known.time)
+    truth = longest.truth.copy()
+    span = len(known.time)
     if not np.allclose(truth[:span], known.truth):
         truth[span:] = np.nan
     truth[:span] = known.truth

@@ -19,10 +19,17 @@ BLOCK = 16  # samples whose J is formed at a time, so that it stays in cache
 def coupled_equations(problem: Forced) -> tuple[Floats, Floats]:
     """The sums and the final states."""
     system, forcing, source, signals, residuals = problem
-    n, q, lanes, width = system.shape[1], residuals.shape[1], len(source), forcing.shape[1]
-    products, state, after = zeros(lanes + 1, width), zeros(n, width), zeros(n, width)
-    drives, jacobian = zeros(BLOCK, width), zeros(BLOCK * q, width)
-    change, sensing = system[:n], system[n:]
+    n = system.shape[1]
+    q = residuals.shape[1]
+    lanes = len(source)
+    width = forcing.shape[1]
+    products = zeros(lanes + 1, width)
+    state = zeros(n, width)
+    after = zeros(n, width)
+    drives = zeros(BLOCK, width)
+    jacobian = zeros(BLOCK * q, width)
+    change = system[:n]
+    sensing = system[n:]
     add_lanewise(state, 0, forcing, 0, n, initial_lanes(source, width), 0)
     for first in range(0, len(signals), BLOCK):
         count = min(BLOCK, len(signals) - first)

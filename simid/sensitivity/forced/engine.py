@@ -31,7 +31,8 @@ class ForcedEngine:
 
     def __init__(self, method: str) -> None:
         require_known("the method", [str(method)], METHODS)
-        self._method, self._rest = method, 0
+        self._method = method
+        self._rest = 0
 
     def sums(self, problem: Forced, signals: int) -> tuple[Sums, Pass]:
         """The sums, and the record of the work. The lanes use so many distinct `signals`."""
@@ -43,7 +44,8 @@ class ForcedEngine:
             expansion, tried = self._expand(problem, float(samples))
             if expansion is not None:
                 starts, generator, components, _, cancellation = expansion
-                branches, joins = len(starts) - 1, ("samples",)
+                branches = len(starts) - 1
+                joins = ("samples",)
                 if gram_pays(*sizes, branches):
                     products, final, growth = join_sums(problem, starts, generator, components)
                     if EPSILON * cancellation**2 * (1 + growth / samples) < _GRAM_TOLERANCE:
@@ -55,7 +57,8 @@ class ForcedEngine:
 
     def _expand(self, problem: Forced, samples: float) -> tuple[Expansion | None, tuple[str, ...]]:
         """Component matrices that have passed the self-check, if any do, and the routes tried."""
-        system, printed = problem.system, self._method == "cm-1979"
+        system = problem.system
+        printed = self._method == "cm-1979"
         form = values, scale, _, _, sweeps = eigenvalues(system, system.shape[1], samples)
         if sweeps < 0:
             return None, ()

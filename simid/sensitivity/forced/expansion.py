@@ -39,7 +39,9 @@ def by_vandermonde(
     """Z_k = Σ_l W[k, l] (F - I)^l, with each branch's rows of the confluent inverse W."""
     n = len(values)
     starts, nodes, generator = _modes(values, labels, samples)
-    inverse, powers, power = zeros(n, n), zeros(n * n, n), identity(n)
+    inverse = zeros(n, n)
+    powers = zeros(n * n, n)
+    power = identity(n)
     inverse_rows(0, 1, starts, nodes, generator, inverse)
     for k in range(n):
         _put(power, powers, k)
@@ -62,13 +64,12 @@ def by_schur(
     starts, _, generator = _modes(values, labels, samples)
     components = zeros(n * n, n)
     for branch in range(len(starts) - 1):
-        start, size = starts[branch], starts[branch + 1] - starts[branch]
-        left, shifted, now, before = (
-            zeros(n, size),
-            zeros(size, size),
-            zeros(size, n),
-            zeros(size, n),
-        )
+        start = starts[branch]
+        size = starts[branch + 1] - starts[branch]
+        left = zeros(n, size)
+        shifted = zeros(size, size)
+        now = zeros(size, n)
+        before = zeros(size, n)
         for i in range(size):
             for j in range(n):
                 left[j, i] = scale[j] * v[j, start + i]
@@ -97,9 +98,12 @@ def _modes(values: Complexes, labels: Ints, samples: float) -> tuple[Ints, Compl
     """`modes` with each eigenvalue once. J has a spare row, for the last branch's σ."""
     n = len(values)
     twice, doubled, wide = modes(values, labels, samples)
-    starts, nodes, generator = integers(len(twice)), complex_zeros(1, n)[0], zeros(n + 1, n)
+    starts = integers(len(twice))
+    nodes = complex_zeros(1, n)[0]
+    generator = zeros(n + 1, n)
     for branch in range(len(twice) - 1):
-        start, stop = twice[branch] // 2, twice[branch + 1] // 2
+        start = twice[branch] // 2
+        stop = twice[branch + 1] // 2
         starts[branch + 1] = stop
         for i in range(start, stop):
             nodes[i] = doubled[start + i]
@@ -122,8 +126,12 @@ def self_check(
     Both are in the balanced coordinates, whose units are `scale`.
     """
     n = len(scale)
-    parts, work = zeros(n, n), zeros(4, n)
-    state, phi, after, sizes = work[0], work[1], work[2], work[3]
+    parts = zeros(n, n)
+    work = zeros(4, n)
+    state = work[0]
+    phi = work[1]
+    after = work[2]
+    sizes = work[3]
     for j in range(n):
         state[j] = scale[j] * (1.0 + 0.5 * scatter(j))
         for row in range(n * n):
@@ -133,10 +141,13 @@ def self_check(
             sizes[k] += abs(parts[k, i]) / scale[i]
     for branch in range(len(starts) - 1):
         phi[starts[branch]] = 1.0
-    distance = size = terms = 0.0
+    distance = 0.0
+    size = 0.0
+    terms = 0.0
     for _ in range(min(int(samples), _CHECKED_SAMPLES) + 1):
         for i in range(n):
-            expanded, after[i] = 0.0, state[i]
+            expanded = 0.0
+            after[i] = state[i]
             for k in range(n):
                 expanded += phi[k] * parts[k, i]
                 after[i] += system[i, k] * state[k]
@@ -147,7 +158,8 @@ def self_check(
         for k in range(n):
             change = generator[k, k] * phi[k] + (generator[k, k - 1] * before if k else 0.0)
             change += generator[k, k + 1] * phi[k + 1] if k + 1 < n else 0.0
-            before, state[k] = phi[k], after[k]
+            before = phi[k]
+            state[k] = after[k]
             phi[k] += change
     error = (distance + EPSILON * terms) / size
     return error if error < math.inf else math.inf, terms / size

@@ -30,11 +30,16 @@ from simid.sensitivity.forced.problem import Forced, by_lane
 @kernel
 def distinct_signals(source: Ints, columns: int) -> tuple[Ints, Ints]:
     """The columns that some lane uses, with column 0 first, and each lane's place among them."""
-    used, places, own, count = integers(columns), integers(columns), integers(len(source)), 1
+    used = integers(columns)
+    places = integers(columns)
+    own = integers(len(source))
+    count = 1
     for lane in range(len(source)):
         column = source[lane]
         if column and not places[column]:
-            used[count], places[column], count = column, count, count + 1
+            used[count] = column
+            places[column] = count
+            count = count + 1
         own[lane] = places[column]
     return used[:count], own
 
@@ -45,15 +50,20 @@ def join_sums(
 ) -> tuple[Floats, Floats, float]:
     """The sums, the final states, and how much the Stein equation magnifies rounding."""
     _, forcing, source, signals, residuals = problem
-    n, q, lanes = generator.shape[1], residuals.shape[1], len(source)
+    n = generator.shape[1]
+    q = residuals.shape[1]
+    lanes = len(source)
     used, own = distinct_signals(source, signals.shape[1])
-    c, width = len(used), padded(len(used))
+    c = len(used)
+    width = padded(len(used))
     moments, ends, squares = _moments(problem, used, starts, generator)
     gram, growth = _gram(moments, ends, c, starts, generator)
     states, outputs = weigh_modes(problem, components)
-    products, final = zeros(lanes + 1, forcing.shape[1]), zeros(n, forcing.shape[1])
+    products = zeros(lanes + 1, forcing.shape[1])
+    final = zeros(n, forcing.shape[1])
     # Each lane's weights, a row for each mode and a column for each output.
-    weights, through = zeros(lanes * (n + 1), padded(q)), zeros(c * (n + 1), padded(q))
+    weights = zeros(lanes * (n + 1), padded(q))
+    through = zeros(c * (n + 1), padded(q))
     for lane in range(lanes):
         for k in range(n + 1):
             for o in range(q):
@@ -61,9 +71,11 @@ def join_sums(
                 products[lane, lanes] += (
                     outputs[k * q + o, lane] * moments[c + o, k * width + own[lane]]
                 )
-            for i in range(n if k < n else 0):
-                final[i, lane] += states[k * n + i, lane] * ends[k, own[lane]]
-    by_signal, own_weights = refold(through, c), refold(weights, lanes)
+            if k < n:
+                for i in range(n):
+                    final[i, lane] += states[k * n + i, lane] * ends[k, own[lane]]
+    by_signal = refold(through, c)
+    own_weights = refold(weights, lanes)
     for lane in range(lanes):
         rows = gram[own[lane] * (n + 1) : (own[lane] + 1) * (n + 1)]
         set_transposed(through, rows, weights[lane * (n + 1) : (lane + 1) * (n + 1)])
@@ -86,11 +98,19 @@ def _moments(
     problem: Forced, used: Ints, starts: Ints, generator: Floats
 ) -> tuple[Floats, Floats, float]:
     """Σ [z e]·[f z]ᵀ, with mode k of signal j in column k·width + j; the last f; and Σ e²."""
-    signals, residuals = problem.signals, problem.residuals
-    n, q, c, width = generator.shape[1], residuals.shape[1], len(used), padded(len(used))
+    signals = problem.signals
+    residuals = problem.residuals
+    n = generator.shape[1]
+    q = residuals.shape[1]
+    c = len(used)
+    width = padded(len(used))
     block = 4 * BLOCK
-    f, drives, both = zeros((block + 1) * (n + 1), width), zeros(block, width), zeros(block, c + q)
-    moments, by_sample, squares = zeros(c + q, (n + 1) * width), refold(f, block + 1), 0.0
+    f = zeros((block + 1) * (n + 1), width)
+    drives = zeros(block, width)
+    both = zeros(block, c + q)
+    moments = zeros(c + q, (n + 1) * width)
+    by_sample = refold(f, block + 1)
+    squares = 0.0
     for branch in range(len(starts) - 1):
         f[starts[branch], 0] = 1.0
     for first in range(0, len(signals), block):
@@ -118,26 +138,35 @@ def _gram(
     same for every pair of signals.
     """
     n, width = ends.shape
-    gram, stepped, growth = zeros(c * (n + 1), c * (n + 1)), zeros(n * c, width), 0.0
+    gram = zeros(c * (n + 1), c * (n + 1))
+    stepped = zeros(n * c, width)
+    growth = 0.0
     by_mode = refold(moments, len(moments) * (n + 1))
     for j in range(c):
         for k in range(n + 1):
             for i in range(c):
-                row, column = j * (n + 1) + n, i * (n + 1) + k
+                row = j * (n + 1) + n
+                column = i * (n + 1) + k
                 gram[row, column] = gram[column, row] = moments[j, k * width + i]
         for k in range(n):  # stepped[k·c + j, i] is (ΦM)[mode k of signal i, signal j]
             for h in range(max(k - 1, 0), min(k + 2, n)):
                 add_row(stepped, k * c + j, generator[k, h] + (k == h), by_mode, j * (n + 1) + h)
     for one in range(len(starts) - 1):
-        top, height = starts[one], starts[one + 1] - starts[one]
+        top = starts[one]
+        height = starts[one + 1] - starts[one]
         for other in range(one, len(starts) - 1):
-            left, size = starts[other], starts[other + 1] - starts[other]
-            operator, known = zeros(height * size, height * size), zeros(height * size, c * width)
+            left = starts[other]
+            size = starts[other + 1] - starts[other]
+            operator = zeros(height * size, height * size)
+            known = zeros(height * size, c * width)
             for e in range(height * size):
-                k, h = top + e // size, left + e % size
+                k = top + e // size
+                h = left + e % size
                 for g in range(height * size):
-                    a, b = top + g // size, left + g % size
-                    first, second = generator[k, a], generator[h, b]
+                    a = top + g // size
+                    b = left + g % size
+                    first = generator[k, a]
+                    second = generator[h, b]
                     operator[e, g] = -first * second - first * (h == b) - second * (k == a)
                 for i in range(c):
                     for j in range(c):
@@ -147,13 +176,16 @@ def _gram(
                         if e == 0:
                             total += moments[i, n * width + j] + (i + j == 0)
                         known[e, i * width + j] = total
-            inverse, found = solve(operator, identity(len(known))), zeros(len(known), c * width)
+            inverse = solve(operator, identity(len(known)))
+            found = zeros(len(known), c * width)
             growth = max(growth, norm(inverse)) if norm(inverse) < math.inf else math.inf
             set_product(found, inverse, known)
             for e in range(height * size):
-                k, h = top + e // size, left + e % size
+                k = top + e // size
+                h = left + e % size
                 for i in range(c):
                     for j in range(c):
-                        row, column = i * (n + 1) + k, j * (n + 1) + h
+                        row = i * (n + 1) + k
+                        column = j * (n + 1) + h
                         gram[row, column] = gram[column, row] = found[e, i * width + j]
     return gram, growth

@@ -22,11 +22,13 @@ def quadrature(starts: Ints, generator: Floats, drives: Floats, count: int, f: F
     """
     n = generator.shape[1]
     for t in range(count):
-        now, after = t * (n + 1), (t + 1) * (n + 1)
+        now = t * (n + 1)
+        after = (t + 1) * (n + 1)
         clear(f[now + n : after + n])
         add_row(f, now + n, 1.0, drives, t)
         for branch in range(len(starts) - 1):
-            start, stop = starts[branch], starts[branch + 1]
+            start = starts[branch]
+            stop = starts[branch + 1]
             add_row(f, after + start, 1.0, drives, t)
             for k in range(start, stop):
                 add_row(f, after + k, 1.0 + generator[k, k], f, now + k)
@@ -50,8 +52,11 @@ def weigh_modes(problem: Forced, components: Floats) -> tuple[Floats, Floats]:
 
     The second ends with h, which is what the drive itself adds.
     """
-    n, q, width = components.shape[1], problem.residuals.shape[1], problem.forcing.shape[1]
-    states, outputs = zeros(n * n, width), zeros((n + 1) * q, width)
+    n = components.shape[1]
+    q = problem.residuals.shape[1]
+    width = problem.forcing.shape[1]
+    states = zeros(n * n, width)
+    outputs = zeros((n + 1) * q, width)
     set_product(states, components, problem.forcing[:n])
     for k in range(n):
         set_product(outputs[k * q : k * q + q], problem.system[n:], states[k * n : k * n + n])
@@ -66,18 +71,17 @@ def join_samples(
 ) -> tuple[Floats, Floats]:
     """The sums and the final states."""
     _, forcing, source, signals, residuals = problem
-    n, q, lanes, width = generator.shape[1], residuals.shape[1], len(source), forcing.shape[1]
+    n = generator.shape[1]
+    q = residuals.shape[1]
+    lanes = len(source)
+    width = forcing.shape[1]
     states, outputs = weigh_modes(problem, components)
-    products, final, f = (
-        zeros(lanes + 1, width),
-        zeros(n, width),
-        zeros((BLOCK + 1) * (n + 1), width),
-    )
-    drives, jacobian, initial = (
-        zeros(BLOCK, width),
-        zeros(BLOCK * q, width),
-        initial_lanes(source, width),
-    )
+    products = zeros(lanes + 1, width)
+    final = zeros(n, width)
+    f = zeros((BLOCK + 1) * (n + 1), width)
+    drives = zeros(BLOCK, width)
+    jacobian = zeros(BLOCK * q, width)
+    initial = initial_lanes(source, width)
     for branch in range(len(starts) - 1):
         add_row(f, starts[branch], 1.0, initial, 0)
     for first in range(0, len(signals), BLOCK):

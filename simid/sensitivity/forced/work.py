@@ -31,7 +31,8 @@ class Pass(NamedTuple):
 
     def phases(self, workers: int) -> list[Phase]:
         """The pass as fork-join phases on so many workers, failed tries included."""
-        n, found = self.n, []
+        n = self.n
+        found = []
         if self.routes[0] != "clde":
             found.append(serial(Step("eigenvalues", n * n * (5 * n + 25 * _SWEEPS * n + 24))))
         for route in self.routes:
@@ -44,7 +45,8 @@ class Pass(NamedTuple):
         return found
 
     def _components(self, route: str) -> list[Phase]:
-        n, size = self.n, self.n / self.branches
+        n = self.n
+        size = self.n / self.branches
         steps = min(self.samples, _CHECKED_SAMPLES) + 1
         check = serial(in_rows("self-check", (2 * n**3 + steps * n * (4 * n + 14), n)))
         if route == "schur":
