@@ -20,10 +20,10 @@ def real_array(
     """`value` as a finite array of the one kind that kernels are compiled for.
 
     None in `shape` allows any length. A vector is taken for a matrix of one column.
-    NaN is let through if values may be `missing`.
+    NaN is let through if values may be `missing`, and a masked value counts as NaN.
     """
     try:
-        array = np.asarray(value)
+        array = np.asarray(unmasked(value))
         if array.dtype.kind in "cUS":
             raise TypeError
         array = np.asarray(array, dtype=np.float64, order="C")
@@ -39,9 +39,28 @@ def real_array(
     bad = np.isinf(array) if missing else ~np.isfinite(array)
     if bad.any():
         index = np.argwhere(bad)[0].tolist()
-        raise InputError(f"{name}{index} is {array[tuple(index)]}; give finite numbers")
+        found = array[tuple(index)]
+        shown = "masked or nan" if np.isnan(found) and _has_mask(value) else found
+        raise InputError(f"{name}{index} is {shown}; give finite numbers")
     # A read-only array is another type to numba and would compile every kernel again.
     return array if array.flags.writeable else array.copy()
+
+
+def unmasked(value: Any) -> Any:
+    """`value` with NaN wherever it is masked. NumPy's conversions use what lies under a mask."""
+    if not _has_mask(value):
+        return value
+    if isinstance(value, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(value), np.nan, value.data)
+    return [unmasked(each) for each in value]
+
+
+def _has_mask(value: Any, depth: int = 2) -> bool:
+    """Whether it is a masked array, or a list of rows or numbers that were taken from one."""
+    if isinstance(value, list | tuple):
+        return depth > 0 and any(_has_mask(each, depth - 1) for each in value)
+    is_subclass = isinstance(value, np.ndarray) and type(value) is not np.ndarray
+    return is_subclass and isinstance(value, np.ma.MaskedArray)  # np.ma is slow to import
 
 
 def positive_number(name: str, value: Any) -> float:

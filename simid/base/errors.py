@@ -18,6 +18,11 @@ class InputError(ValueError):
     """
 
 
+class UserCodeError(InputError):
+    """A script's own estimator, law or plant failed in flight. A study counts that as a failure of
+    the method that was flying, where other bad input makes the whole trial invalid."""
+
+
 class AccuracyWarning(UserWarning):
     """A result failed its own accuracy check and should not be trusted.
 
