@@ -1,92 +1,89 @@
-"""The list scheduler of the identification tasks.
+"""Which worker runs each chain of a cycle, and the compiled scheduler.
 
-Each chain goes to the worker that is free first (the lowest number on a tie) and stays there. The
-periodic tasks pre-empt it, and it resumes afterwards; a task that ends just as one of them is
-released is not pre-empted. Their runs are known beforehand, so this needs no events.
+`assign` is the policy, and `workers.py` plays it out in SimPy. `dispatch` finds the same schedule
+with no events, by looking the pre-emptions up in the timetable.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
-from simid.computer.graph import CONTINUES, NEVER, NEW_PHASE
+from simid.computer.graph import NEVER, Chains
+from simid.computer.timetable import Timetable, end_of_work
+
+
+class Placements(NamedTuple):
+    """For each task, its worker, when it first ran and when it ended."""
+
+    worker: Ints
+    begin: Ints
+    end: Ints
 
 
 @kernel
-def _last_at_most(values: Ints, first: int, stop: int, value: int) -> int:
-    """The last index from `first` on whose rising value is at most this; first - 1 if none is."""
-    while first < stop:
-        middle = (first + stop) // 2
-        first, stop = (middle + 1, stop) if values[middle] <= value else (first, middle)
-    return first - 1
+def assign(timetable: Timetable, expected: Ints, start: int) -> Ints:
+    """A worker for each chain of a phase that begins at `start`, given their `expected` times.
 
-
-@kernel
-def idle_before(runs: Ints, firsts: Ints, worker: int, load: float, time: int) -> int:
-    """How long a worker has been free of periodic tasks by `time`. See `Timeline`.
-
-    After their last run, at the end of the flight, they are taken to keep their average `load`.
+    Each chain in turn goes to the worker that would finish it first, around its periodic jobs and
+    behind the chains that it already has. The worker that is free first would be a poor choice: it
+    may be about to lose most of its time. A tie goes to the least loaded, and then to the lowest
+    number. An overloaded worker is used only if all are, since a chain that ran over would never
+    get it back.
     """
-    k = _last_at_most(runs[0], firsts[worker], firsts[worker + 1], time)
-    if k < firsts[worker]:
-        return time
-    since = max(time - runs[1, k], 0)
-    return runs[3, k] + (since if k + 1 < firsts[worker + 1] else int(since * max(1.0 - load, 0.0)))
+    loads = timetable.loads
+    free = np.empty(len(loads), np.int64)
+    all_overloaded = True
+    for worker in range(len(loads)):
+        free[worker] = start
+        if loads[worker] < 1.0:
+            all_overloaded = False
+    chosen = np.empty(len(expected), np.int64)
+    for chain in range(len(expected)):
+        best = 0
+        soonest = NEVER + 1
+        for worker in range(len(loads)):
+            if loads[worker] >= 1.0 and not all_overloaded:
+                continue
+            end = end_of_work(timetable, worker, free[worker], expected[chain])
+            if end < soonest or (end == soonest and loads[worker] < loads[best]):
+                best = worker
+                soonest = end
+        chosen[chain] = best
+        free[best] = soonest
+    return chosen
 
 
 @kernel
-def _when_idle_for(runs: Ints, firsts: Ints, worker: int, load: float, idle: int) -> int:
-    """The first moment by which the worker has been free for so long."""
-    k = _last_at_most(runs[3], firsts[worker], firsts[worker + 1], idle - 1)
-    if k < firsts[worker]:
-        return idle
-    rest = idle - runs[3, k]
-    if k + 1 == firsts[worker + 1]:
-        rest = int(min(np.ceil(rest / (1.0 - load)), float(NEVER))) if load < 1.0 else NEVER
-    return min(runs[1, k] + rest, NEVER)
+def lengthened(durations: Ints, shares: Floats) -> Ints:
+    """Each duration, longer by its share."""
+    longer = np.empty(len(durations), np.int64)
+    for task in range(len(durations)):
+        longer[task] = durations[task] + int(min(durations[task] * shares[task], float(NEVER)))
+    return longer
 
 
 @kernel
 def dispatch(
-    durations: Ints,
-    delays: Floats,
-    opens: Ints,
-    runs: Ints,
-    firsts: Ints,
-    loads: Floats,
-    start: int,
-    placed: Ints,
+    timetable: Timetable, chains: Chains, durations: Ints, start: int, placed: Placements
 ) -> int:
-    """Fill `placed` with (worker, begin, end) for each task, and return the last end.
-
-    `delays` lengthen each task by that share of its duration.
-    """
-    free = np.empty(len(loads), np.int64)
+    """Schedule a cycle whose tasks take these `durations`. Fill `placed`, and return the finish."""
+    free = np.empty(len(timetable.loads), np.int64)
     finish = start
-    worker = 0
-    begin = start
-    for task in range(len(durations)):
-        if opens[task] == NEW_PHASE:
-            for each in range(len(loads)):
-                free[each] = finish
-        first, stop = (worker, worker + 1) if opens[task] == CONTINUES else (0, len(loads))
-        begin = NEVER + 1
-        idle = 0
-        for each in range(first, stop):
-            if free[each] < begin:
-                had = idle_before(runs, firsts, each, loads[each], free[each])
-                ready = max(
-                    _when_idle_for(runs, firsts, each, loads[each], had + 1) - 1, free[each]
-                )
-                if ready < begin:
-                    worker = each
-                    begin = ready
-                    idle = had
-        duration = durations[task] + int(min(durations[task] * delays[task], float(NEVER)))
-        end = _when_idle_for(runs, firsts, worker, loads[worker], idle + duration)
-        placed[task, 0] = worker
-        placed[task, 1] = begin
-        placed[task, 2] = end
-        free[worker] = end
-        finish = max(finish, end)
+    for phase in range(len(chains.first_chain) - 1):
+        first = chains.first_chain[phase]
+        stop = chains.first_chain[phase + 1]
+        workers = assign(timetable, chains.expected[first:stop], finish)
+        for worker in workers:
+            free[worker] = finish
+        for chain in range(first, stop):
+            worker = workers[chain - first]
+            for task in range(chains.first_task[chain], chains.first_task[chain + 1]):
+                first_tick_ends = end_of_work(timetable, worker, free[worker], 1)
+                free[worker] = end_of_work(timetable, worker, free[worker], durations[task])
+                placed.worker[task] = worker
+                placed.begin[task] = first_tick_ends - 1
+                placed.end[task] = free[worker]
+            finish = max(finish, free[worker])
     return finish

@@ -6,17 +6,25 @@ from typing import NamedTuple
 import numpy as np
 
 from simid.base.arrays import Ints
+from simid.base.jit import direct
 from simid.base.words import listed
 from simid.base.work import Phase, Step
-from simid.computer.dispatch import dispatch, idle_before
+from simid.computer.dispatch import Placements, dispatch, lengthened
 from simid.computer.graph import NEVER, Graph, Prices, task_graph
 from simid.computer.settings import ComputerSettings
 from simid.computer.tasks import periodic_tasks
 from simid.computer.timeline import Task, Timeline, timeline
+from simid.computer.timetable import idle_until
+
+_dispatch = direct(dispatch)
+_idle_until = direct(idle_until)
 
 
 class Schedule(NamedTuple):
-    """One cycle. Finishing exactly at the deadline is on time; an aborted cycle stops there."""
+    """One cycle. Finishing exactly at the deadline is on time; an aborted cycle stops there.
+
+    `placed` has a row for each of the `stages`, with the fields of `Placements`. Read it by `tasks`.
+    """
 
     start: int
     finish: int
@@ -44,12 +52,14 @@ class Schedule(NamedTuple):
     @property
     def busy(self) -> int:
         """The time that all workers together spent on this cycle, without pre-emptions."""
+        if self.timeline is None:
+            return 0
+        timetable = self.timeline.timetable
         total = 0
-        periodic = self.timeline
-        for _, worker, begin, end in self.tasks:
-            assert periodic is not None
-            where = periodic.runs, periodic.firsts, worker, periodic.loads[worker]
-            total += idle_before(*where, end) - idle_before(*where, begin)
+        for task in self.tasks:
+            idle_at_start = _idle_until(timetable, task.worker, task.start)
+            idle_at_finish = _idle_until(timetable, task.worker, task.finish)
+            total += idle_at_finish - idle_at_start
         return total
 
 
@@ -70,8 +80,8 @@ class FlightComputer:
         self.prices = Prices.of(processor)
         tasks = periodic_tasks(settings, control_period, self.prices.times((control,))[0])
         self.timeline = timeline(tasks, self.workers, settings.scheduler == "edf", end)
-        self._settings = settings
-        self._jitter = processor.jitter
+        self.instant = settings.instant
+        self._overrun = settings.overrun
         self._rng = rng
 
     @property
@@ -86,11 +96,10 @@ class FlightComputer:
         loads = self.timeline.loads
         for worker in np.flatnonzero(loads >= 1):
             names = [task.name for task in self.timeline.tasks if task.worker == worker]
-            who = (
-                f"The {names[0]} task alone needs"
-                if len(names) == 1
-                else f"The tasks {listed(names)} need"
-            )
+            if len(names) == 1:
+                who = f"The {names[0]} task alone needs"
+            else:
+                who = f"The tasks {listed(names)} need"
             rest = ", and no identification cycle can finish" if loads.min() >= 1 else ""
             found.append(f"{who} {loads[worker]:.0%} of a worker, so late jobs queue up{rest}.")
         return tuple(found)
@@ -99,26 +108,35 @@ class FlightComputer:
         """The tasks of a cycle, with their times on this processor."""
         return task_graph(phases, self.prices)
 
+    def draw_durations(self, graph: Graph) -> Ints:
+        """The time that each task takes in one cycle, with its jitter."""
+        if not self.prices.jitter:
+            return graph.durations
+        shares = self._rng.exponential(self.prices.jitter, len(graph.durations))
+        return lengthened(graph.durations, shares)
+
+    def aborts_if_late(self, graph: Graph) -> bool:
+        """Whether this cycle would be stopped at its deadline. One that could never finish is."""
+        if self._overrun == "abort":
+            return True
+        spare = 1.0 - min(self.timeline.loads.tolist())
+        return graph.work >= spare * NEVER
+
     def run(self, graph: Graph, start: int, deadline: int) -> Schedule:
-        """Schedule one cycle from `start`. One that could never finish is aborted."""
-        if self._settings.instant:
+        """Schedule one cycle from `start`, by the compiled scheduler."""
+        if self.instant:
             return Schedule(start, start, deadline, start > deadline, False)
-        count = len(graph.stages)
-        periodic = self.timeline
-        delays = self._rng.exponential(self._jitter, count) if self._jitter else np.zeros(count)
-        placed = np.empty((count, 3), np.int64)
-        finish = dispatch(
-            graph.durations,
-            delays,
-            graph.opens,
-            periodic.runs,
-            periodic.firsts,
-            periodic.loads,
-            start,
-            placed,
-        )
+        return self.schedule(graph, self.draw_durations(graph), start, deadline)
+
+    def schedule(self, graph: Graph, durations: Ints, start: int, deadline: int) -> Schedule:
+        """The same, for tasks that take these `durations`."""
+        columns = np.empty((len(Placements._fields), len(durations)), np.int64)
+        placed = Placements(columns[0], columns[1], columns[2])
+        finish = _dispatch(self.timeline.timetable, graph.chains, durations, start, placed)
         missed = finish > deadline
-        aborted = missed and (self._settings.overrun == "abort" or finish >= NEVER)
+        aborted = missed and self.aborts_if_late(graph)
         if aborted:
             finish = max(start, deadline)
-        return Schedule(start, finish, deadline, missed, aborted, periodic, graph.stages, placed)
+        return Schedule(
+            start, finish, deadline, missed, aborted, self.timeline, graph.stages, columns.T
+        )

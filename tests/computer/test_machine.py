@@ -12,9 +12,9 @@ from simid.computer.graph import task_graph
 from simid.computer.machine import FlightComputer
 from simid.computer.settings import ComputerSettings
 from simid.computer.timeline import Task
-from tests.computer.simpy_model import simpy_schedule
 
 FAR = 10**15
+END = 100_000
 
 
 def computer(workers=1, period=FAR, control=0, seed=0, profile=None, **settings):
@@ -25,7 +25,7 @@ def computer(workers=1, period=FAR, control=0, seed=0, profile=None, **settings)
         np.random.default_rng(seed),
         Fraction(period, 10**9),
         Step("control", control),
-        100_000,
+        END,
     )
     schedule = machine.run
     machine.run = lambda phases, *times: schedule(machine.price(phases), *times)
@@ -89,13 +89,27 @@ def test_control_pre_empts_the_last_worker_only():
     ]
 
 
-@given(cycles, st.integers(1, 5), st.integers(0, 50), st.integers(2, 25), st.floats(0, 0.99))
-def test_schedules_equal_those_of_simpy_resources(phases, workers, start, period, load):
-    control = int(load * period)
-    schedule = computer(workers, period, control).run(graph(*phases), start, FAR)
-    tasks = sorted((task.worker, task.start, task.finish) for task in schedule.tasks)
-    assert (tasks, schedule.finish) == simpy_schedule(phases, workers, start, period, control)
-    assert schedule.busy == sum(sum(map(sum, phase)) for phase in phases)
+@pytest.mark.parametrize(
+    ("chains", "expected"),
+    [
+        # Worker 0 is free at the start, but loses 7 ticks of every 10 from tick 3 on.
+        ([[20]], [(1, 0, 20)]),
+        ([[20], [20]], [(1, 0, 20), (1, 20, 40)]),
+        ([[20], [6]], [(1, 0, 20), (0, 0, 13)]),
+        ([[3]], [(1, 0, 3)]),
+    ],
+)
+def test_a_chain_goes_to_the_worker_that_would_finish_it_first(chains, expected):
+    busy = {"name": "busy", "period": 1e-5, "time": 7e-6, "offset": 3e-6, "worker": 0}
+    machine = computer(2, profile={"speed": 1e6}, tasks=[busy])
+    tasks = machine.run(graph(chains), 0, FAR).tasks
+    assert [(task.worker, task.start / 1000, task.finish / 1000) for task in tasks] == expected
+
+
+def test_beyond_the_end_of_the_flight_periodic_tasks_take_their_average_share():
+    # Of the last 10 ticks of the flight 6 are free, and the other 60 take 100 at a load of 0.4.
+    schedule = computer(period=10, control=4).run(graph([[66]]), END - 10, FAR)
+    assert (schedule.finish, schedule.busy) == (END + 100, 66)
 
 
 @given(cycles, st.integers(1, 8))
