@@ -23,7 +23,7 @@ _idle_until = direct(idle_until)
 class Schedule(NamedTuple):
     """One cycle. Finishing exactly at the deadline is on time; an aborted cycle stops there.
 
-    `placed` has a row for each of the `stages`, with the fields of `Placements`. Read it by `tasks`.
+    `placed` has a row for each of the `stages`, with the fields of `Placements`. See `tasks`.
     """
 
     start: int

@@ -7,7 +7,7 @@ so this schedule does not depend on it and is worked out once.
 
 import functools
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -93,7 +93,7 @@ class Timeline:
         for worker in sorted(set(homes)):
             own = queues[np.equal(homes, worker)]
             # A run ends only where a job is released or finishes.
-            room = np.empty(2 * (own["stop"] - own["job"]).sum() + 1, _Run.dtype())
+            room: Any = np.empty(2 * (own["stop"] - own["job"]).sum() + 1, _Run.dtype())
             runs[worker] = room[: _schedule(own, all_jobs, edf, end, room)]
         self._runs = np.concatenate(list(runs.values()))
         self.timetable = Timetable(
@@ -135,8 +135,8 @@ def timeline(tasks: tuple[Periodic, ...], workers: int, edf: bool, end: int) -> 
     return Timeline(tasks, workers, edf, end)
 
 
-def _queues(tasks: tuple[Periodic, ...], end: int) -> np.ndarray:
-    """A `_Queue` for each task, with every job that is released by `end`."""
+def _queues(tasks: tuple[Periodic, ...], end: int) -> Any:
+    """A table with a `_Queue` for each task, with every job that is released by `end`."""
     counts = [max(int((end - task.offset + 1) / (task.period * SECOND)) + 1, 0) for task in tasks]
     limits.check(
         "jobs of the periodic tasks", sum(counts), limits.SAMPLES, "lengthen their periods"

@@ -11,12 +11,13 @@ from collections.abc import Generator
 import numpy as np
 import simpy
 
+from simid.computer.events import CYCLE_STARTS, HAND_OVER, JOB_STARTS
 from simid.computer.graph import SECOND
 from simid.computer.machine import Schedule
 from simid.computer.tasks import exact
 from simid.control.structure import Health
 from simid.simulation.airframe import Airframe
-from simid.simulation.clock import CONTROL, CYCLE, HAND_OVER, Clock
+from simid.simulation.clock import Clock
 from simid.simulation.controller import Adaptive, Controller
 from simid.simulation.cycle_cost import CycleWork
 
@@ -60,7 +61,7 @@ class Loop:
 
     def _control(self) -> Process:
         for start in self.world.job_starts.tolist():
-            yield self.clock.at(start, CONTROL)
+            yield self.clock.at(start, JOB_STARTS)
             if not self._flies_to(start + 1):
                 return
 
@@ -127,22 +128,20 @@ class AdaptiveLoop(Loop):
         origin = 0
         cycle = 1
         while (start := origin + self._periods(cycle)) < end:
-            yield self.clock.at(start, CYCLE)
+            yield self.clock.at(start, CYCLE_STARTS)
             if not self._flies_to(start):
                 return
             self.clock.begin_cycle()
             decision = controller.cycle(start / SECOND, *airframe.new_samples(start))
             cycle += 1
-            schedule = self.clock.schedule(decision.work, start, origin + self._periods(cycle))
+            deadline = origin + self._periods(cycle)
+            schedule = yield from self.clock.compute(decision.work, start, deadline)
             self.work.append(decision.work)
             self.schedules.append(schedule)
             while skip and self._periods(cycle) < min(schedule.finish, end):
                 cycle = cycle + 1
                 self.skipped = self.skipped + 1
-            if schedule.finish > end:
-                return
-            yield self.clock.at(schedule.finish, HAND_OVER)
-            if not self._flies_to(schedule.finish):
+            if schedule.finish > end or not self._flies_to(schedule.finish):
                 return
             controller.finish(
                 schedule.finish / SECOND, decision, schedule.aborted, airframe.trace.gates

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from simid.control.interface import Refusal
 from simid.control.law import GainLaw, Law, UserLaw
 from simid.estimation.online.history import History
 from simid.estimation.online.registry import ESTIMATORS, IDENTIFIERS, make
-from simid.simulation.clock import Clock, WallClock
+from simid.simulation.clock import Clock, CompiledClock, WallClock
 from simid.simulation.controller import Adaptive, Controller
 from simid.simulation.loop import AdaptiveLoop, IdealLoop, Loop
 from simid.simulation.margins import flight_margins, why_no_margins
@@ -27,6 +28,14 @@ from simid.simulation.world import World
 _CONDITIONS = 5  # that best-fixed tries, where the scenario lists none
 
 
+class _Host(NamedTuple):
+    """How this machine flies a run."""
+
+    clock: type[Clock]
+    realtime: bool = False
+    threads: int = 1
+
+
 def simulate(
     scenario: Scenario,
     seed: int = 0,
@@ -36,6 +45,9 @@ def simulate(
     threads: int = 1,
 ) -> Run:
     """Fly a scenario with each method through the same noise.
+
+    Each flight is a SimPy simulation, in which the branches of every identification cycle are tasks
+    on the workers of the scenario's computer.
 
     Parameters
     ----------
@@ -49,7 +61,8 @@ def simulate(
     realtime : bool, default False
         Pace the adaptive flights by the wall clock. Their cycles take what they really take here.
     threads : int, default 1
-        Has no effect: a cycle is too short to gain from threads.
+        This machine's threads, among which the identifier shares a pass's branches. They change
+        no result. An estimator of your own gets them if it has the keyword `threads`.
 
     Returns
     -------
@@ -66,8 +79,22 @@ def simulate(
     if not isinstance(scenario, Scenario):
         raise InputError("simulate takes a Scenario; for a name or a file, use load_scenario")
     seed = whole_number("seed", seed, 0)
-    whole_number("threads", threads, 1, limits.WORKERS)
-    methods = [methods] if isinstance(methods, str) else methods or scenario.settings.methods
+    threads = whole_number("threads", threads, 1, limits.WORKERS)
+    if isinstance(methods, str):
+        methods = [methods]
+    return _run(scenario, seed, methods, _Host(Clock, realtime, threads))
+
+
+def simulate_compiled(scenario: Scenario, seed: int, methods: Sequence[str] | None = None) -> Run:
+    """The same run as `simulate` gives, sooner, for studies that fly many.
+
+    The compiled scheduler finds the workers' schedule, and SimPy sees only each cycle's two ends.
+    """
+    return _run(scenario, seed, methods, _Host(CompiledClock))
+
+
+def _run(scenario: Scenario, seed: int, methods: Sequence[str] | None, host: _Host) -> Run:
+    methods = methods or scenario.settings.methods
     require_known("the method", methods, scenario.known_methods)
     world = World(scenario, seed)
     truth = world.aircraft.truth
@@ -82,11 +109,10 @@ def simulate(
     flights = {}
     with track("Flights", len(chosen)) as advance:
         for method in chosen:
-            flights[method] = (
-                _best_fixed(world, notes)
-                if method == "best-fixed"
-                else _fly(world, method, realtime, notes)
-            )
+            if method == "best-fixed":
+                flights[method] = _best_fixed(world, notes)
+            else:
+                flights[method] = _fly(world, method, host, notes)
             advance()
     if reason := why_no_margins(world):
         notes.append(f"There are no stability margins: {reason}.")
@@ -113,12 +139,12 @@ def _caveats(world: World) -> Iterator[str]:
     yield from world.computer().notes
 
 
-def _fly(world: World, method: str, realtime: bool, notes: list[str]) -> Flight:
-    loop = fly(world, method, Clock(world.computer()))
-    if isinstance(loop, AdaptiveLoop) and realtime:
+def _fly(world: World, method: str, host: _Host, notes: list[str]) -> Flight:
+    loop = fly(world, method, host.clock(world.computer()), host.threads)
+    if isinstance(loop, AdaptiveLoop) and host.realtime:
         # The flight above has loaded every kernel, which would otherwise count as latency.
         clock = WallClock(world.computer(), world.scenario.settings.computer.overrun == "abort")
-        loop = fly(world, method, clock)
+        loop = fly(world, method, clock, host.threads)
         notes.append(_realtime_note(method, loop, clock))
     elif isinstance(loop, AdaptiveLoop) and any(work.estimator is None for work in loop.work):
         notes.append(
@@ -128,7 +154,7 @@ def _fly(world: World, method: str, realtime: bool, notes: list[str]) -> Flight:
     return _record(method, loop)
 
 
-def fly(world: World, method: str, clock: Clock) -> Loop:
+def fly(world: World, method: str, clock: Clock, threads: int = 1) -> Loop:
     """One flight of an estimator, of "fixed" or of "ideal"."""
     scenario = world.scenario
     settings = scenario.settings
@@ -142,7 +168,8 @@ def fly(world: World, method: str, clock: Clock) -> Loop:
         if method in IDENTIFIERS:
             given = settings.identifier.model_dump(exclude={"rate"}, exclude_none=True)
         known = {
-            "hold": tuple("linear" if each.time_constant() else "zero" for each in world.actuators)
+            "hold": tuple("linear" if each.time_constant() else "zero" for each in world.actuators),
+            "threads": threads,
         }
         factory = (ESTIMATORS | scenario.estimators)[method]
         dt = world.dt * world.sample_stride

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from simid.base.version import VERSION
+from simid.base.views import Viewable
 from simid.base.work import all_steps
 from simid.computer.graph import SECOND, Prices, task_graph
 from simid.computer.profiles import Profile
@@ -55,7 +56,7 @@ class Comparison(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Calibration:
+class Calibration(Viewable):
     """A profile of this machine, and how well it fits the flights that it came from."""
 
     profile: Profile

@@ -8,8 +8,8 @@ import numpy as np
 
 from simid.base.arrays import Floats
 from simid.base.progress import track
-from simid.computer.machine import FlightComputer, Schedule
-from simid.simulation.clock import Clock
+from simid.computer.machine import FlightComputer
+from simid.simulation.clock import CompiledClock, Computing
 from simid.simulation.cycle_cost import CycleWork
 from simid.simulation.scenario import Scenario
 from simid.simulation.simulate import fly
@@ -38,7 +38,7 @@ class Timing(NamedTuple):
         return np.median(self.seconds, axis=0)
 
 
-class _Stopwatch(Clock):
+class _Stopwatch(CompiledClock):
     """Simulated time, with a note of the host's time from each cycle's start to its end."""
 
     def __init__(self, computer: FlightComputer) -> None:
@@ -49,10 +49,10 @@ class _Stopwatch(Clock):
     def begin_cycle(self) -> None:
         self._began = _now()
 
-    def schedule(self, work: CycleWork, start: int, deadline: int) -> Schedule:
+    def compute(self, work: CycleWork, start: int, deadline: int) -> Computing:
         if work.fitted:
             self.laps.append((work, _now() - self._began))
-        return super().schedule(work, start, deadline)
+        return super().compute(work, start, deadline)
 
 
 def time_flights(scenarios: list[Scenario], repeats: int) -> list[Timing]:
