@@ -6,7 +6,6 @@ That is a linear least-squares problem on the stable closed loop, so it has an a
 zeros are. Inverting the model instead fails on a slow or an unstable zero.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,6 +14,7 @@ from simid.base.arrays import Floats
 from simid.base.jit import kernel
 from simid.flight.reference import Command
 from simid.numerics import dense
+from simid.numerics.lyapunov import lyapunov
 
 EFFORT = 1e-4  # of what the feedback's design would charge for it
 # Of the reference's frequency: the rate at which later errors cease to count. The second is for a
@@ -27,23 +27,9 @@ def reference_tables(commands: Sequence[Command], dt: float, decay: float) -> Fl
     tables = []
     for command in commands:
         step = decay * command.transition(dt)
-        first = np.diag([0.0, 0.0, 1.0]).ravel()
-        moments = np.linalg.solve(np.eye(9) - np.kron(step, step), first).reshape(3, 3)
+        moments = lyapunov(np.ascontiguousarray(step.T), np.diag([0.0, 0.0, 1.0]))
         tables.append(np.vstack([step, moments]))
     return np.array(tables)
-
-
-@kernel
-def gramian(step: Floats, weight: Floats) -> Floats:
-    """Σ (stepᵀ)^k·weight·step^k by doubling; NaN if the sum does not settle."""
-    for _ in range(28):
-        weight = dense.combine(
-            1.0, weight, 1.0, dense.product(dense.transpose(step), dense.product(weight, step))
-        )
-        step = dense.product(step, step)
-        if dense.norm(step) < 1e-5:
-            return weight
-    return dense.scaled(math.nan, weight)
 
 
 @kernel
@@ -57,7 +43,7 @@ def feedforward(
     order = len(step)
     m = len(references)
     r = push.shape[1] - m
-    cost = gramian(step, dense.product(dense.transpose(errors), errors))
+    cost = lyapunov(step, dense.product(dense.transpose(errors), errors))
     pushed = dense.product(dense.transpose(push), cost)
     back = dense.transpose(direct)
     at_once = dense.combine(1.0, dense.product(pushed, push), 1.0, dense.product(back, direct))

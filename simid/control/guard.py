@@ -17,11 +17,11 @@ from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
 from simid.control.closed_loop import SENSOR_GAIN, close_loop, sampled_plant
 from simid.control.design import Design, settles
-from simid.control.feedforward import gramian
 from simid.control.structure import Structure
 from simid.flight.actuators import DEAF, LAG, TARGET
 from simid.model.system import System
 from simid.numerics import dense
+from simid.numerics.lyapunov import lyapunov
 
 _SIGMAS = 3.0
 _STRIDE = 0.14  # of a parameter, in a second
@@ -131,7 +131,7 @@ def _passes(
     width = n + len(actuators)
     # The cost's derivative by the step's entries is 2·P·step·X, with P and X its two Gramians.
     leverage = dense.product(
-        gramian(step, unit), dense.product(step, gramian(dense.transpose(step), unit))
+        lyapunov(step, unit), dense.product(step, lyapunov(dense.transpose(step), unit))
     )
     gradient = dense.zeros(len(covariance), 1)
     for k in range(len(where)):

@@ -13,8 +13,9 @@ import math
 
 from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
-from simid.estimation.kalman import sample, steady_filter
 from simid.numerics import dense
+from simid.numerics.discretise import sample
+from simid.numerics.kalman import steady_filter
 
 BANDWIDTH = 5.0  # times the reference models' frequency
 

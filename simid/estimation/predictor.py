@@ -17,7 +17,8 @@ from scipy.linalg import lapack
 from simid.base.arrays import Complexes, Floats, Ints
 from simid.base.jit import kernel
 from simid.model.system import System
-from simid.numerics.dense import riccati, solve, zeros
+from simid.numerics.dense import zeros
+from simid.numerics.kalman import filter_and_covariance, resolution
 
 # Process noise added to every state, as a share of the variance that the sensors can resolve.
 _LEAST_PROCESS = 1e-12
@@ -44,15 +45,14 @@ def steady_gain(discrete: System, dt: float, process: Floats, noise: Floats) -> 
 def kalman(discrete: System, dt: float, process: Floats, noise: Floats) -> Kalman:
     """`steady_gain`, with the matrices that its derivatives need."""
     transition = np.eye(discrete.n) + dt * discrete.A
-    sensing = discrete.C / noise[:, None]
-    energy = observability(transition, sensing)
-    variance = process**2 * dt + _LEAST_PROCESS / np.where(energy > 0, energy, np.inf)
-    # A state that never reaches an output, such as heading, must not upset the others' gain.
-    backward = np.ascontiguousarray((transition * (energy > 0)).T)
-    covariance = riccati(backward, sensing.T @ sensing, np.diag(variance))
-    cross = sensing @ covariance
-    gain = solve(cross @ sensing.T + np.eye(discrete.q), cross @ backward).T
-    closed = backward.T - gain @ sensing
+    sensing = np.ascontiguousarray(discrete.C / noise[:, None])
+    units = resolution(transition, sensing)[0]
+    variance = process**2 * dt + _LEAST_PROCESS * units**2 / discrete.n
+    correction, _, covariance = filter_and_covariance(transition, sensing, units, np.diag(variance))
+    # A state that never reaches an output, such as heading, is left out of the filter.
+    transition *= units > 0
+    gain = transition @ correction
+    closed = transition - gain @ sensing
     # Rounding can let the doubling end where no solution exists, so check what it found.
     if not np.isfinite(closed).all() or abs(poles(closed)).max() > 1:
         gain = np.full(gain.shape, np.nan)
@@ -63,15 +63,6 @@ def poles(matrix: Floats) -> Complexes:
     """The eigenvalues of a finite matrix, without the checks that are most of NumPy's time."""
     real, imaginary, *_ = lapack.dgeev(matrix, compute_vl=False, compute_vr=False)
     return real + 1j * imaginary
-
-
-def observability(transition: Floats, sensing: Floats) -> Floats:
-    """The diagonal of the observability Gramian over n steps: each state's output energy."""
-    energy = np.zeros(sensing.shape)
-    for _ in range(len(transition)):
-        energy += sensing * sensing
-        sensing = sensing @ transition
-    return energy.sum(axis=0)
 
 
 def predictor(discrete: System, dt: float, gain: Floats, slopes: Floats | None = None) -> System:

@@ -10,7 +10,7 @@ from simid.base.arrays import Floats
 from simid.base.settings import Positive
 from simid.flight.filters import accumulated
 from simid.flight.signals import Signal, generate
-from simid.numerics import dense
+from simid.numerics.discretise import discretise
 
 
 class Command(Signal):
@@ -26,8 +26,8 @@ class Command(Signal):
     def transition(self, dt: float) -> Floats:
         """One step of (response, its rate, the held command)."""
         w = self.frequency
-        a = np.array([[0, 1, 0], [-w * w, -2 * self.damping * w, w * w], [0, 0, 0]])
-        return dense.exponential(a * dt)
+        a = np.array([[0, 1, 0], [-w * w, -2 * self.damping * w, w * w], [0, 0, 0]], dtype=float)
+        return discretise(a, dt, 0)
 
 
 def reference_states(commands: Sequence[Command], time: Floats) -> Floats:

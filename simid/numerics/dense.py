@@ -64,6 +64,16 @@ def copy(a: Floats) -> Floats:
 
 
 @kernel
+def leading(matrix: Floats, columns: int) -> Floats:
+    """The first so many columns, as a new matrix."""
+    out = zeros(len(matrix), columns)
+    for i in range(len(matrix)):
+        for j in range(columns):
+            out[i, j] = matrix[i, j]
+    return out
+
+
+@kernel
 def identity(n: int) -> Floats:
     """The n×n identity."""
     out = zeros(n, n)

@@ -19,9 +19,15 @@ import numpy as np
 
 from simid.base.arrays import Floats
 from simid.data.recording import Manoeuvre
-from simid.estimation.predictor import kalman, observability, poles, predictor
+from simid.estimation.predictor import kalman, poles, predictor
 from simid.model.system import System
 from simid.numerics.dense import solve
+from simid.numerics.kalman import resolution
+from simid.numerics.lyapunov import lyapunov_sum
+
+# In calm air F has poles at the very edge of stability, so its sums are taken further than usual.
+_DOUBLINGS = 50
+_NEGLIGIBLE = 1e-10
 
 
 def kalman_predictor(discrete: System, dt: float, variances: Floats) -> System:
@@ -43,21 +49,12 @@ def kalman_predictor(discrete: System, dt: float, variances: Floats) -> System:
     source = half + half.transpose(0, 2, 1)
     source[p + states, states, states] = dt
     source[p + n :] = K.T[:, :, None] * K.T[:, None, :]
-    dK = (dF @ P + F @ _lyapunov(F, source)) @ C.T + F @ P @ dC.transpose(0, 2, 1)
+    back = np.ascontiguousarray(F.T)
+    dP = np.array([lyapunov_sum(back, each, _DOUBLINGS, _NEGLIGIBLE)[0] for each in source])
+    dK = (dF @ P + F @ dP) @ C.T + F @ P @ dC.transpose(0, 2, 1)
     dK[p + n + outputs, :, outputs] -= K.T
     inverse = solve(C @ P @ C.T + np.diag(variances[n:]), np.eye(q))
     return predictor(discrete, dt, K, dK @ inverse)
-
-
-def _lyapunov(step: Floats, source: Floats) -> Floats:
-    """X = step·X·stepᵀ + source, for a stack of sources, by doubling the sum's length."""
-    total = source.copy()
-    for _ in range(50):
-        total += step @ total @ step.T
-        step = step @ step
-        if not np.abs(step).max() > 1e-10:
-            break
-    return total
 
 
 def high_gain_variances(system: System, manoeuvres: Sequence[Manoeuvre], sensors: Floats) -> Floats:
@@ -66,5 +63,6 @@ def high_gain_variances(system: System, manoeuvres: Sequence[Manoeuvre], sensors
     dt = max(each.dt for each in manoeuvres)
     duration = max(len(each.y) * each.dt for each in manoeuvres)
     rate = min(max(np.abs(poles(system.A)).max(), 10 / duration), 0.5 / dt)
-    energy = observability(system.A / rate, system.C / np.sqrt(sensors)[:, None])
-    return np.concatenate([rate**2 * dt / np.where(energy > 0, energy, np.inf), sensors])
+    sensing = np.ascontiguousarray(system.C / np.sqrt(sensors)[:, None])
+    units = resolution(np.ascontiguousarray(system.A / rate), sensing)[0]
+    return np.concatenate([rate**2 * dt * units**2 / system.n, sensors])
