@@ -80,6 +80,8 @@ class Structure:
         units = np.append(columns, [0.0, 0.0]) / rows[:, None]
         measured, self.observed = _measured(settings, model, units, health.lost, full_state)
         tracked = [model.outputs.index(name) for name in commands]
+        self.tracked = np.array(tracked, dtype=np.int64)
+        self.uses = np.array(health.slowing) < math.inf
         sizes = scales.outputs[tracked]
         inputs = scales.inputs[working]
         names = tuple(commands), tuple(model.inputs[j] for j in working)

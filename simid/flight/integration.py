@@ -1,4 +1,4 @@
-"""A user's python-control system, advanced one step while its input runs in a straight line.
+"""A nonlinear system, advanced one step while its input runs in a straight line.
 
 No substep straddles two steps, so no pulse is stepped over. SciPy's solvers would have to start
 afresh at each step, because the input jumps there; here the substep's length carries over.
@@ -7,7 +7,6 @@ afresh at each step, because the input jumps there; here the substep's length ca
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import expm
 
 from simid.base.arrays import Floats
 from simid.base.errors import InputError
@@ -35,31 +34,22 @@ _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 
 TOLERANCE = 1e-7
 # Friction or a relay can switch in every substep, however short, so short ones may err by more.
 ROUGH_TOLERANCE = 1e-3
-_SHORT, _SHORTEST = 1 / 32, 1 / 1024  # shares of a step
-_NOTABLE, _ISOLATED = 1e-5, 8  # more errors this large in one step are not one kink being crossed
+_SHORT = 1 / 32  # of a step: substeps up to this length have the rough tolerance
+_SHORTEST = 1 / 1024  # of a step: this bounds the time that one step can take
+_NOTABLE = 1e-5  # a substep's error that is worth counting
+_ISOLATED = 8  # more notable errors than this in one step are not one kink being crossed
 _HOPELESS = 64  # failures in one step at the shortest length
+_NEARLY_ALL = 0.999  # of what is left of a step: a substep this long takes it all
+_GROWING = 1e-3  # of a pole's size: a smaller real part may be the error of the Jacobian
+_LEAST_SIZE = 1e-6  # of the largest state: a state that only rounding moves has no size of its own
+_NUDGE = 1e-7  # of a state, for the Jacobian's differences: about the root of the rounding error
+_SIZE_AT_REST = 1e-3  # what is nudged in place of a state when all are zero
+_SAFETY = 0.9  # of the substep that would just meet the tolerance, so that few are rejected
+_LEAST_GROWTH = 0.2  # factors on a substep's length, beyond which the error estimate is not trusted
+_MOST_GROWTH = 5.0
 
 
-class Exact:
-    """x' = Ax + Bu, by the exponential of the system with its input's value and slope as states."""
-
-    is_rough = False
-
-    def __init__(self, a: Floats, b: Floats, dt: float) -> None:
-        n, r = b.shape
-        whole = np.zeros((n + 2 * r, n + 2 * r))
-        whole[:n, : n + r] = dt * np.hstack([a, b])
-        whole[n : n + r, n + r :] = np.eye(r)
-        with np.errstate(all="ignore"):
-            self._transition = expm(whole)[:n]
-
-    def step(self, time: float, x: Floats, begin: Floats, end: Floats) -> Floats:
-        """The state one step after `time`."""
-        with np.errstate(all="ignore"):
-            return self._transition @ np.concatenate([x, begin, end - begin])
-
-
-class Adaptive:
+class RungeKutta:
     """Runge-Kutta substeps with error control. `is_rough` says if the last step missed TOLERANCE
     at more than an isolated kink."""
 
@@ -83,13 +73,14 @@ class Adaptive:
             return self._cross(change, x, time)
 
     def _cross(self, change: _Change, x: Floats, time: float) -> Floats:
+        """Take substeps to the end of the step, shortening each until it meets its tolerance."""
         slopes = np.zeros((len(_NODES), len(x)))
         slopes[0] = change(0.0, x)
         done = 0.0
         rough = 0
         failures = 0
         while done < 1:
-            is_last = self._share >= 0.999 * (1 - done)
+            is_last = self._share >= _NEARLY_ALL * (1 - done)
             length = 1 - done if is_last else self._share
             new, error = self._attempt(change, done, length, x, slopes)
             is_short = self._share <= _SHORT
@@ -99,7 +90,7 @@ class Adaptive:
                 failures += 1
                 pole = _fastest_pole(change, done + length, new if error < np.inf else x)
                 is_quick = abs(pole) * _SHORTEST > 1
-                is_growing = pole.real > 1e-3 * abs(pole)
+                is_growing = pole.real > _GROWING * abs(pole)
                 if not is_growing and (is_quick or failures > _HOPELESS):
                     raise InputError(
                         f"plant changes too quickly at {time:g} s for substeps of "
@@ -116,7 +107,8 @@ class Adaptive:
             done = 1.0 if is_last else done + length
             slopes[0] = slopes[-1]
             self._peak = np.maximum(self._peak, np.abs(x))
-            rough += error > _NOTABLE
+            if error > _NOTABLE:
+                rough += 1
             if length >= self._share:  # a remnant says nothing about the right length
                 least = min(_SHORT, length * _growth(error, ROUGH_TOLERANCE))
                 wanted = max(length * _growth(error, TOLERANCE), least, _SHORTEST)
@@ -143,14 +135,14 @@ class Adaptive:
                     raise
                 return x, np.inf
         size = np.maximum(self._peak, np.abs(new))
-        size += 1e-6 * size.max() + 1e-300  # a state that only rounding moves has no size
+        size += _LEAST_SIZE * size.max() + np.finfo(float).tiny
         error = float((length * np.abs(_ERROR @ slopes) / size).max())
         return new, error if np.isfinite(error) else np.inf
 
 
 def _fastest_pole(change: _Change, share: float, x: Floats) -> complex:
     """The largest eigenvalue of the Jacobian at `x`, times the step; zero if it has none."""
-    nudges = 1e-7 * np.where(x == 0, np.abs(x).max() or 1e-3, x)
+    nudges = _NUDGE * np.where(x == 0, np.abs(x).max() or _SIZE_AT_REST, x)
     try:
         here = change(share, x)
         jacobian = np.array([change(share, x + each) - here for each in np.diag(nudges)]).T / nudges
@@ -161,4 +153,6 @@ def _fastest_pole(change: _Change, share: float, x: Floats) -> complex:
 
 def _growth(error: float, tolerance: float) -> float:
     """The factor on a substep's length that would just meet the tolerance, with a margin."""
-    return min(5.0, max(0.2, 0.9 * (tolerance / error) ** 0.2)) if error else 5.0
+    if not error:
+        return _MOST_GROWTH
+    return min(_MOST_GROWTH, max(_LEAST_GROWTH, _SAFETY * (tolerance / error) ** (1 / 5)))

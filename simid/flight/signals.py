@@ -15,6 +15,9 @@ from simid.flight.multisine import low_peak_phases
 Size = Annotated[Number, Field(ge=-1e30, le=1e30)]
 """The size of a signal, in a range within which its products and squares stay finite."""
 
+SAME_TIME = 1e-9
+"""In seconds. Times this close are the same, so an event on a step belongs to that step."""
+
 _Frequency = Annotated[Number, Field(ge=1e-9)]
 _PULSES = {"pulse": (1,), "doublet": (1, -1), "3211": (1, 1, 1, -1, -1, 1, -1)}
 _NEEDS = {
@@ -82,7 +85,7 @@ def generate(signals: Sequence[Signal | None], time: Floats) -> Floats:
     for i, signal in enumerate(signals):
         if signal is None:
             continue
-        late = time + 1e-9  # so that an edge on a sample belongs to that sample
+        late = time + SAME_TIME
         on = (late >= signal.start) & (late < (np.inf if signal.stop is None else signal.stop))
         local = (late[on] - signal.start) % (signal.period or np.inf)
         if signal.shape == "multisine":

@@ -1,15 +1,45 @@
-"""Which of a user's plant's signals is which of the model's."""
+"""Which of a python-control system's signals is which of the model's."""
 
 import re
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from simid.base.errors import InputError
+from simid.model.model import Model
 from simid.model.sources import control_labels
 
 _UNNAMED = re.compile(r"[uxy](\[\d+\]|\d+)")  # as python-control and Model.from_function number
 
 
-def connect(kind: str, names: Sequence[str], labels: Sequence[str]) -> tuple[list[int], str]:
+class Wiring(NamedTuple):
+    """The system's index for each of the model's signals, and what a user should know of that."""
+
+    inputs: list[int]
+    outputs: list[int]
+    notes: list[str]
+
+
+def wire(system: Any, model: Model) -> Wiring:
+    """Connect a system's inputs and outputs to the model's."""
+    if len(system.input_labels) != system.ninputs or len(system.output_labels) != system.noutputs:
+        raise InputError("plant must list its inputs and outputs, each with a name of its own")
+    inputs, on_inputs = _connect("inputs", model.inputs, system.input_labels)
+    outputs, on_outputs = _connect("outputs", model.outputs, system.output_labels)
+    return Wiring(inputs, outputs, [note for note in (on_inputs, on_outputs) if note])
+
+
+def state_index(system: Any, model: Model, name: str) -> int:
+    """The system's index for one of the model's states. States are matched only by name."""
+    place = _by_name(model.states, system.state_labels)[model.states.index(name)]
+    if place is None:
+        raise InputError(
+            f"turbulence or process_noise acts on the state {name!r}, but plant has "
+            f"{_listed(system.state_labels)}; name it as the model does, with states=[...]"
+        )
+    return place
+
+
+def _connect(kind: str, names: Sequence[str], labels: Sequence[str]) -> tuple[list[int], str]:
     """The place among the plant's `labels` of each of the model's `names`, and any note on it.
 
     Signals are connected by name. They are connected in order if either side left them unnamed,

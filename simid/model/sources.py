@@ -86,15 +86,18 @@ def as_state_space(system: System, equations: Equations) -> "control.StateSpace"
     """A, B, C and D of `system`, with the signals named as in `equations`."""
     import control  # over a second to import
 
-    return control.ss(
-        system.A,
-        system.B,
-        system.C,
-        system.D,
-        states=control_labels(equations.states),
-        inputs=control_labels(equations.inputs),
-        outputs=control_labels(equations.output_names),
-    )
+    matrices = system.A, system.B, system.C, system.D
+    # A user's own defaults for python-control must not sample the system or drop its states.
+    return control.ss(*matrices, dt=0, remove_useless_states=False, **signal_labels(equations))
+
+
+def signal_labels(equations: Equations) -> dict[str, list[str]]:
+    """The keywords that give a python-control system the model's names."""
+    return {
+        "states": control_labels(equations.states),
+        "inputs": control_labels(equations.inputs),
+        "outputs": control_labels(equations.output_names),
+    }
 
 
 def control_labels(names: Sequence[str]) -> list[str]:

@@ -9,11 +9,12 @@ from simid.base.jit import direct
 from simid.computer.graph import SECOND
 from simid.control.law import GainLaw, Law
 from simid.flight.actuators import BEGIN, END, EXCESS, POSITION, SHOWN
-from simid.flight.scheduled import ScheduledAircraft
+from simid.flight.linear import LinearPlant
 from simid.simulation.stretch import (
     DIVERGED,
     HEARD,
     JOB,
+    SATURATED,
     STEP,
     Trace,
     actuate,
@@ -30,7 +31,7 @@ _observe = direct(observe)
 
 
 class Airframe:
-    """The built-in aircraft and law fly compiled. A user's own take the same steps from here."""
+    """A linear aircraft and the built-in law fly compiled. Others take the same steps from here."""
 
     def __init__(self, world: World, law: Law) -> None:
         model = world.scenario.model
@@ -53,8 +54,8 @@ class Airframe:
             *rows, *commands, np.zeros((SHOWN + 1, r)), np.ones(r), np.zeros(HEARD + r, np.int64)
         )
         self._built_in = None
-        if isinstance(aircraft, ScheduledAircraft):
-            self._built_in = aircraft.stepping, np.array([aircraft.x0, aircraft.x0])
+        if isinstance(self._plant, LinearPlant):
+            self._built_in = self._plant.stepping, self._plant.motion
         self.trace.history[0, : self._q] = self._plant.output(np.zeros(r))
         _observe(world.rig, self.trace, -1)
 
@@ -67,6 +68,11 @@ class Airframe:
     def diverged(self) -> bool:
         """Whether an output has left the envelope, which stops the flight."""
         return bool(self.trace.counters[DIVERGED])
+
+    @property
+    def saturated(self) -> float:
+        """The share of the steps flown in which a surface met a limit."""
+        return int(self.trace.counters[SATURATED]) / max(self.step, 1)
 
     def fly_until(self, tick: int) -> None:
         """Run the control jobs that start before `tick`, and fly the steps that end by then."""

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simid.base.arrays import Floats, Ints
+from simid.base.arrays import Floats
 from simid.control.closed_loop import SENSOR_DELAY, SENSOR_GAIN, SENSOR_LAG
 from simid.control.design import Design
 from simid.control.margins import margins
 from simid.flight.actuators import DELAY
-from simid.flight.plant import SystemAircraft
-from simid.flight.scheduled import ScheduledAircraft
+from simid.flight.linear import LinearAircraft
 from simid.flight.sensors import Sensor
 from simid.simulation.requirements import MARGINS
 from simid.simulation.world import World
@@ -45,9 +44,7 @@ def why_no_margins(world: World) -> str | None:
     scenario = world.scenario
     if scenario.law is not None:
         return "a script's own law does not show its gains"
-    if not isinstance(aircraft, ScheduledAircraft) and not (
-        isinstance(aircraft, SystemAircraft) and aircraft.linear
-    ):
+    if not isinstance(aircraft, LinearAircraft):
         return "the plant is not linear, so there is no linear truth to take them against"
     if (
         world.timeline.records(world.end)["control"].worst_response_s
@@ -73,7 +70,8 @@ def flight_margins(
     settings = world.scenario.settings
     model = world.scenario.model
     rig = world.rig
-    matrices, which = _true_matrices(world)
+    assert isinstance(world.aircraft, LinearAircraft)
+    which, matrices, _, _ = world.aircraft.stepping
     times = np.array([time for time, _ in designs])
     starts = np.ceil(times / world.dt - 1e-6)
     flying = np.searchsorted(starts, np.arange(last + 1), "right") - 1
@@ -137,14 +135,3 @@ def _sensor_gains(world: World, step: int) -> Floats:
         if f.time <= world.time[step]
     }
     return gains * [latest.get(name) != "frozen" for name in model.outputs + model.inputs]
-
-
-def _true_matrices(world: World) -> tuple[Floats, Ints]:
-    """The aircraft's matrices, and which of them holds at each step."""
-    aircraft = world.aircraft
-    if isinstance(aircraft, ScheduledAircraft):
-        return aircraft.stepping.matrices, aircraft.stepping.which
-    assert isinstance(aircraft, SystemAircraft)
-    system = aircraft.system[list(aircraft.outputs), list(aircraft.inputs)]
-    matrix = np.block([[system.A, system.B], [system.C, system.D]])
-    return np.pad(matrix, ((0, 0), (0, 2)))[None], np.zeros(len(world.time), dtype=np.int64)

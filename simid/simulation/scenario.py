@@ -7,10 +7,14 @@ from typing import TYPE_CHECKING, Any
 from simid.base.errors import InputError, require_known
 from simid.estimation.online.interface import Factory
 from simid.estimation.online.registry import ESTIMATORS, IDENTIFIERS
+from simid.flight.jsbsim_plant import JsbsimSchedule
+from simid.flight.jsbsim_settings import JsbsimSettings
+from simid.flight.scheduled import scheduled_system
 from simid.model.model import Model
 from simid.model.tables import ModelTables
 from simid.simulation.keys import value_at, with_values_at
 from simid.simulation.methods import BUILT_IN, DEFAULT
+from simid.simulation.steps import flight_steps
 from simid.simulation.tables import ScenarioTables
 
 if TYPE_CHECKING:
@@ -31,7 +35,7 @@ class Scenario:
     model : Model, optional
         Stands in for the model's tables.
     plant : control.NonlinearIOSystem, optional
-        A continuous python-control system to fly in place of the model.
+        A continuous python-control system to fly in place of the model, or what `to_system` gave.
     law : callable, optional
         Makes a fresh control law: an object with `design(system)` and `command(gains, reading)`.
     estimators : mapping of str to callable, optional
@@ -124,6 +128,45 @@ class Scenario:
         return Scenario(
             tables, name=self.name, plant=self.plant, law=self.law, estimators=self.estimators
         )
+
+    def to_system(self) -> "control.NonlinearIOSystem":
+        """The true aircraft in still air, as the python-control system that every flight flies.
+
+        Returns
+        -------
+        control.NonlinearIOSystem
+            With the model's signal names, and its x0 as `initial_state`. It is a
+            `control.StateSpace` if the truth never changes and the model has no constant terms.
+            JSBSim's is in discrete time. Given back as `plant`, it makes the same flight.
+
+        Examples
+        --------
+        >>> import simid
+        >>> system = simid.load_scenario("b747-turbulence").to_system()
+        >>> system.input_labels, system.poles().real.round(2).tolist()
+        (['de'], [-0.59, -0.59])
+        """
+        settings = self.settings
+        if settings.jsbsim is not None:
+            return self._jsbsim_system(settings.jsbsim)
+        if self.plant is not None:
+            return self.plant
+        return scheduled_system(self.model, settings.truth, flight_steps(settings).time)
+
+    def _jsbsim_system(self, jsbsim: JsbsimSettings) -> "control.NonlinearIOSystem":
+        from simid.flight.jsbsim_system import JsbsimSystem  # python-control is slow to import
+
+        settings = self.settings
+        plant = self.plant
+        is_given_back = isinstance(plant, JsbsimSystem) and plant.schedule.settings == jsbsim
+        has_another = plant is not None and not is_given_back
+        if has_another or settings.truth or settings.turbulence or settings.process_noise:
+            raise InputError(
+                "[jsbsim] is the plant; remove truth, turbulence, process_noise or your own plant"
+            )
+        if is_given_back:
+            return plant
+        return JsbsimSystem(JsbsimSchedule(jsbsim, self.model, flight_steps(settings).time))
 
     def __repr__(self) -> str:
         return f"Scenario({self.name!r}, {self.settings.duration:g} s, {self.model!r})"

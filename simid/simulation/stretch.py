@@ -9,9 +9,9 @@ from typing import NamedTuple
 from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
 from simid.control.law import control_step
-from simid.flight import scheduled
+from simid.flight import linear
 from simid.flight.actuators import BEGIN, DELAY, END, EXCESS, POSITION, SHOWN, move
-from simid.flight.scheduled import Stepping
+from simid.flight.linear import Motion, Stepping
 from simid.flight.sensors import Sensors, sense
 
 STEP, JOB, SATURATED, DIVERGED, HEARD = range(5)
@@ -107,8 +107,8 @@ def observe(rig: Rig, trace: Trace, k: int) -> None:
 
 
 @kernel
-def fly_steps(rig: Rig, trace: Trace, aircraft: Stepping, x: Floats, last: int) -> None:
-    """Fly the built-in aircraft up to the step `last`, or until it diverges."""
+def fly_steps(rig: Rig, trace: Trace, aircraft: Stepping, motion: Motion, last: int) -> None:
+    """Fly a linear aircraft up to the step `last`, or until it diverges."""
     q = len(rig.bounds)
     surfaces = trace.surfaces
     counters = trace.counters
@@ -116,9 +116,9 @@ def fly_steps(rig: Rig, trace: Trace, aircraft: Stepping, x: Floats, last: int) 
         k = counters[STEP]
         actuate(rig, trace, k)
         if rig.feedthrough:
-            scheduled.output(aircraft, k, x, surfaces[SHOWN], trace.history[k, :q])
-        scheduled.advance(aircraft, k, x, surfaces[BEGIN], surfaces[END])
-        scheduled.output(aircraft, k + 1, x, surfaces[POSITION], trace.history[k + 1, :q])
+            linear.output(aircraft, k, motion.x, surfaces[SHOWN], trace.history[k, :q])
+        linear.advance(aircraft, k, motion, surfaces[BEGIN], surfaces[END])
+        linear.output(aircraft, k + 1, motion.x, surfaces[POSITION], trace.history[k + 1, :q])
         observe(rig, trace, k)
 
 
@@ -127,7 +127,7 @@ def fly_jobs(
     rig: Rig,
     trace: Trace,
     aircraft: Stepping,
-    x: Floats,
+    motion: Motion,
     gains: Floats,
     memory: Floats,
     reference: Floats,
@@ -138,7 +138,7 @@ def fly_jobs(
     counters = trace.counters
     for job in range(counters[JOB], jobs + 1):
         step = rig.jobs.steps[job] if job < jobs else last
-        fly_steps(rig, trace, aircraft, x, step)
+        fly_steps(rig, trace, aircraft, motion, step)
         if job < jobs and not counters[DIVERGED]:
             sensed = trace.measured[rig.jobs.samples[job]]
             control_step(

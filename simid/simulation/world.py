@@ -2,11 +2,9 @@
 
 import math
 import zlib
-from fractions import Fraction
 
 import numpy as np
 
-from simid.base import limits
 from simid.base.arrays import Floats
 from simid.base.errors import InputError
 from simid.computer.bus import send
@@ -17,17 +15,18 @@ from simid.computer.tasks import multiples
 from simid.control.design import Designer
 from simid.control.design_cost import step_cost
 from simid.flight.actuators import Actuator, actuator_table
-from simid.flight.jsbsim_plant import JsbsimAircraft
-from simid.flight.plant import Aircraft, SystemAircraft
+from simid.flight.linear import LinearAircraft
+from simid.flight.plant import Aircraft
 from simid.flight.reference import reference_states
-from simid.flight.scheduled import ScheduledAircraft, true_parameters
+from simid.flight.scheduled import true_parameters
 from simid.flight.sensors import Sensor, install
 from simid.flight.signals import generate
 from simid.flight.turbulence import ROTATIONS, dryden
+from simid.flight.wiring import state_index
 from simid.simulation.scenario import Scenario
+from simid.simulation.steps import flight_steps
 from simid.simulation.stretch import Jobs, Rig
 
-_CYCLE_RECORD = 1200  # the memory of a cycle's schedules and passes in two flights, in numbers
 _RUNAWAY = 1e6  # the bound on an output that the scenario's envelope does not name
 
 
@@ -45,20 +44,13 @@ class World:
         self._seed = seed
         settings = scenario.settings
         model = scenario.model
-        sampling = _period(settings.sample_rate)
-        self._control = _period(settings.control.rate)
-        step = _common(sampling, self._control)
-        step /= math.ceil(min(step / (settings.step or step), 1e9) - 1e-9)
-        count = settings.duration / step
-        _check_size(scenario, count)
-        if settings.duration < max(sampling, self._control):
-            raise InputError("duration is shorter than one sample or control step; lengthen it")
-        self.dt = float(step)
-        self.steps = math.floor(count + 1e-9)
-        _check_signals(scenario, self.dt)
-        self.sample_stride = int(sampling / step)
-        self.time = np.arange(self.steps + 1, dtype=np.float64) * self.dt
-        self.ticks = multiples(step, self.steps + 1)
+        steps = flight_steps(settings)
+        self._control = steps.control_period
+        self.dt = float(steps.length)
+        self.steps = steps.count
+        self.sample_stride = int(steps.sampling_period / steps.length)
+        self.time = steps.time
+        self.ticks = multiples(steps.length, self.steps + 1)
         self.end = int(self.ticks[-1])
         self.actuators = [settings.actuators.get(name, Actuator()) for name in model.inputs]
         self.reference = reference_states(list(settings.pilot.values()), self.time)
@@ -122,32 +114,32 @@ class World:
         )
 
     def _aircraft(self) -> Aircraft:
-        settings = self.scenario.settings
-        model = self.scenario.model
-        disturbed = settings.turbulence or settings.process_noise
-        if settings.jsbsim is not None:
-            if settings.truth or disturbed or self.scenario.plant is not None:
-                raise InputError(
-                    "[jsbsim] is the plant; remove truth, turbulence, "
-                    "process_noise or your own plant"
-                )
-            return JsbsimAircraft(settings.jsbsim, model, self.time)
+        """The scenario's python-control system, in this run's air."""
+        from simid.flight.aircraft import aircraft_from  # python-control is slow to import
+
+        scenario = self.scenario
+        settings = scenario.settings
+        model = scenario.model
+        system = scenario.to_system()
         truth = true_parameters(model, settings.truth, self.time)
-        if self.scenario.plant is not None:
-            if disturbed:
-                raise InputError(
-                    "turbulence and process_noise act on the model's states; "
-                    "put them in your own plant"
-                )
-            known = truth if settings.truth else np.full_like(truth, np.nan)
-            return SystemAircraft(self.scenario.plant, model, known, self.dt)
-        aircraft = ScheduledAircraft(model, truth, self.dt)
+        if scenario.plant is not None and not settings.truth:
+            truth[:] = np.nan
+        aircraft = aircraft_from(system, model, truth, self.time)
+        if not (settings.turbulence or settings.process_noise):
+            return aircraft
+        if not isinstance(aircraft, LinearAircraft):
+            raise InputError(
+                "turbulence and process_noise act on the states of a linear plant; "
+                "put them in your own plant"
+            )
         for name, gust in settings.turbulence.items():
-            rows = map(model.states.index, gust.acts_on or [name] * (gust.axis in ROTATIONS))
-            aircraft.blow(model.states.index(name), self._gust(name), list(rows))
+            names = gust.acts_on or [name] * (gust.axis in ROTATIONS)
+            rows = [state_index(system, model, each) for each in names]
+            aircraft.blow(state_index(system, model, name), self._gust(name), rows)
         for name, intensity in settings.process_noise.items():
             white = self.stream(f"process noise {name}").standard_normal(len(self.time))
-            aircraft.stepping.kicks[:, model.states.index(name)] += intensity * self.dt**0.5 * white
+            state = state_index(system, model, name)
+            aircraft.stepping.kicks[:, state] += intensity * self.dt**0.5 * white
         return aircraft
 
     def _gust(self, name: str) -> Floats:
@@ -159,38 +151,3 @@ class World:
         return dryden(
             gusts[name], len(self.time), self.dt, self.stream(f"gust {next(linear, name)}")
         )
-
-
-def _check_size(scenario: Scenario, steps: float) -> None:
-    settings = scenario.settings
-    model = scenario.model
-    remedy = "shorten the flight, or make one rate a multiple of the other"
-    limits.check("steps in the flight", steps, limits.FLIGHT_STEPS, remedy)
-    cycles = settings.duration * settings.identifier.rate
-    p = len(model.start)
-    limits.check("identification cycles", cycles, limits.FLIGHT_STEPS, "lower identifier.rate")
-    width = p + len(model.states) + 4 * (len(model.inputs) + len(model.outputs))
-    numbers = steps * width + cycles * (4 * p + _CYCLE_RECORD)
-    remedy = "shorten the flight or lower its rates"
-    limits.check("numbers in the histories", numbers, limits.ARRAY_ENTRIES, remedy)
-
-
-def _check_signals(scenario: Scenario, dt: float) -> None:
-    for table in ("pilot", "probing"):
-        for name, signal in getattr(scenario.settings, table).items():
-            if dt > signal.longest_step * (1 + 1e-9):
-                raise InputError(
-                    f"{table}.{name} is too quick for steps of {dt:g} s; "
-                    f"slow it, or set step to {signal.longest_step:g} or less"
-                )
-
-
-def _period(rate: float) -> Fraction:
-    if not 1e-3 <= rate <= 1e6:
-        raise InputError(f"a rate of {rate:g} Hz is out of range; give one from 0.001 to 1,000,000")
-    return 1 / Fraction(rate).limit_denominator(1000)
-
-
-def _common(a: Fraction, b: Fraction) -> Fraction:
-    """The longest step that divides both periods."""
-    return Fraction(math.gcd(a.numerator, b.numerator), math.lcm(a.denominator, b.denominator))

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import simid
-from simid.flight.plant import SystemAircraft
-from simid.flight.scheduled import Condition, ScheduledAircraft, true_parameters
+from simid.flight.aircraft import aircraft_from
+from simid.flight.scheduled import Condition, true_parameters
 
 MODEL = simid.Model(
     {
@@ -143,21 +143,9 @@ def fly(aircraft, u):
     return outputs
 
 
-def test_the_stepped_plant_is_the_python_control_system():
-    time = np.arange(60) * 0.05
-    truth = true_parameters(MODEL, [Condition(time=2, values={"k": 5, "b": 2})], time)
-    aircraft = ScheduledAircraft(MODEL, truth, 0.05)
-    u = np.sin(3 * time)[:, None]
-    exact = {"rtol": 1e-10, "atol": 1e-12}
-    expected = control.input_output_response(
-        aircraft.as_system(), time, u.T, solve_ivp_kwargs=exact
-    ).outputs
-    assert fly(aircraft, u) == pytest.approx(expected[:-1], abs=1e-7)
-
-
 def test_a_users_stiff_system_is_integrated_accurately():
     time, system = np.arange(60) * 0.05, control.ss(control.tf([200, 400], [1, 202, 200]))
     u = np.sin(3 * time)[:, None]
     expected = control.forced_response(system, time, u.T).outputs
-    found = fly(SystemAircraft(system, MODEL, np.zeros((60, 2)), 0.05), u)
+    found = fly(aircraft_from(system, MODEL, np.zeros((60, 2)), time), u)
     assert found == pytest.approx(expected[:-1], abs=1e-6)

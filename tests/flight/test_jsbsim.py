@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import simid
-from simid.flight.jsbsim_plant import JsbsimAircraft
+from simid.flight.jsbsim_plant import JsbsimSchedule
 from simid.flight.jsbsim_settings import JsbsimSettings
+from simid.flight.jsbsim_system import JsbsimAircraft, JsbsimSystem
 from simid.flight.jsbsim_trim import trimmed
 
 jsbsim = pytest.importorskip("jsbsim")
@@ -55,9 +56,10 @@ def test_the_a4_is_identified_at_two_speeds(linearisations, seed):
             )
 
 
-def aircraft(model=SCENARIO.model, seconds=3.0, **settings):
+def aircraft(model=SCENARIO.model, seconds=3.0, rate=50, **settings):
     settings = JsbsimSettings.parse({"speeds": [[0, 180]], **settings})
-    return JsbsimAircraft(settings, model, np.arange(50 * seconds + 1) / 50)
+    time = np.arange(rate * seconds + 1) / rate
+    return JsbsimAircraft(JsbsimSystem(JsbsimSchedule(settings, model, time)), model, time)
 
 
 def fly(plant, inputs):
@@ -87,6 +89,31 @@ def test_small_motions_follow_the_reported_truth(model, signals):
     np.testing.assert_array_equal(fly(a4.start(), u[:, None]), flown)
 
 
+def test_python_control_flies_the_system_and_it_refuses_to_jump():
+    scenario = SCENARIO.with_values({"duration": 2})
+    system = scenario.to_system()
+    t = np.arange(101) / 50
+    u = 0.01 * np.sin(4 * t)
+    flown = control.input_output_response(system, t, u).outputs
+    truth = scenario.model.to_state_space(system.schedule.truth[0])
+    linear = control.forced_response(control.c2d(truth, 0.02), t, u).outputs
+    assert np.all(np.abs(flown - linear).max(axis=1) < 0.05 * np.abs(linear).max(axis=1))
+    for time, state in ((1.0, [0, 0]), (0.0, [0.1, 0])):
+        with pytest.raises(simid.InputError, match="keeps its own state"):
+            system.dynamics(time, state, [0.0])
+
+
+def test_the_system_given_back_makes_the_same_flight():
+    scenario = SCENARIO.with_values({"duration": 2, "methods": ["cm", "ideal"]})
+    again = simid.Scenario(scenario.settings.model_dump(), plant=scenario.to_system())
+    expected = simid.simulate(scenario).flights
+    for method, flight in simid.simulate(again).flights.items():
+        np.testing.assert_array_equal(flight.outputs, expected.pop(method).outputs)
+    assert not expected
+    with pytest.raises(simid.InputError, match="another model, step or duration"):
+        simid.simulate(again.with_values({"duration": 3}))
+
+
 def test_a_parameter_that_the_linearisation_does_not_fix_has_no_truth():
     tables = SCENARIO.model.tables.model_dump()
     tables["model"]["A"] = [["Za", 1], ["k * Ma", "Mq"]]
@@ -105,12 +132,11 @@ def test_a_dive_is_noted_and_ends_as_a_lost_aircraft():
 @pytest.mark.parametrize("rate", [50, 1000])
 def test_actuators_move_at_the_rate_in_the_aircrafts_file(rate):
     # The f15's elevator crosses its range of 2 in 0.6 s, and a unit upward is 26 degrees.
-    settings = JsbsimSettings.parse({"aircraft": "f15", "speeds": [[0, 300]]})
-    plant = JsbsimAircraft(settings, SCENARIO.model, np.arange(rate) / rate).start()
+    plant = aircraft(seconds=1, rate=rate, aircraft="f15", speeds=[[0, 300]]).start()
     angles = []
     for _ in range(2):
         fly(plant, np.full((1 + rate // 25, 1), -0.9))
-        angles.append(np.degrees(plant._fdm["fcs/elevator-pos-rad"]))
+        angles.append(np.degrees(plant.system.flight._fdm["fcs/elevator-pos-rad"]))
     assert (angles[0] - angles[1]) * 25 == pytest.approx(26 * 2 / 0.6, rel=1e-3)
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import simid
-from simid.flight.plant import SystemAircraft
+from simid.flight.aircraft import aircraft_from
 from tests.studies.small_study import scenario
 
 DT = 0.02
@@ -23,7 +23,7 @@ def model(inputs=("de", "flap"), outputs=("alpha", "q")):
 
 
 def fly(system, names, u=SWEEP):
-    aircraft = SystemAircraft(system, names, np.zeros((len(u), 0)), DT)
+    aircraft = aircraft_from(system, names, np.zeros((len(u), 0)), TIME[: len(u)])
     plant, u = aircraft.start(), u[:, : len(names.inputs)]
     outputs = [plant.output(u[0])]
     for k in range(len(u) - 1):
