@@ -4,7 +4,11 @@ SimPy orders simultaneous events by when they were made. Giving each tick severa
 the order instead, so that a task that ends exactly at a deadline or a release never loses the tie.
 """
 
+from collections.abc import Generator
+
 import simpy
+
+Process = Generator[simpy.Event, None, None]
 
 # The moments of a tick, in their order.
 WORK_ENDS = 0

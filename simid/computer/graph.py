@@ -10,6 +10,7 @@ from simid.base.work import Chain, Phase, Step
 from simid.computer.profiles import Profile
 
 SECOND = 1_000_000_000
+MILLISECOND = 1_000_000
 NEVER = 2**60
 """Times stop here (36 years), so that no sum overflows."""
 

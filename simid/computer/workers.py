@@ -15,15 +15,13 @@ from simpy.resources.resource import Preempted
 
 from simid.base.jit import direct
 from simid.computer.dispatch import assign
-from simid.computer.events import HAND_OVER, JOB_STARTS, WORK_ENDS, at, tick_of
+from simid.computer.events import HAND_OVER, JOB_STARTS, WORK_ENDS, Process, at, tick_of
 from simid.computer.graph import NEVER, Chains, Graph
 from simid.computer.machine import FlightComputer, Schedule
 from simid.computer.timetable import Timetable, next_run
 
 _assign = direct(assign)
 _next_run = direct(next_run)
-
-Process = Generator[simpy.Event, None, None]
 
 _PERIODIC_PRIORITY = -1  # above every chain, whose priority is its number in the cycle
 

@@ -1,4 +1,8 @@
-"""A controller: an estimator, a law, and what decides whether an estimate may steer that law."""
+"""A controller: an estimator, a law, and what decides whether an estimate may steer that law.
+
+It is handed only what a flight computer would have: an `Onboard` before take-off, and `Samples` as
+they arrive. The true aircraft, the faults and what the pilot will do next are out of its reach.
+"""
 
 import math
 from collections import Counter
@@ -6,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simid.base.arrays import Floats
+from simid.base.arrays import Bools, Floats
 from simid.base.errors import InputError
 from simid.base.work import Chain, Step
+from simid.control.design import Designer
 from simid.control.design_cost import guard_cost
 from simid.control.guard import Guard, cautious
 from simid.control.health import HealthMonitor
@@ -20,36 +25,46 @@ from simid.control.structure import Health
 from simid.estimation.online.checked import Checked
 from simid.estimation.online.interface import Estimate
 from simid.estimation.online.unknowns import scales
+from simid.flight.actuators import Actuator
+from simid.model.model import Model
 from simid.model.system import System
 from simid.simulation.cycle_cost import CycleWork
-from simid.simulation.world import World
 
-_SPELL = 5.0  # s of probing on demand between two judgements, if the signal has no period
+# The monitors' operations for each sample, which analysis/operation_counts.py checks.
+_OPERATIONS_PER_OUTPUT = 15.0  # the tests for a frozen sensor and a dropout
+_OPERATIONS_PER_SURFACE = 60.0  # those, and the bank of slower actuators
+_OPERATIONS_PER_COMMAND = 5.0  # the tracking error
 
 
-class Controller:
-    """A law, and the record of its redesigns. As it stands, its gains are fixed."""
+class Onboard(NamedTuple):
+    """What the flight computer is loaded with before take-off.
 
-    def __init__(self, world: World, law: Law) -> None:
-        self.world = world
-        self.law = law
-        self.designs: list[tuple[float, Any]] = [(0.0, law.current)]
-        self.redesigns = 0
-        self.refusals: Counter[str] = Counter()
+    The `model` has the first guess at θ, and the `actuators` are as specified, with no faults.
+    `weights` multiply the commanded outputs' errors. The inputs that are `probed_on_demand` are
+    probed for a `probing_spell` between two judgements. Times are in seconds.
+    """
 
-    def design(self, theta: Floats, health: Health) -> tuple[System, Any] | None:
-        """The model at θ and a design for it; None, and a count, if that is refused."""
-        try:
-            system = self.world.scenario.model.system(theta)
-            return system, self.law.design(system, health)
-        except (Refusal, InputError) as reason:  # the second if θ is outside an expression's domain
-            self.refusals[str(reason)] += 1
-            return None
+    model: Model
+    actuators: tuple[Actuator, ...]
+    designer: Designer
+    sample_period: float
+    cycle_period: float
+    weights: Floats
+    probed_on_demand: Bools
+    probing_spell: float
 
-    def adopt(self, time: float, design: Any) -> None:
-        """Fly this design from now on."""
-        self.law.adopt(design)
-        self.designs.append((time, design))
+
+class Samples(NamedTuple):
+    """What has reached the computer since the last cycle: a row for each sample from `first` on.
+
+    `measured` has the outputs and then the surfaces. `demands` are the controller's own commands
+    with the probing, and `reference` is the reference model's response to the pilot.
+    """
+
+    first: int
+    measured: Floats
+    demands: Floats
+    reference: Floats
 
 
 class Decision(NamedTuple):
@@ -62,66 +77,87 @@ class Decision(NamedTuple):
     work: CycleWork
 
 
-class Adaptive(Controller):
-    """Sees the measured samples and its own commands, and nothing else of the flight."""
+class Controller:
+    """A law, and the record of its redesigns. As it stands, its gains are fixed."""
 
-    def __init__(self, world: World, law: Law, estimator: Checked) -> None:
-        super().__init__(world, law)
-        settings = world.scenario.settings
-        model = world.scenario.model
-        dt = world.dt * world.sample_stride
+    def __init__(self, model: Model, law: Law) -> None:
+        self.model = model
+        self.law = law
+        self.designs: list[tuple[float, Any]] = [(0.0, law.current)]
+        self.redesigns = 0
+        self.refusals: Counter[str] = Counter()
+
+    def design(self, theta: Floats, health: Health) -> tuple[System, Any] | None:
+        """The model at θ and a design for it; None, and a count, if that is refused."""
+        try:
+            system = self.model.system(theta)
+            return system, self.law.design(system, health)
+        except (Refusal, InputError) as reason:  # the second if θ is outside an expression's domain
+            self.refusals[str(reason)] += 1
+            return None
+
+    def adopt(self, time: float, design: Any) -> None:
+        """Fly this design from now on."""
+        self.law.adopt(design)
+        self.designs.append((time, design))
+
+
+class Adaptive(Controller):
+    """Identifies θ from the samples, and redesigns the law for it."""
+
+    def __init__(self, onboard: Onboard, law: Law, estimator: Checked) -> None:
+        model = onboard.model
+        super().__init__(model, law)
+        self._onboard = onboard
         self._estimator = estimator
-        self._q = len(model.outputs)
+        self._scales = scales(model)
         self._guard = Guard()
-        self.health = HealthMonitor(model, world.actuators, dt)
-        self._designed_for = self.health.health
-        sizes = scales(model)
-        self._scales = sizes
-        self._period = 1 / settings.identifier.rate
-        tables = world.designer.nearest(self._designed_for).tables
-        weights = np.array([each.weight for each in settings.pilot.values()])
-        first = Tried(0.0, law.current, model.start)
-        self._monitor = Monitor(first, sizes, tables.tracked[0], weights, tables.frequency, dt)
-        self._reference = np.ascontiguousarray(world.reference[:: world.sample_stride, :, 0])
-        self._optional = np.array(
-            [
-                each in settings.probing and settings.probing[each].when == "needed"
-                for each in model.inputs
-            ]
+        self.health_monitor = HealthMonitor(model, onboard.actuators, onboard.sample_period)
+        self._designed_for = self.health_monitor.health
+        tables = onboard.designer.nearest(self._designed_for).tables
+        self._tracking_monitor = Monitor(
+            Tried(0.0, law.current, model.start),
+            self._scales,
+            tables.tracked[0],
+            onboard.weights,
+            tables.frequency,
+            onboard.sample_period,
         )
-        spell = max((each.period or _SPELL for each in settings.probing.values()), default=_SPELL)
-        self._demand = Demand(sizes, spell) if self._optional.any() else None
-        self._working = np.ones(len(model.inputs), dtype=bool)
-        self._probed = True
-        self._watching = 15.0 * len(model.outputs) + 60.0 * len(model.inputs) + 5.0 * len(weights)
+        self._monitor_operations = (
+            _OPERATIONS_PER_OUTPUT * len(model.outputs)
+            + _OPERATIONS_PER_SURFACE * len(model.inputs)
+            + _OPERATIONS_PER_COMMAND * len(onboard.weights)
+        )
+        self._demand = None
+        if onboard.probed_on_demand.any():
+            self._demand = Demand(self._scales, onboard.probing_spell)
+        self._probing_wanted = True
+        self._surfaces_in_use = np.ones(len(model.inputs), dtype=bool)
         self.estimates = [estimator.estimate]
         self.times = [0.0]
         self.fall_backs: list[float] = []
         self.probing_switches: list[float] = []
 
-    def cycle(self, time: float, first: int, rows: Floats, demands: Floats) -> Decision:
-        """Check the hardware and the flight, update θ̂, and redesign."""
-        if self.health.read(rows, demands, first, time):
+    def cycle(self, time: float, samples: Samples) -> Decision:
+        """Check the hardware and the tracking, update θ̂, and choose the gains to take over."""
+        measured = samples.measured
+        q = len(self.model.outputs)
+        if self.health_monitor.read(measured, samples.demands, samples.first, time):
             self._reconfigure()
-        good = self._monitor.read(time, rows, self._reference[first : first + len(rows)])
-        estimate = self._estimator.cycle(rows[:, self._q :], rows[:, : self._q])
-        fitted = estimate.status not in ("filling", "no excitation")
-        steps: Chain = (Step("monitor", self._watching * len(rows)),)
-        if good is not None:
-            work = CycleWork(
-                estimate.cost,
-                fitted,
-                (*steps, Step("fall-back", 2.0 * self._q * len(self._working))),
-            )
-            return Decision(estimate, good, True, work)
+        last_good = self._tracking_monitor.read(time, measured, samples.reference)
+        estimate = self._estimator.cycle(measured[:, q:], measured[:, :q])
+
+        steps: Chain = (Step("monitor", self._monitor_operations * len(measured)),)
         tried = None
-        if estimate.status == "updated" or self._designed_for != self.health.health:
-            if self._monitor.bars(estimate.theta):
-                self.refusals["the last good gains are back in use"] += 1
-            else:
-                tried, cost = self._redesign(time, estimate)
-                steps += cost
-        return Decision(estimate, tried, False, CycleWork(estimate.cost, fitted, steps))
+        if last_good is not None:
+            tried = last_good
+            steps += (Step("fall-back", 2.0 * q * len(self.model.inputs)),)
+        elif estimate.status == "updated" or self._designed_for != self.health_monitor.health:
+            tried, redesign_steps = self._redesign(time, estimate)
+            steps += redesign_steps
+        fitted = estimate.status not in ("filling", "no excitation")
+        work = CycleWork(estimate.cost, fitted, steps)
+        return Decision(estimate, tried, last_good is not None, work)
 
     def finish(self, time: float, decision: Decision, aborted: bool, gates: Floats) -> None:
         """Act on a cycle when the computer has finished it, and set the probing's `gates`."""
@@ -129,55 +165,67 @@ class Adaptive(Controller):
             self._estimator.discard()
         elif decision.tried is not None:
             self.adopt(time, decision.tried.design)
-            self._monitor.adopted(decision.tried)
-            self._designed_for = self.health.health
-            self.redesigns += not decision.fall_back
-            self.fall_backs += [time] * decision.fall_back
+            self._tracking_monitor.adopted(decision.tried)
+            self._designed_for = self.health_monitor.health
+            if decision.fall_back:
+                self.fall_backs.append(time)
+            else:
+                self.redesigns += 1
         self.estimates.append(self._estimator.estimate)
         self.times.append(time)
-        if self._demand is not None and self._probed != self._demand.update(
-            time, self.estimates[-1]
-        ):
-            self._probed = not self._probed
-            self.probing_switches.append(time)
-        if self.probing_switches or self.health.alarms:
-            gates[:] = self._working & (self._probed | ~self._optional)
+        self._switch_probing(time, gates)
+
+    def _switch_probing(self, time: float, gates: Floats) -> None:
+        """Probe the surfaces that are in use, and those on demand only while it is wanted."""
+        if self._demand is not None:
+            wanted = self._demand.update(time, self._estimator.estimate)
+            if wanted != self._probing_wanted:
+                self._probing_wanted = wanted
+                self.probing_switches.append(time)
+        if self.probing_switches or self.health_monitor.alarms:
+            always = ~self._onboard.probed_on_demand
+            gates[:] = self._surfaces_in_use & (always | self._probing_wanted)
 
     def _redesign(self, time: float, estimate: Estimate) -> tuple[Tried | None, Chain]:
-        """A user's own law is charged as the built-in one that [control] names, and not guarded."""
-        health = self.health.health
-        law = self.law
+        """Gains for this estimate, or None if they are refused; and the work that it took.
+
+        A user's own law is charged as the built-in one that [control] names, and is not guarded.
+        Nor is an estimate without standard errors.
+        """
+        if self._tracking_monitor.bars(estimate.theta):
+            self.refusals["the last good gains are back in use"] += 1
+            return None, ()
+        health = self.health_monitor.health
         theta = estimate.theta
-        guarded = isinstance(law, GainLaw) and math.isfinite(sum(estimate.stderr.tolist()))
+        has_errors = math.isfinite(sum(estimate.stderr.tolist()))
+        guarded = has_errors and isinstance(self.law, GainLaw)
         if guarded:
-            covariance = (
-                np.diag(estimate.stderr**2) if estimate.covariance is None else estimate.covariance
-            )
-            theta = cautious(
-                self._monitor.current.theta, theta, covariance, self._scales, self._period
-            )
+            covariance = estimate.covariance
+            if covariance is None:
+                covariance = np.diag(estimate.stderr**2)
+            in_use = self._tracking_monitor.current.theta
+            theta = cautious(in_use, theta, covariance, self._scales, self._onboard.cycle_period)
         found = self.design(theta, health)
-        cost = self.world.designer.cost(health)
+        steps = self._onboard.designer.cost(health)
         if found is None:
-            return None, cost
+            return None, steps
         system, design = found
         if guarded:
-            cost += (guard_cost(design.structure),)
-            if not self._guard.passes(
-                design, law.current, system, estimate.theta - theta, covariance
-            ):
+            steps += (guard_cost(design.structure),)
+            held_back = estimate.theta - theta
+            if not self._guard.passes(design, self.law.current, system, held_back, covariance):
                 self.refusals["the gains would not hold up across the estimate's uncertainty"] += 1
-                return None, cost
-        return Tried(time, design, theta), cost
+                return None, steps
+        return Tried(time, design, theta), steps
 
     def _reconfigure(self) -> None:
         """A surface that has stopped is left alone if the law can do without it. If it cannot, an
         exactly constant reading is put down to the sensor, since nothing else could be mended."""
-        health = self.health.health
-        used = self.world.designer.nearest(health).tables.surfaces[:, 1] >= 0
-        self._working = used | (not isinstance(self.law, GainLaw))
-        for j, slowing in enumerate(health.slowing):
-            self.health.doubted[j] = (
-                self._working[j] and slowing == math.inf and self.health.repeats(j)
-            )
-        self._monitor.forget()
+        monitor = self.health_monitor
+        if isinstance(self.law, GainLaw):
+            structure = self._onboard.designer.nearest(monitor.health)
+            self._surfaces_in_use = np.isin(self.model.inputs, structure.layout.inputs)
+        for j, slowing in enumerate(monitor.health.slowing):
+            stopped = slowing == math.inf
+            monitor.doubted[j] = self._surfaces_in_use[j] and stopped and monitor.repeats(j)
+        self._tracking_monitor.forget()

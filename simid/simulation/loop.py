@@ -1,45 +1,44 @@
-"""Seyler's loop in SimPy.
+"""Seyler's loop in SimPy. It is the only link between the world and the controller.
 
-SimPy orders the events at which something is decided. At one tick, the sensors are read, a
-finished cycle hands over its gains, a new cycle starts, and then a control job starts. Between two
-decisions nothing can change the law, so the airframe flies that stretch in one go.
+At one tick, the sensors are read, a finished cycle hands over its gains, a new cycle starts, and
+then a control job starts. Between two decisions nothing can change the law, so the airframe flies
+that stretch in one go.
 """
 
 import math
-from collections.abc import Generator
 
 import numpy as np
-import simpy
 
-from simid.computer.events import CYCLE_STARTS, HAND_OVER, JOB_STARTS
+from simid.base.arrays import Ints
+from simid.computer.events import CYCLE_STARTS, HAND_OVER, JOB_STARTS, Process
 from simid.computer.graph import SECOND
 from simid.computer.machine import Schedule
 from simid.computer.tasks import exact
 from simid.control.structure import Health
 from simid.simulation.airframe import Airframe
 from simid.simulation.clock import Clock
-from simid.simulation.controller import Adaptive, Controller
+from simid.simulation.controller import Adaptive, Controller, Samples
 from simid.simulation.cycle_cost import CycleWork
+from simid.simulation.world import World
 
-Process = Generator[simpy.Event, None, None]
+_ROUNDING = 1e-6  # of a step: a tick that falls on a step belongs to it, though ticks round down
 
 
 class Loop:
     """One controller's flight. Subclasses add the process that redesigns the law."""
 
-    def __init__(self, controller: Controller, clock: Clock) -> None:
-        self.world = controller.world
+    def __init__(self, world: World, controller: Controller, clock: Clock) -> None:
+        self.world = world
         self.controller = controller
         self.clock = clock
-        self.airframe = Airframe(self.world, controller.law)
-        probing = self.world.scenario.settings.probing
-        inputs = self.world.scenario.model.inputs
+        self.airframe = Airframe(world, controller.law)
+        settings = world.scenario.settings
+        # Without an estimator, nothing ever asks for probing on demand.
         self.airframe.trace.gates[:] = [
-            name not in probing or probing[name].when == "always" for name in inputs
+            name not in settings.probing or settings.probing[name].when == "always"
+            for name in world.scenario.model.inputs
         ]
-        self._period = (
-            SECOND * exact(1 / self.world.scenario.settings.identifier.rate)
-        ).as_integer_ratio()
+        self._period = (SECOND * exact(1 / settings.identifier.rate)).as_integer_ratio()
 
     def fly(self) -> None:
         """Run to the end of the scenario, or until the aircraft diverges."""
@@ -53,9 +52,11 @@ class Loop:
 
     def _periods(self, count: int) -> int:
         """The ticks in so many periods of the identifier, rounded as the steps' are."""
-        return count * self._period[0] // self._period[1]
+        numerator, denominator = self._period
+        return count * numerator // denominator
 
     def _flies_to(self, tick: int) -> bool:
+        """Bring the aircraft up to `tick`, and say whether it got there without diverging."""
         self.airframe.fly_until(tick)
         return not self.airframe.diverged
 
@@ -70,42 +71,51 @@ class Loop:
 
 
 class IdealLoop(Loop):
-    """Is told the true θ and the faults at the start of every cycle, and redesigns in no time."""
+    """Tells its controller the true θ and the faults once a cycle. It redesigns in no time."""
 
     def _adaptation(self) -> Process:
         world = self.world
-        controller = self.controller
+        latest_change = self._latest_changes()
+        designed_for = (0, world.designer.sound)
         cycle = 1
-        truth = world.aircraft.truth
-        known = (0, world.designer.sound)
-        # The steps at which θ is new and known, so that most cycles need no event.
-        fresh = np.append(False, (truth[1:] != truth[:-1]).any(axis=1)) & np.isfinite(truth).all(
-            axis=1
-        )
-        latest = np.maximum.accumulate(np.where(fresh, np.arange(len(truth)), 0))
         while (tick := self._periods(cycle)) < world.end:
             cycle += 1
-            now = latest[int(tick / SECOND / world.dt + 1e-6)], self._health(tick / SECOND)
-            if now != known:
-                yield self.clock.at(tick, HAND_OVER)
-                if not self._flies_to(tick):
-                    return
-                known = now
-                if found := controller.design(truth[now[0]], now[1]):
-                    controller.adopt(tick / SECOND, found[1])
-                    controller.redesigns += 1
+            time = tick / SECOND
+            step = latest_change[int(time / world.dt + _ROUNDING)]
+            health = self._true_health(time)
+            if (step, health) == designed_for:
+                continue
+            yield self.clock.at(tick, HAND_OVER)
+            if not self._flies_to(tick):
+                return
+            designed_for = (step, health)
+            found = self.controller.design(world.aircraft.truth[step], health)
+            if found is not None:
+                _, design = found
+                self.controller.adopt(time, design)
+                self.controller.redesigns += 1
 
-    def _health(self, time: float) -> Health:
-        model = self.world.scenario.model
-        (lost, slowing) = self.world.designer.sound
-        for fault in sorted(self.world.scenario.settings.faults, key=lambda fault: fault.time):
-            if fault.time <= time and fault.actuator is not None:
-                j = model.inputs.index(fault.actuator)
+    def _latest_changes(self) -> Ints:
+        """For each step, the last one by then at which the true θ was new and known."""
+        truth = self.world.aircraft.truth
+        changed = np.append(False, (truth[1:] != truth[:-1]).any(axis=1))
+        known = np.isfinite(truth).all(axis=1)
+        return np.maximum.accumulate(np.where(changed & known, np.arange(len(truth)), 0))
+
+    def _true_health(self, time: float) -> Health:
+        scenario = self.world.scenario
+        model = scenario.model
+        lost = set()
+        slowing = list(self.world.designer.sound.slowing)
+        for fault in sorted(scenario.settings.faults, key=lambda fault: fault.time):
+            if fault.time > time:
+                break
+            if fault.actuator is not None:
                 factor = fault.slowing if fault.kind == "slow" else math.inf
-                slowing = (*slowing[:j], factor, *slowing[j + 1 :])
-            elif fault.time <= time and fault.sensor in model.outputs:
-                lost |= {model.outputs.index(fault.sensor)}
-        return Health(lost, slowing)
+                slowing[model.inputs.index(fault.actuator)] = factor
+            elif fault.sensor in model.outputs:
+                lost.add(model.outputs.index(fault.sensor))
+        return Health(frozenset(lost), tuple(slowing))
 
 
 class AdaptiveLoop(Loop):
@@ -113,18 +123,18 @@ class AdaptiveLoop(Loop):
 
     controller: Adaptive
 
-    def __init__(self, controller: Adaptive, clock: Clock) -> None:
-        super().__init__(controller, clock)
+    def __init__(self, world: World, controller: Adaptive, clock: Clock) -> None:
+        super().__init__(world, controller, clock)
         self.airframe.trace.gates[:] = 1.0
+        self._reference = np.ascontiguousarray(world.reference[:: world.sample_stride, :, 0])
         self.schedules: list[Schedule] = []
         self.work: list[CycleWork] = []
         self.skipped = 0
 
     def _adaptation(self) -> Process:
-        controller = self.controller
-        airframe = self.airframe
+        """Cycle number k is due k periods after `origin`, which a late cycle may move."""
         end = self.world.end
-        skip = self.world.scenario.settings.computer.overrun == "skip"
+        skips = self.world.scenario.settings.computer.overrun == "skip"
         origin = 0
         cycle = 1
         while (start := origin + self._periods(cycle)) < end:
@@ -132,20 +142,28 @@ class AdaptiveLoop(Loop):
             if not self._flies_to(start):
                 return
             self.clock.begin_cycle()
-            decision = controller.cycle(start / SECOND, *airframe.new_samples(start))
+            decision = self.controller.cycle(start / SECOND, self._new_samples(start))
             cycle += 1
             deadline = origin + self._periods(cycle)
             schedule = yield from self.clock.compute(decision.work, start, deadline)
             self.work.append(decision.work)
             self.schedules.append(schedule)
-            while skip and self._periods(cycle) < min(schedule.finish, end):
-                cycle = cycle + 1
-                self.skipped = self.skipped + 1
-            if schedule.finish > end or not self._flies_to(schedule.finish):
-                return
-            controller.finish(
-                schedule.finish / SECOND, decision, schedule.aborted, airframe.trace.gates
-            )
-            if origin + self._periods(cycle) < schedule.finish:
-                origin = schedule.finish
+
+            finish = schedule.finish
+            if skips:
+                while self._periods(cycle) < min(finish, end):
+                    cycle += 1
+                    self.skipped += 1
+            elif finish > deadline:
+                origin = finish
                 cycle = 0
+            if finish > end or not self._flies_to(finish):
+                return
+            gates = self.airframe.trace.gates
+            self.controller.finish(finish / SECOND, decision, schedule.aborted, gates)
+
+    def _new_samples(self, tick: int) -> Samples:
+        """Copies, since a view would lead to the rest of the flight."""
+        first, measured, demands = self.airframe.new_samples(tick)
+        reference = self._reference[first : first + len(measured)]
+        return Samples(first, measured, demands.copy(), reference.copy())

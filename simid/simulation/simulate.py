@@ -7,16 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from simid.base import limits
-from simid.base.arrays import Floats, whole_number
+from simid.base.arrays import Floats, Ints, whole_number
 from simid.base.errors import InputError, require_known
 from simid.base.progress import track
 from simid.base.words import listed
+from simid.computer.graph import MILLISECOND, SECOND
 from simid.control.interface import Refusal
 from simid.control.law import GainLaw, Law, UserLaw
+from simid.estimation.online.checked import Checked
 from simid.estimation.online.history import History
 from simid.estimation.online.registry import ESTIMATORS, IDENTIFIERS, make
 from simid.simulation.clock import Clock, CompiledClock, WallClock
-from simid.simulation.controller import Adaptive, Controller
+from simid.simulation.controller import Adaptive, Controller, Onboard
 from simid.simulation.loop import AdaptiveLoop, IdealLoop, Loop
 from simid.simulation.margins import flight_margins, why_no_margins
 from simid.simulation.methods import BASELINES
@@ -25,7 +27,8 @@ from simid.simulation.scenario import Scenario
 from simid.simulation.stretch import SATURATED
 from simid.simulation.world import World
 
-_CONDITIONS = 5  # that best-fixed tries, where the scenario lists none
+_CONDITIONS = 5  # that best-fixed tries, evenly spaced in time, where the scenario lists none
+_PROBING_SPELL = 5.0  # s, for a probing signal with no period: a few short-period oscillations
 
 
 class _Host(NamedTuple):
@@ -156,27 +159,50 @@ def _fly(world: World, method: str, host: _Host, notes: list[str]) -> Flight:
 
 def fly(world: World, method: str, clock: Clock, threads: int = 1) -> Loop:
     """One flight of an estimator, of "fixed" or of "ideal"."""
-    scenario = world.scenario
-    settings = scenario.settings
-    model = scenario.model
+    model = world.scenario.model
     if method in BASELINES:
-        loop = (IdealLoop if method == "ideal" else Loop)(
-            Controller(world, _first_law(world, _truth(world, 0))), clock
-        )
+        controller = Controller(model, _first_law(world, _truth(world, 0)))
+        kind = IdealLoop if method == "ideal" else Loop
+        loop = kind(world, controller, clock)
     else:
-        given = settings.estimators.get(method, {})
-        if method in IDENTIFIERS:
-            given = settings.identifier.model_dump(exclude={"rate"}, exclude_none=True)
-        known = {
-            "hold": tuple("linear" if each.time_constant() else "zero" for each in world.actuators),
-            "threads": threads,
-        }
-        factory = (ESTIMATORS | scenario.estimators)[method]
-        dt = world.dt * world.sample_stride
-        estimator = make(method, factory, model, dt, given, known)
-        loop = AdaptiveLoop(Adaptive(world, _first_law(world, model.start), estimator), clock)
+        estimator = make_estimator(world, method, threads)
+        adaptive = Adaptive(_onboard(world), _first_law(world, model.start), estimator)
+        loop = AdaptiveLoop(world, adaptive, clock)
     loop.fly()
     return loop
+
+
+def make_estimator(world: World, method: str, threads: int = 1) -> Checked:
+    """A fresh estimator, with the scenario's settings for it."""
+    scenario = world.scenario
+    if method in IDENTIFIERS:
+        settings = scenario.settings.identifier.model_dump(exclude={"rate"}, exclude_none=True)
+    else:
+        settings = scenario.settings.estimators.get(method, {})
+    offered = {
+        "hold": tuple("linear" if each.time_constant() else "zero" for each in world.actuators),
+        "threads": threads,
+    }
+    factory = (ESTIMATORS | scenario.estimators)[method]
+    return make(method, factory, scenario.model, world.dt * world.sample_stride, settings, offered)
+
+
+def _onboard(world: World) -> Onboard:
+    """The part of a scenario that an adaptive controller may know."""
+    model = world.scenario.model
+    settings = world.scenario.settings
+    on_demand = [name for name, probe in settings.probing.items() if probe.when == "needed"]
+    spells = [probe.period or _PROBING_SPELL for probe in settings.probing.values()]
+    return Onboard(
+        model=model,
+        actuators=tuple(world.actuators),
+        designer=world.designer,
+        sample_period=world.dt * world.sample_stride,
+        cycle_period=1 / settings.identifier.rate,
+        weights=np.array([command.weight for command in settings.pilot.values()]),
+        probed_on_demand=np.array([name in on_demand for name in model.inputs]),
+        probing_spell=max(spells, default=_PROBING_SPELL),
+    )
 
 
 def _truth(world: World, step: int) -> Floats:
@@ -204,17 +230,13 @@ def _law(world: World, theta: Floats) -> Law:
 
 def _best_fixed(world: World, notes: list[str]) -> Flight:
     """Fly the design for each flight condition throughout, and keep the one that does best."""
-    truth = world.aircraft.truth
-    times = [each.time for each in world.scenario.settings.truth]
-    times = [0.0, *times] if times else np.linspace(0, world.time[-1], _CONDITIONS).tolist()
-    steps = np.minimum(np.searchsorted(world.time, np.subtract(times, 1e-9)), world.steps)
     flights = {}
-    for step in steps[np.sort(np.unique(truth[steps], axis=0, return_index=True)[1])]:
+    for step in _conditions(world):
         try:
             law = _law(world, _truth(world, step))
         except Refusal:
             continue
-        loop = Loop(Controller(world, law), Clock(world.computer()))
+        loop = Loop(world, Controller(world.scenario.model, law), Clock(world.computer()))
         loop.fly()
         flights[world.time[step]] = _record("best-fixed", loop)
     if not flights:
@@ -226,6 +248,19 @@ def _best_fixed(world: World, notes: list[str]) -> Flight:
     return flights[best]
 
 
+def _conditions(world: World) -> Ints:
+    """The first step at each distinct flight condition."""
+    listed_times = [each.time for each in world.scenario.settings.truth]
+    if listed_times:
+        times = np.array([0.0, *listed_times])
+    else:
+        times = np.linspace(0, world.time[-1], _CONDITIONS)
+    steps = np.searchsorted(world.time, times - 1 / SECOND)  # a tick early, against rounding
+    steps = np.minimum(steps, world.steps)
+    _, distinct = np.unique(world.aircraft.truth[steps], axis=0, return_index=True)
+    return steps[np.sort(distinct)]
+
+
 def _record(method: str, loop: Loop) -> Flight:
     world = loop.world
     airframe = loop.airframe
@@ -233,9 +268,9 @@ def _record(method: str, loop: Loop) -> Flight:
     trace = loop.airframe.trace
     model = world.scenario.model
     pilot = world.scenario.settings.pilot
-    last = airframe.step - int(
-        airframe.step > 0 and not np.isfinite(trace.history[airframe.step]).all()
-    )
+    last = airframe.step
+    if last > 0 and not np.isfinite(trace.history[last]).all():
+        last -= 1  # the step that diverged has overflowed
     flown = slice(last + 1)
     end = float(world.time[last])
     outputs, surfaces = np.split(trace.history[flown], [len(model.outputs)], axis=1)
@@ -262,24 +297,25 @@ def _record(method: str, loop: Loop) -> Flight:
         return flight(identification=None, schedules=(), work=(), skipped_cycles=0, probed=0.0)
     adaptive = loop.controller
     spells = np.diff([0.0, *adaptive.probing_switches, end])
+    probing_time = spells[::2].sum()  # it starts on, and each switch reverses it
     return flight(
         identification=History.of(model, adaptive.times, adaptive.estimates),
         schedules=tuple(loop.schedules),
         work=tuple(loop.work),
         skipped_cycles=loop.skipped,
         fall_backs=tuple(adaptive.fall_backs),
-        alarms=tuple(adaptive.health.alarms),
-        probed=float(spells[::2].sum() / end) if end else 1.0,
+        alarms=tuple(adaptive.health_monitor.alarms),
+        probed=float(probing_time / end) if end else 1.0,
     )
 
 
 def _realtime_note(method: str, loop: Loop, clock: WallClock) -> str:
     assert isinstance(loop, AdaptiveLoop)
-    latencies = np.array([schedule.latency for schedule in loop.schedules] or [0]) / 1e6
+    latencies = np.array([schedule.latency for schedule in loop.schedules] or [0]) / MILLISECOND
     late = np.array(clock.lateness or [0])
-    period = 1e9 / loop.world.scenario.settings.control.rate
+    period = SECOND / loop.world.scenario.settings.control.rate
     return (
         f"{method} ran by the wall clock. Cycles took {np.median(latencies):.2f} ms (median) and "
         f"{latencies.max():.2f} ms at worst. {np.sum(late > period)} of {len(late)} control steps "
-        f"were over a period late, and the latest was {late.max() / 1e6:.2f} ms late."
+        f"were over a period late, and the latest was {late.max() / MILLISECOND:.2f} ms late."
     )

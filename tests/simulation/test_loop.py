@@ -141,7 +141,7 @@ def test_a_users_law_flies_exactly_like_the_compiled_one_that_it_copies():
 
     world = World(scenario, 0)
     law = GainLaw(world.designer, 20, DAMAGE.model.system(DAMAGE.model.start))
-    general = Loop(Controller(world, Copy(law)), Clock(world.computer()))
+    general = Loop(world, Controller(DAMAGE.model, Copy(law)), Clock(world.computer()))
     general.airframe._built_in = None
     general.fly()
     assert np.array_equal(general.airframe.trace.history, compiled)
