@@ -19,9 +19,8 @@ class Frames(NamedTuple):
 
     def newest(self, ticks: Ints) -> Ints:
         """The frame that the receiver holds at each of these times; -1 before the first."""
-        return np.append(self.useful, -1)[
-            np.searchsorted(self.arrival[self.useful], ticks, "right") - 1
-        ]
+        arrived = np.searchsorted(self.arrival[self.useful], ticks, "right")
+        return np.append(-1, self.useful)[arrived]
 
 
 def send(bus: Bus, sent: Ints, rng: np.random.Generator) -> Frames:
@@ -32,6 +31,7 @@ def send(bus: Bus, sent: Ints, rng: np.random.Generator) -> Frames:
         wait, chance = rng.random((len(sent), 2)).T
         arrival = arrival + np.rint(bus.jitter * SECOND * wait).astype(np.int64)
         lost = chance < bus.loss
-    effective = np.where(lost, NEVER, arrival)
-    soonest = np.minimum.accumulate(effective[::-1])[::-1]
-    return Frames(arrival, lost, np.flatnonzero((effective == soonest) & (effective < NEVER)))
+    received = np.where(lost, NEVER, arrival)
+    soonest_from_here = np.minimum.accumulate(received[::-1])[::-1]
+    overtaken = received > soonest_from_here
+    return Frames(arrival, lost, np.flatnonzero(~lost & ~overtaken))

@@ -7,11 +7,13 @@ from pydantic import Field
 from simid.base import limits
 from simid.base.settings import Integer, Number, Settings
 
+MOST_JITTER = 10  # times a task's own time; beyond it, the operation counts would say nothing
+
 Workers = Annotated[Integer, Field(ge=1, le=limits.WORKERS)]
 Speed = Annotated[Number, Field(ge=1)]
 Gain = Annotated[Number, Field(ge=1)]
 Seconds = Annotated[Number, Field(ge=0, le=3600)]
-Jitter = Annotated[Number, Field(ge=0, le=10)]
+Jitter = Annotated[Number, Field(ge=0, le=MOST_JITTER)]
 
 
 class Profile(Settings):

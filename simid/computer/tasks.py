@@ -9,6 +9,10 @@ from simid.base.arrays import Ints
 from simid.computer.graph import NEVER, SECOND
 from simid.computer.settings import ComputerSettings
 
+_LARGEST_DENOMINATOR = 100_000  # enough for the period of any whole rate up to 100 kHz
+_TYPED_PRECISION = 1e-11  # relative: a fraction that was typed to twelve figures
+_UNPLACED = -1
+
 
 class Periodic(NamedTuple):
     """Times are in ticks, except the exact `period` in seconds. Rank 0 is the highest."""
@@ -29,12 +33,10 @@ class Periodic(NamedTuple):
 
 def exact(seconds: float) -> Fraction:
     """The simple fraction that a period was meant to be, such as 1/3 for 0.333333333333."""
-    near = Fraction(seconds).limit_denominator(100_000)
-    return (
-        near
-        if abs(near - seconds) < 1e-11 * seconds
-        else Fraction(max(round(seconds * SECOND), 1), SECOND)
-    )
+    simple = Fraction(seconds).limit_denominator(_LARGEST_DENOMINATOR)
+    if abs(simple - seconds) < _TYPED_PRECISION * seconds:
+        return simple
+    return Fraction(max(round(seconds * SECOND), 1), SECOND)
 
 
 def multiples(period: Fraction, count: int) -> Ints:
@@ -54,26 +56,46 @@ def periodic_tasks(
     without a worker goes to the least loaded, the heaviest first.
     """
     given = (settings.control, *settings.tasks)
-    workers = settings.processor.workers
     names = ["control", *(task.name for task in settings.tasks)]
     periods = [control_period, *(exact(task.period) for task in settings.tasks)]
-    order = sorted(
+    by_rank = sorted(
         range(len(given)), key=lambda i: (given[i].priority is None, given[i].priority, periods[i])
     )
+    workers = settings.processor.workers
     tasks = []
     for i, task in enumerate(given):
-        time = (
-            priced if task.time is None else min(round(task.time * SECOND / settings.clock), NEVER)
-        )
-        deadline = round((task.deadline or periods[i]) * SECOND)
-        worker = task.worker if task.worker is not None else -1 if i else workers - 1
-        ticks = 0 if settings.instant else time, round(task.offset * SECOND), deadline
+        if settings.instant:
+            time = 0
+        elif task.time is None:
+            time = priced
+        else:
+            time = min(round(task.time * SECOND / settings.clock), NEVER)
+        if task.worker is not None:
+            worker = min(task.worker, workers - 1)  # a budget also prices smaller computers
+        elif task is settings.control:
+            worker = workers - 1
+        else:
+            worker = _UNPLACED
         tasks.append(
-            Periodic(names[i], periods[i], *ticks, order.index(i), min(worker, workers - 1))
+            Periodic(
+                name=names[i],
+                period=periods[i],
+                time=time,
+                offset=round(task.offset * SECOND),
+                deadline=round((task.deadline or periods[i]) * SECOND),
+                rank=by_rank.index(i),
+                worker=worker,
+            )
         )
+    return _placed(tasks, workers)
+
+
+def _placed(tasks: list[Periodic], workers: int) -> tuple[Periodic, ...]:
+    """The tasks, with those that had no worker spread over the least loaded."""
+    placed = {}
     loads = [0.0] * workers
-    for i in sorted(range(len(tasks)), key=lambda i: (tasks[i].worker < 0, -tasks[i].load)):
-        if tasks[i].worker < 0:
-            tasks[i] = tasks[i]._replace(worker=loads.index(min(loads)))
-        loads[tasks[i].worker] += tasks[i].load
-    return tuple(tasks)
+    for task in sorted(tasks, key=lambda task: (task.worker == _UNPLACED, -task.load)):
+        worker = loads.index(min(loads)) if task.worker == _UNPLACED else task.worker
+        loads[worker] += task.load
+        placed[task.name] = task._replace(worker=worker)
+    return tuple(placed[task.name] for task in tasks)

@@ -1,18 +1,22 @@
 """The Gantt chart: which worker ran which stage, and when."""
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from simid.computer.graph import MILLISECOND as MILLISECOND
+from simid.computer.graph import SECOND
 from simid.computer.machine import Schedule
 from simid.computer.timeline import Task, Timeline
 from simid.report import style
 
-MILLISECOND = 1e6
-_MOST_BARS = 400  # of one periodic task
+_MOST_BARS = 400  # of one periodic task: more would be thinner than a pixel or two
+_MOST_LABELS = 12  # of workers, which is as many as a panel has room for
+_ROW_HEIGHT = 0.8  # of the distance between two workers
 _STAGE_COLOURS = {
     "window": "#bbbbbb",
     "predictor gain": "#664400",
@@ -46,8 +50,9 @@ def gantt_figure(cycles: Mapping[str, Sequence[Schedule]]) -> Figure:
     span = max(max(each[-1].finish - each[0].start for each in cycles.values()), 1)
     # A deadline far beyond the last task is named rather than drawn, so that tasks stay legible.
     deadline = max(each[-1].deadline - each[0].start for each in cycles.values())
-    span = max(span, deadline) if deadline <= 2 * span else span
-    height = 1.3 + 0.22 * min(workers, 12)
+    if deadline <= 2 * span:
+        span = max(span, deadline)
+    height = 1.3 + 0.22 * min(workers, _MOST_LABELS)
     figure, panels = style.panels(len(cycles), height=height)
     for axes, (name, each) in zip(panels, cycles.items(), strict=True):
         _draw(axes, each, span)
@@ -58,46 +63,39 @@ def gantt_figure(cycles: Mapping[str, Sequence[Schedule]]) -> Figure:
 
 def _draw(axes: Axes, schedules: Sequence[Schedule], span: int) -> None:
     origin = schedules[0].start
-    layout = schedules[0].timeline
-    assert layout is not None
+    timeline = schedules[0].timeline
+    assert timeline is not None
     tasks = [task for schedule in schedules for task in schedule.tasks]
     for stage in dict.fromkeys(task.stage for task in tasks):
         colour = _STAGE_COLOURS.get(stage, _OTHER_COLOUR)
         _bars(axes, [task for task in tasks if task.stage == stage], origin, colour, stage)
-    _periodic(axes, layout, origin, span)
+    _periodic(axes, timeline, origin, span)
     deadlines = [(s.deadline - origin) / MILLISECOND for s in schedules]
-    label = f"Time from the start of the cycle at {origin / 1e9:.6g} s (ms)"
+    label = f"Time from the start of the cycle at {origin / SECOND:.6g} s (ms)"
     if shown := [time for time in deadlines if time <= span / MILLISECOND]:
-        axes.vlines(shown, -1, layout.workers, style.ALARM, linestyles="--", label="deadline")
+        axes.vlines(shown, -1, timeline.workers, style.ALARM, linestyles="--", label="deadline")
     else:
         label += f"; the deadline is at {deadlines[0]:.4g} ms"
-    rows = range(0, layout.workers, -(-layout.workers // 12))
+    rows = range(0, timeline.workers, math.ceil(timeline.workers / _MOST_LABELS))
     axes.set_yticks(rows, [str(worker) for worker in rows])
-    axes.set(xlim=(0, 1.02 * span / MILLISECOND), ylim=(layout.workers - 0.5, -0.5))
+    axes.set(xlim=(0, 1.02 * span / MILLISECOND), ylim=(timeline.workers - 0.5, -0.5))
     axes.set_xlabel(label)
     axes.grid(False)
 
 
 def _periodic(axes: Axes, timeline: Timeline, origin: int, span: int) -> None:
     """The periodic tasks on top of what they pre-empt; a band, where runs are too many to see."""
-    quick = [task for task in timeline.tasks if span > _MOST_BARS * task.period * 1e9]
-    runs = (
-        [] if len(quick) == len(timeline.tasks) else list(timeline.between(origin, origin + span))
-    )
+    quick = [task for task in timeline.tasks if span > _MOST_BARS * task.period * SECOND]
+    runs = []
+    if len(quick) < len(timeline.tasks):
+        runs = list(timeline.between(origin, origin + span))
     taken: dict[int, float] = defaultdict(float)
     for task, colour in zip(timeline.tasks, itertools.cycle(_PERIODIC_COLOURS)):
         if task in quick:
             share = min(task.load, 1.0 - taken[task.worker])
             band = [Task(task.name, task.worker, origin, origin + span)]
-            _bars(
-                axes,
-                band,
-                origin,
-                colour,
-                f"{task.name} ({task.load:.0%})",
-                share,
-                taken[task.worker],
-            )
+            label = f"{task.name} ({task.load:.0%})"
+            _bars(axes, band, origin, colour, label, share, taken[task.worker])
             taken[task.worker] += share
         else:
             _bars(axes, [run for run in runs if run.stage == task.name], origin, colour, task.name)
@@ -112,6 +110,7 @@ def _bars(
     share: float = 1.0,
     below: float = 0.0,
 ) -> None:
+    """A bar for each task. It fills `share` of its worker's row, above the share `below`."""
     rows = defaultdict(list)
     for task in tasks:
         begin = task.start - origin
@@ -121,7 +120,7 @@ def _bars(
         name = None if index else label
         axes.broken_barh(
             bars,
-            (worker - 0.4 + 0.8 * below, 0.8 * share),
+            (worker + _ROW_HEIGHT * (below - 0.5), _ROW_HEIGHT * share),
             facecolor=colour,
             linewidth=0,
             label=name,

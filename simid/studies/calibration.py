@@ -18,7 +18,7 @@ from simid.base.version import VERSION
 from simid.base.views import Viewable
 from simid.base.work import all_steps
 from simid.computer.graph import SECOND, Prices, task_graph
-from simid.computer.profiles import Profile
+from simid.computer.profiles import MOST_JITTER, Profile
 from simid.simulation.cycle_cost import CycleWork, cycle_phases
 from simid.simulation.scenario import Scenario
 from simid.studies.host_timing import Timing, time_flights
@@ -104,15 +104,21 @@ def compare(profile: Profile, timing: Timing) -> Comparison:
 def fit_profile(timings: list[Timing]) -> Profile:
     """The one-worker profile that best explains `timings`, each flight counting equally."""
     counts = [_counts(cycle) for timing in timings for cycle in timing.cycles]
-    stages = list(dict.fromkeys(stage for _, _, tasks in counts for stage in tasks))
+    stages = list(dict.fromkeys(stage for each in counts for stage in each.tasks))
     # A scalar operation costs a vector one plus an excess, so that simd is at least 1.
-    design = np.array([[s + v, s, *(tasks[name] for name in stages)] for s, v, tasks in counts])
+    design = np.array(
+        [
+            [each.scalar + each.vector, each.scalar, *(each.tasks[stage] for stage in stages)]
+            for each in counts
+        ]
+    )
     seconds = np.concatenate([timing.fastest for timing in timings])
     weights = np.concatenate([[len(t.cycles) ** -0.5] * len(t.cycles) for t in timings])
     design *= (weights / seconds)[:, None]
     scale = np.linalg.norm(design, axis=0)
     jitter = np.mean([timing.typical.sum() / timing.fastest.sum() - 1 for timing in timings])
-    vector, excess, *fixed = nnls(design / scale, weights)[0] / scale
+    scaled_prices, _ = nnls(design / scale, weights)
+    vector, excess, *fixed = scaled_prices / scale
     vector = max(vector, _FASTEST)
     return Profile(
         name="host",
@@ -122,15 +128,23 @@ def fit_profile(timings: list[Timing]) -> Profile:
         speed=_rounded(1 / (vector + excess)),
         simd=_rounded(1 + excess / vector),
         stage_overheads={name: _rounded(t) for name, t in zip(stages, fixed, strict=True) if t},
-        jitter=_rounded(min(float(jitter), 10.0)),
+        jitter=_rounded(min(float(jitter), MOST_JITTER)),
     )
 
 
-def _counts(cycle: CycleWork) -> tuple[float, float, Counter[str]]:
+class _Counts(NamedTuple):
+    """A cycle's operations of each kind, and its tasks by stage."""
+
+    scalar: float
+    vector: float
+    tasks: Counter[str]
+
+
+def _counts(cycle: CycleWork) -> _Counts:
     steps = all_steps(cycle_phases(cycle, 1))
     scalar = sum(step.scalar for step in steps)
     vector = sum(step.vector for step in steps)
-    return scalar, vector, Counter(step.stage for step in steps)
+    return _Counts(scalar, vector, Counter(step.stage for step in steps))
 
 
 def _rounded(value: float) -> float:

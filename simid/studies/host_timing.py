@@ -38,12 +38,17 @@ class Timing(NamedTuple):
         return np.median(self.seconds, axis=0)
 
 
+class _Lap(NamedTuple):
+    work: CycleWork
+    seconds: float
+
+
 class _Stopwatch(CompiledClock):
     """Simulated time, with a note of the host's time from each cycle's start to its end."""
 
     def __init__(self, computer: FlightComputer) -> None:
         super().__init__(computer)
-        self.laps: list[tuple[CycleWork, float]] = []
+        self.laps: list[_Lap] = []
         self._began = 0.0
 
     def begin_cycle(self) -> None:
@@ -51,7 +56,7 @@ class _Stopwatch(CompiledClock):
 
     def compute(self, work: CycleWork, start: int, deadline: int) -> Computing:
         if work.fitted:
-            self.laps.append((work, _now() - self._began))
+            self.laps.append(_Lap(work, _now() - self._began))
         return super().compute(work, start, deadline)
 
 
@@ -62,25 +67,22 @@ def time_flights(scenarios: list[Scenario], repeats: int) -> list[Timing]:
     """
     worlds = [World(each.with_values({"computer": {"instant": True}}), 0) for each in scenarios]
     flights = [(world, method) for world in worlds for method in ("cm", "clde")]
-    rounds: list[list[list[tuple[CycleWork, float]]]] = [[] for _ in range(repeats + 1)]
-    with track("Flights timed", len(rounds) * len(flights)) as advance:
-        for laps in rounds:
-            for flight in flights:
-                laps.append(_laps(*flight))
+    laps: list[list[list[_Lap]]] = [[] for _ in flights]  # by flight, round and cycle
+    with track("Flights timed", (repeats + 1) * len(flights)) as advance:
+        for _ in range(repeats + 1):
+            for (world, method), rounds in zip(flights, laps, strict=True):
+                rounds.append(_laps(world, method))
                 advance()
-    return [
-        Timing(
-            world.scenario.name,
-            method,
-            [work for work, _ in runs[0]],
-            np.array([[seconds for _, seconds in laps] for laps in runs[1:]]),
-        )
-        for (world, method), *runs in zip(flights, *rounds, strict=True)
-        if runs[0]
-    ]
+    timings = []
+    for (world, method), (warm_up, *timed) in zip(flights, laps, strict=True):
+        if warm_up:
+            seconds = np.array([[lap.seconds for lap in each] for each in timed])
+            cycles = [lap.work for lap in warm_up]
+            timings.append(Timing(world.scenario.name, method, cycles, seconds))
+    return timings
 
 
-def _laps(world: World, method: str) -> list[tuple[CycleWork, float]]:
+def _laps(world: World, method: str) -> list[_Lap]:
     stopwatch = _Stopwatch(world.computer())
     fly(world, method, stopwatch)
     return stopwatch.laps
