@@ -114,13 +114,13 @@ class Adaptive(Controller):
         self._guard = Guard()
         self.health_monitor = HealthMonitor(model, onboard.actuators, onboard.sample_period)
         self._designed_for = self.health_monitor.health
-        tables = onboard.designer.nearest(self._designed_for).tables
+        structure = onboard.designer.nearest(self._designed_for)
         self._tracking_monitor = Monitor(
             Tried(0.0, law.current, model.start),
             self._scales,
-            tables.tracked[0],
+            structure.tracked,
             onboard.weights,
-            tables.frequency,
+            structure.tables.frequency,
             onboard.sample_period,
         )
         self._monitor_operations = (
@@ -223,8 +223,7 @@ class Adaptive(Controller):
         exactly constant reading is put down to the sensor, since nothing else could be mended."""
         monitor = self.health_monitor
         if isinstance(self.law, GainLaw):
-            structure = self._onboard.designer.nearest(monitor.health)
-            self._surfaces_in_use = np.isin(self.model.inputs, structure.layout.inputs)
+            self._surfaces_in_use = self._onboard.designer.nearest(monitor.health).uses
         for j, slowing in enumerate(monitor.health.slowing):
             stopped = slowing == math.inf
             monitor.doubted[j] = self._surfaces_in_use[j] and stopped and monitor.repeats(j)

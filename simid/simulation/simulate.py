@@ -24,7 +24,6 @@ from simid.simulation.margins import flight_margins, why_no_margins
 from simid.simulation.methods import BASELINES
 from simid.simulation.result import Flight, Run
 from simid.simulation.scenario import Scenario
-from simid.simulation.stretch import SATURATED
 from simid.simulation.world import World
 
 _CONDITIONS = 5  # that best-fixed tries, evenly spaced in time, where the scenario lists none
@@ -287,7 +286,7 @@ def _record(method: str, loop: Loop) -> Flight:
         reference=reference,
         error=(tracked - reference) * [command.weight for command in pilot.values()],
         diverged_at=end if airframe.diverged else None,
-        saturated=int(trace.counters[SATURATED]) / max(airframe.step, 1),
+        saturated=airframe.saturated,
         redesigns=controller.redesigns,
         refused_redesigns=dict(controller.refusals),
         tasks=world.timeline.records(int(world.ticks[last])),
