@@ -8,25 +8,26 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simid.base.arrays import Floats
-from simid.base.errors import InputError
 from simid.base.words import listed
 from simid.estimation.online.history import History
-from simid.model.model import Model
 from simid.report import style
 from simid.report.document import Plot, Table
 from simid.report.text import counted, percent
 
 TIME = "Time (s)"
 MOST_PANELS = 60
-_MOST_EIGENVALUE_SETS = 250
-_WORTH_TELLING = {"updated": 1.0, "filling": 0.3, "failed": 0.0}  # above this share of cycles
+# The shares of cycles without a new estimate that earn a note or a warning. Every flight starts by
+# filling, so that may take more.
+_IDLE_NOTE = 0.1
+_FILLING_NOTE = 0.3
+_IDLE_WARNING = 0.5
 _STATUSES = {
     "updated": "the samples gave an estimate that can be trusted",
     "settling": "the estimate had not yet earned trust",
     "filling": "there were too few samples",
     "no excitation": "the inputs did not excite the aircraft, so the data said nothing new",
     "change detected": "the aircraft changed abruptly, so the uncertainty was widened",
-    "failed": "the model could not explain the samples",
+    "failed": "the cycle gave no estimate that could be used",
 }
 
 
@@ -34,16 +35,24 @@ def status_remarks(who: str, history: History) -> tuple[list[str], list[str]]:
     """Warnings and notes: why θ̂ held still, when it met a change, what it could not tell apart."""
     warnings: list[str] = []
     notes: list[str] = []
+
+    def idle(count: int, reason: str) -> str:
+        cycles = f"{counted(count, 'cycle')} ({percent(count / history.cycles)})"
+        return f"{who} gave no new estimate in {cycles}: {reason}."
+
     for status, count in history.statuses.items():
         share = count / history.cycles
         if status == "change detected":
             times = [f"{time:.4g} s" for time in history.time[history.where("change detected")]]
             notes.append(f"{who} detected an abrupt change at {listed(times)}.")
-        elif share > _WORTH_TELLING.get(status, 0.1):
-            (warnings if share > 0.5 or status == "failed" else notes).append(
-                f"{who} gave no new estimate in {counted(count, 'cycle')} ({percent(share)}): "
-                f"{_STATUSES[status]}."
-            )
+        elif status == "failed":
+            warnings += [idle(number, reason) for reason, number in history.rejected.items()]
+            if own := count - sum(history.rejected.values()):
+                warnings.append(idle(own, "the model could not explain the samples"))
+        elif status != "updated" and share > _IDLE_WARNING:
+            warnings.append(idle(count, _STATUSES[status]))
+        elif status != "updated" and share > (_FILLING_NOTE if status == "filling" else _IDLE_NOTE):
+            notes.append(idle(count, _STATUSES[status]))
     if history.undetermined:
         warnings.append(
             f"{who} could not tell {listed(history.undetermined)} apart from the other "
@@ -65,6 +74,7 @@ def history_fields(history: History) -> dict[str, Any]:
         "undetermined": history.undetermined,
         "extras": history.extras,
         "doubts": history.doubts,
+        "rejected": history.rejected,
     }
 
 
@@ -123,7 +133,7 @@ def estimates_plot(
                 line = style.thin(history.time, history.theta[:, j], 500)
                 axes.plot(*line, drawstyle="steps-post", **style.method_style(method))
             if np.isfinite(leading.stderr[:, j]).any():
-                _bounds(axes, first, leading, j)
+                error_band(axes, first, leading.time, leading.theta[:, j], leading.stderr[:, j])
         style.legend(figure)
         return figure
 
@@ -136,16 +146,16 @@ def estimates_plot(
     return Plot("Parameter estimates", draw, caption)
 
 
-def _bounds(axes: Axes, method: str, history: History, j: int) -> None:
-    """The band, on a scale set by its usual width: that of the first guess would hide the rest."""
-    theta = history.theta[:, j]
-    reach = 2 * history.stderr[:, j]
+def error_band(axes: Axes, method: str, time: Floats, values: Floats, stderr: Floats) -> None:
+    """Two standard errors each way. The scale is set by their usual size, since those of the first
+    guess would hide the rest."""
+    reach = 2 * stderr
     usual = np.median(np.nan_to_num(reach, posinf=0.0))
     low, high = axes.get_ylim()
-    low = low - usual
-    high = high + usual
-    below, above = np.clip([theta - reach, theta + reach], low, high)
-    style.band(axes, history.time, below, above, method, f"{method} ± 2 standard errors")
+    low -= usual
+    high += usual
+    below, above = np.clip([values - reach, values + reach], low, high)
+    style.band(axes, time, below, above, method, f"{method} ± 2 standard errors")
     axes.set_ylim(low, high)
 
 
@@ -186,49 +196,3 @@ def mark_deadline(axes: Axes, milliseconds: float, ylabel: str) -> None:
     else:
         axes.set_title(f"The deadline, {milliseconds:.4g} ms, is off the scale", loc="right")
     axes.set(ylim=(0, 1.1 * axes.get_ylim()[1]), ylabel=ylabel)
-
-
-def eigenvalue_plot(model: Model, paths: Mapping[str, tuple[Floats, Floats]]) -> Plot:
-    """The eigenvalues of A along each path (time, θ), which is a method's or the "truth"."""
-
-    def draw() -> Figure:
-        figure, (plane, real, imaginary) = style.panels(3, columns=3, height=3.6)
-        for label, path in paths.items():
-            time, values = _eigenvalues(model, *path)
-            colour = style.TRUTH if label == "truth" else style.method_style(label)["color"]
-            size = 1.6 if label == "truth" else 4.0
-            look: dict[str, Any] = {
-                "color": colour,
-                "markersize": size,
-                "markeredgewidth": 0,
-                "label": label,
-            }
-            if len(time):
-                plane.plot(values.real, values.imag, "o", **look)
-                real.plot(time, values.real, "o", **look)
-                imaginary.plot(time, np.abs(values.imag), "o", **look)
-        plane.axvline(0, color=style.MUTED, linewidth=0.8)
-        real.axhline(0, color=style.MUTED, linewidth=0.8)
-        plane.set(xlabel="Real part (1/s)", ylabel="Imaginary part (rad/s)")
-        real.set(xlabel=TIME, ylabel="Real part (1/s)")
-        imaginary.set(xlabel=TIME, ylabel="Damped frequency (rad/s)")
-        style.legend(figure)
-        return figure
-
-    caption = (
-        "Of the airframe's A matrix, without the control law. A positive real part is unstable."
-    )
-    return Plot("Eigenvalue paths", draw, caption)
-
-
-def _eigenvalues(model: Model, time: Floats, theta: Floats) -> tuple[Floats, Any]:
-    sets = min(len(time), _MOST_EIGENVALUE_SETS, max(20, 1000 // len(model.states)))
-    times = []
-    values = []
-    for k in np.linspace(0, len(time) - 1, sets).astype(int):
-        try:
-            values.append(np.linalg.eigvals(model.system(np.array(theta[k])).A))
-        except (InputError, np.linalg.LinAlgError):  # an unknown truth, or a wild estimate
-            continue
-        times.append(time[k])
-    return np.repeat(times, len(model.states)), np.ravel(values)

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from simid.base.arrays import Floats
+from simid.base.arrays import Complexes, Floats
 from simid.computer.graph import SECOND
+from simid.estimation.online import poles as model_poles
 from simid.files.formats import Columns
-from simid.report import estimates
+from simid.report import estimates, poles
 from simid.report.estimates import prefixed
 from simid.simulation.requirements import MARGINS
 from simid.simulation.result import Flight
@@ -18,6 +19,14 @@ def truth_at(flight: Flight, times: Floats) -> Floats:
     """The true parameters at the flight's last sample up to each of `times`."""
     assert flight.truth is not None
     return flight.truth[np.searchsorted(flight.time, times + 1e-9) - 1]
+
+
+def true_poles(flight: Flight) -> Complexes:
+    """The poles of the model at the true parameters, in the rows and columns of the estimates."""
+    history = flight.identification
+    assert flight.scenario is not None and history is not None
+    truth = truth_at(flight, history.time)
+    return model_poles.true_poles(flight.scenario.model, truth, history.poles)
 
 
 def latency(flight: Flight) -> dict[str, float]:
@@ -61,6 +70,7 @@ def series(flight: Flight) -> Iterator[tuple[str, Columns]]:
     if history := flight.identification:
         truth = prefixed("truth", history.parameter_names, truth_at(flight, history.time))
         yield "estimates", estimates.history_columns(history) | truth
+        yield "poles", poles.columns(history, true_poles(flight))
         times = {
             key: [getattr(each, key) / SECOND for each in flight.schedules]
             for key in ("start", "finish", "deadline")

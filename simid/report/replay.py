@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from simid.base.words import listed
 from simid.estimation.online.replay import Replay
-from simid.report import estimates, style
+from simid.report import estimates, poles, style
 from simid.report.document import Frames, Plot, Report, Table
 from simid.report.fit_marks import mark_screened
 from simid.report.text import cell, counted, percent, tally, with_unit
@@ -42,10 +42,10 @@ def describe(replay: Replay) -> Report:
         sections=[
             Table("Final estimates", columns, list(final), brief=True),
             estimates.estimates_plot({method: history}),
+            poles.plot(method, history),
             estimates.extras_table({method: history}),
             estimates.status_plot({method: history}),
             *[Plot("Signals", partial(_signals, replay), logged)] * bool(replay.manoeuvres),
-            estimates.eigenvalue_plot(model, {method: (history.time, history.theta)}),
             Plot("Cost of each cycle", partial(_cost, replay), timing),
         ],
         summary=estimates.history_fields(history)
@@ -58,7 +58,7 @@ def describe(replay: Replay) -> Report:
         },
         warnings=[*replay.warnings, *warnings],
         notes=[*notes, *replay.notes],
-        series={"estimates": frames(replay)["estimates"][1]},
+        series={name: columns for name, (_, columns) in frames(replay).items()},
         arrays={
             f"manoeuvre-{k}": {"u": each.u, "y": each.y}
             | ({} if each.marks is None else {"marks": each.marks})
@@ -68,9 +68,9 @@ def describe(replay: Replay) -> Report:
 
 
 def frames(replay: Replay) -> Frames:
-    """The estimates against time."""
+    """The estimates and the poles against time."""
     columns = estimates.history_columns(replay.history) | {"cost_s": np.append(np.nan, replay.cost)}
-    return {"estimates": (["time"], columns)}
+    return {"estimates": (["time"], columns), "poles": (["time"], poles.columns(replay.history))}
 
 
 def _costs(replay: Replay) -> dict[str, float]:

@@ -10,7 +10,7 @@ import numpy as np
 from simid.base.arrays import Floats
 from simid.base.words import listed
 from simid.estimation.online.history import History
-from simid.report import estimates, flight_plots, flight_tables, requirements, safety
+from simid.report import estimates, flight_plots, flight_tables, poles, requirements, safety
 from simid.report.document import Frames, Plot, Report, Table, columns_of
 from simid.report.text import (
     counted,
@@ -94,7 +94,8 @@ def _distinct(histories: dict[str, History]) -> Iterator[tuple[History, str]]:
     """The histories with their methods' names; those with the same statuses are told once."""
     groups: dict[Any, list[str]] = {}
     for method, history in histories.items():
-        groups.setdefault((history.status, history.undetermined, history.doubts), []).append(method)
+        said = history.status, history.undetermined, history.doubts, *history.rejected.items()
+        groups.setdefault(said, []).append(method)
     return ((histories[methods[0]], listed(methods)) for methods in groups.values())
 
 
@@ -180,11 +181,13 @@ def _sections(run: Run, histories: dict[str, History]) -> Iterator[Table | Plot]
         plot = estimates.estimates_plot(distinct, (run.time, run.truth))
         yield replace(plot, caption=plot.caption + hidden)
         yield _estimate_table(run, histories)
+        first = run.flights[next(iter(histories))]
+        yield poles.plot(
+            first.method, histories[first.method], partial(flight_tables.true_poles, first)
+        )
         yield estimates.extras_table(histories)
         yield estimates.status_plot(histories)
     yield from safety.sections(run, shown)
-    paths = {m: (history.time, history.theta) for m, history in list(histories.items())[:1]}
-    yield estimates.eigenvalue_plot(run.scenario.model, paths | {"truth": (run.time, run.truth)})
     caption = f"Positions of the actuators.{hidden}"
     yield Plot("Control effort", partial(flight_plots.effort, shown), caption)
     yield _task_table(run)

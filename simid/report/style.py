@@ -103,8 +103,9 @@ def panels(
     return figure, made
 
 
-def legend(figure: Figure) -> None:
-    """One legend above the panels, with each label once. The figure grows to hold it."""
+def legend(figure: Figure, headroom: float = 0.0) -> None:
+    """One legend above the panels, with each label once. The figure grows to hold it, and by
+    `headroom` inches more."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
@@ -115,7 +116,7 @@ def legend(figure: Figure) -> None:
     widths = sorted((0.72 + 0.07 * len(label) for label in entries), reverse=True)  # inches
     columns = max(1, int(np.searchsorted(np.cumsum(widths), WIDTH)))
     figure.legend(entries.values(), entries, loc="upper center", ncols=columns, borderaxespad=0.1)
-    _add_headroom(figure, 0.2 * (math.ceil(len(entries) / columns) - 1))
+    _add_headroom(figure, headroom + 0.2 * (math.ceil(len(entries) / columns) - 1))
 
 
 def _add_headroom(figure: Figure, inches: float) -> None:

@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 class Flight(Viewable):
     """One method's flight, from `Run.flights`. Its histories end where it diverged, if it did.
 
-    `to_pandas` has the tables "flight", "measured", "margins", "estimates", "cycles" and "methods".
+    `to_pandas` has the tables "flight", "measured", "margins", "estimates", "poles", "cycles" and
+    "methods".
 
     Attributes
     ----------
@@ -48,7 +49,7 @@ class Flight(Viewable):
     redesigns : int
         How many were accepted. `refused_redesigns` counts the others by reason.
     identification : History or None
-        An estimator's `theta`, `stderr` and `status` against its own `time`.
+        An estimator's `theta`, `stderr`, `status`, `poles` and `pole_stderr` against its `time`.
     schedules : tuple of Schedule
         The `start`, `finish` and `deadline` of each cycle, in nanoseconds.
     tasks : dict

@@ -1,13 +1,17 @@
 """What an estimator found, cycle by cycle."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from simid.base.arrays import Bools, Floats
+from simid.base.arrays import Bools, Complexes, Floats
+from simid.base.lazy import Once
+from simid.estimation.online.checked import Rejected
 from simid.estimation.online.interface import Estimate, Status
+from simid.estimation.online.poles import Poles, find_poles
 from simid.model.model import Model
 
 
@@ -15,7 +19,8 @@ from simid.model.model import Model
 class History:
     """Estimates against time: one row for the start, then one for each cycle.
 
-    `extras` and `doubts` are those of the last cycle.
+    `extras` and `doubts` are those of the last cycle. `rejected` counts, by reason, the failed
+    cycles whose estimates could not be used. The poles are found when they are first asked for.
     """
 
     parameter_names: tuple[str, ...]
@@ -27,22 +32,51 @@ class History:
     routes: dict[str, int]
     extras: dict[str, float] = field(default_factory=dict)
     doubts: tuple[str, ...] = ()
+    rejected: dict[str, int] = field(default_factory=dict)
+    find_poles: Callable[[], Poles] = field(kw_only=True, repr=False)
 
     @classmethod
     def of(cls, model: Model, time: Sequence[float], estimates: Sequence[Estimate]) -> "History":
         """Collect `estimates`. `undetermined` is that of the last trusted cycle."""
         trusted = [each for each in estimates if each.status == "updated"]
+        theta = np.array([each.theta for each in estimates])
+        stderr = np.array([each.stderr for each in estimates])
+        covariances = [each.covariance for each in estimates]
+        routes = Counter(route for each in estimates if each.cost for route in each.cost.routes)
+        rejected = Counter(each.reason for each in estimates[1:] if isinstance(each, Rejected))
         return cls(
-            tuple(model.parameter_names),
-            np.array(time),
-            np.array([each.theta for each in estimates]),
-            np.array([each.stderr for each in estimates]),
-            tuple(each.status for each in estimates),
-            trusted[-1].undetermined if trusted else (),
-            dict(Counter(route for each in estimates if each.cost for route in each.cost.routes)),
-            dict(estimates[-1].extras),
-            tuple(estimates[-1].doubts),
+            parameter_names=tuple(model.parameter_names),
+            time=np.array(time),
+            theta=theta,
+            stderr=stderr,
+            status=tuple(each.status for each in estimates),
+            undetermined=trusted[-1].undetermined if trusted else (),
+            routes=dict(routes),
+            extras=dict(estimates[-1].extras),
+            doubts=tuple(estimates[-1].doubts),
+            rejected=dict(rejected),
+            find_poles=Once(partial(find_poles, model, theta, stderr, covariances)),
         )
+
+    @property
+    def poles(self) -> Complexes:
+        """The eigenvalues of A(θ̂), a row for each time. A column follows one mode."""
+        return self.find_poles().values
+
+    @property
+    def pole_stderr(self) -> Floats:
+        """The standard error of each of `poles`, as a distance in the complex plane."""
+        return np.hypot(self.pole_real_stderr, self.pole_imag_stderr)
+
+    @property
+    def pole_real_stderr(self) -> Floats:
+        """The standard errors of the real parts of `poles`."""
+        return self.find_poles().real_stderr
+
+    @property
+    def pole_imag_stderr(self) -> Floats:
+        """The standard errors of the imaginary parts of `poles`."""
+        return self.find_poles().imag_stderr
 
     @property
     def cycles(self) -> int:

@@ -33,12 +33,13 @@ _REHEARSED_CYCLES = 40
 class Replay(Viewable):
     """What an estimator would have found in flight: what `replay` returns.
 
-    `to_pandas` has one table, "estimates".
+    `to_pandas` has the tables "estimates" and "poles".
 
     Attributes
     ----------
     history : History
-        `theta`, `stderr` and `status` against the log's own `time`: the start, then each cycle.
+        `theta`, `stderr`, `status`, `poles` and `pole_stderr` against the log's own `time`: the
+        start, then each cycle.
     cost : ndarray
         The seconds that each cycle took here.
     period : float

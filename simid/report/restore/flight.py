@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from simid.base.arrays import Floats
+from simid.base.lazy import Once
 from simid.computer.graph import SECOND
 from simid.computer.machine import Schedule
 from simid.computer.tasks import Periodic
@@ -15,8 +17,10 @@ from simid.computer.timeline import TaskRecord, timeline
 from simid.control.health import Alarm
 from simid.estimation.online.history import History
 from simid.estimation.online.interface import SerialCost
+from simid.estimation.online.poles import find_poles
 from simid.files.saved import Saved, Table, block, number, numbers
 from simid.flight.scheduled import true_parameters
+from simid.model.model import Model
 from simid.simulation.cycle_cost import CycleWork
 from simid.simulation.margins import Margins
 from simid.simulation.requirements import MARGINS
@@ -63,7 +67,7 @@ def flight(
         saturated=fields["saturated"],
         redesigns=fields["redesigns"],
         refused_redesigns=dict(fields["refused_redesigns"]),
-        identification=history(model.parameter_names, estimates, fields) if adaptive else None,
+        identification=history(model, estimates, fields) if adaptive else None,
         schedules=tuple(_schedules(saved, scenario, name)) if adaptive else (),
         work=tuple(_work(saved.arrays(f"{name}-work"))),
         skipped_cycles=fields.get("skipped_cycles", 0),
@@ -91,18 +95,22 @@ class _Found:
         return self._margins
 
 
-def history(names: list[str], table: Table, fields: dict[str, Any]) -> History:
+def history(model: Model, table: Table, fields: dict[str, Any]) -> History:
     """An estimator's history, from its table and its part of summary.json."""
+    names = model.parameter_names
+    theta = block(table, "estimate", names)
+    stderr = block(table, "stderr", names)
     return History(
         tuple(names),
         table["time"].astype(float),
-        block(table, "estimate", names),
-        block(table, "stderr", names),
+        theta,
+        stderr,
         tuple(table["status"].tolist()),
         tuple(fields["undetermined"]),
         dict(fields["routes"]),
         numbers(fields.get("extras", {})),
         tuple(fields.get("doubts", ())),
+        find_poles=Once(partial(find_poles, model, theta, stderr)),
     )
 
 

@@ -33,7 +33,7 @@ def restore(saved: Saved) -> Replay:
         settings,
         period,
         tuple(manoeuvres),
-        history(model.parameter_names, table, summary),
+        history(model, table, summary),
         table["cost_s"][1:],
         notes=(),
         faults=tuple(Fault(**fault) for fault in summary.get("faults", ())),
