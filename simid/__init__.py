@@ -4,10 +4,9 @@ The names here and in `simid.algebra` are the public interface. They load on fir
 `simid --help` does not wait for numba and python-control.
 """
 
-import importlib
 from typing import TYPE_CHECKING, Any
 
-from simid.base import lazy
+from simid.base import lazy, views
 from simid.base.errors import AccuracyWarning, InputError
 from simid.base.version import VERSION
 
@@ -20,10 +19,10 @@ if TYPE_CHECKING:
     from simid.estimation.online.identifier import OnlineIdentifier as OnlineIdentifier
     from simid.estimation.online.interface import Estimate as Estimate
     from simid.estimation.online.replay import replay as replay
+    from simid.files.results.load import load as load
     from simid.files.scenarios import load_scenario as load_scenario
     from simid.files.toml import load_model as load_model
     from simid.model.model import Model as Model
-    from simid.report.load import load as load
     from simid.report.save import save as save
     from simid.sensitivity.api import component_matrices as component_matrices
     from simid.sensitivity.api import normal_equations as normal_equations
@@ -54,16 +53,27 @@ _HOMES = {
     "load_scenario": "files.scenarios",
     "read_log": "data.logs.reader",
     "save": "report.save",
-    "load": "report.load",
+    "load": "files.results.load",
 }
 __all__ = ["AccuracyWarning", "InputError", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:
     if name == "algebra":
-        return importlib.import_module("simid.algebra")
+        import simid.algebra
+
+        return simid.algebra
     return lazy.load(__name__, _HOMES, name)
 
 
 def __dir__() -> list[str]:
     return sorted(__all__)
+
+
+def _presenter() -> views.Presenter:
+    import simid.report.views
+
+    return simid.report.views
+
+
+views.present_with(_presenter)

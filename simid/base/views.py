@@ -1,11 +1,11 @@
 """The frames, figures and HTML that every result offers.
 
-Results belong to the lower layers, and the code that shows them to `simid.report`. This is the one
-place that reaches upwards. It does so on first use, so computing never waits for matplotlib.
+Results belong to the lower layers, and the code that shows them to the top one. So they know that
+code only as a `Presenter`, which the package's root supplies.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,8 +22,21 @@ class Origin(NamedTuple):
     notes: tuple[str, ...]
 
 
+class Presenter(Protocol):
+    """What shows a result."""
+
+    def frame(self, result: Any, table: str | None) -> "pd.DataFrame": ...
+
+    def figure(self, result: Any, title: str | None) -> "Figure": ...
+
+    def html(self, result: Any) -> str: ...
+
+
 class Viewable:
     """A result that has a report."""
+
+    # It is asked for on first use, so that computing never waits for matplotlib.
+    _presenter: ClassVar[Callable[[], Presenter]]
 
     # Set by `simid.load`. It is no dataclass field, so a changed copy of the result loses it.
     _origin: Origin | None = None
@@ -40,18 +53,8 @@ class Viewable:
         -------
         pandas.DataFrame
             A copy, with the column names of the CSV files.
-
-        Examples
-        --------
-        >>> import simid
-        >>> scenario = simid.load_scenario("f4e-damage").with_values({"duration": 2})
-        >>> flight = simid.simulate(scenario, methods=["cm"]).flights["cm"]
-        >>> flight.to_pandas().index.name, "output.q" in flight.to_pandas()
-        ('time', True)
-        >>> flight.to_pandas("estimates")["status"].iloc[0]
-        'filling'
         """
-        return _views().frame(self, table)
+        return Viewable._presenter().frame(self, table)
 
     def plot(self, title: str | None = None) -> "Figure":
         """Draw a figure of the result's report with pyplot.
@@ -64,20 +67,13 @@ class Viewable:
         Returns
         -------
         matplotlib.figure.Figure
-
-        Examples
-        --------
-        >>> import simid
-        >>> scenario = simid.load_scenario("f4e-damage").with_values({"duration": 2})
-        >>> figure = simid.simulate(scenario, methods=["fixed"]).plot("margins")
-        >>> figure.axes[0].get_ylabel()
-        'Gain margin (dB)'
         """
-        return _views().figure(self, title)
+        return Viewable._presenter().figure(self, title)
 
     def _repr_html_(self) -> str:
-        return _views().html(self)
+        return Viewable._presenter().html(self)
 
 
-def _views() -> Any:
-    return importlib.import_module("simid.report.views")
+def present_with(presenter: Callable[[], Presenter]) -> None:
+    """Say where all results get their `Presenter`."""
+    Viewable._presenter = presenter

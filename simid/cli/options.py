@@ -96,12 +96,13 @@ def result_folder(out: Path | None, command: str, name: str | Path) -> "ResultFo
 def deliver(result: object, folder: "ResultFolder", *, page_only: bool = False) -> None:
     """Write the result's files and print it, which is done even if writing fails."""
     from simid.report import terminal
-    from simid.report.save import describe, summary_text, write, write_page
+    from simid.report.reporters import describe
+    from simid.report.save import summary_text, write, write_page
 
     report = describe(result)
     asked = output.invocation.get()
     try:
-        path = (write_page if page_only else write)(report, folder)
+        path = write_page(report, folder) if page_only else write(result, report, folder)
     except OSError as error:
         error.add_note(f"the results could not be written to {folder.path}")
         raise

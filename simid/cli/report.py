@@ -19,7 +19,7 @@ def report(
 ) -> None:
     """Write the report of a saved result again, without flying."""
     from simid.files.folder import PAGE, SUMMARY, claim
-    from simid.report.load import find
+    from simid.files.results.load import find
 
     if not folder.exists():
         raise InputError(f"{folder} does not exist; name a folder that a command wrote")

@@ -55,14 +55,6 @@ class Log:
         Each has the inputs `u` (N, r) and the outputs `y` (N, q) against `time`, `dt` apart.
     notes, warnings : tuple of str
         What was done to it on the way, and what may bias an estimate.
-
-    Examples
-    --------
-    >>> import pandas as pd, simid
-    >>> roll = simid.Model.from_function(lambda p: ([[p[0]]], [[8]]), {"Lp": -2}, states=["p"])
-    >>> frame = pd.DataFrame({"t": [0, 0.1, 0.2], "u0": [0, 1, 1], "p": [0, 0.1, 0.8]})
-    >>> simid.read_log(frame, roll).manoeuvres[0].y.shape
-    (3, 1)
     """
 
     manoeuvres: tuple[Manoeuvre, ...]

@@ -28,6 +28,9 @@ SUMMARY = "summary.json"
 ARRAYS = "arrays.npz"
 STORE = "trials.sqlite"
 _MANIFEST = ".simid-files.json"
+# Every version can read the manifest, so it keeps the first format number. A higher one would lock
+# an earlier version out of a folder in which it has a study to finish.
+_MANIFEST_FORMAT = 1
 _LOCK = ".simid-lock"
 _REMEDY = "choose another folder with --out"
 
@@ -97,7 +100,7 @@ class ResultFolder:
             # A page alone leaves the record of the other files, and of the store, as it was.
             listed = [each._asdict() for each in (*(old if whole else earlier.files), *new)]
             store = _store_stamp(self.path) if whole else earlier.store
-            manifest = {"format": FORMAT, "files": listed, "store": store}
+            manifest = {"format": _MANIFEST_FORMAT, "files": listed, "store": store}
             _write(stage / _MANIFEST, [json_text(manifest)])
             names = [entry.name for entry in new]
             with _uninterrupted():

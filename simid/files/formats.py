@@ -1,4 +1,4 @@
-"""Results as files: strict JSON, CSV that a spreadsheet will not run, and plain arrays."""
+"""Results as files: strict JSON, and CSV that a spreadsheet will not run."""
 
 import csv
 import io
@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-FORMAT = 2
-"""The format number of a result folder and of the files in it. Format 1 had no arrays.npz."""
+FORMAT = 3
+"""The format number of a result folder. See `simid.files.results` for the earlier ones."""
 
 Columns = Mapping[str, Any]
 """Headings, each with an array or a list; all have the same length."""
@@ -23,24 +23,25 @@ _FORMULA = ("=", "+", "-", "@")  # a spreadsheet takes a cell that starts like t
 
 def json_text(value: Any) -> str:
     """`value` as strict JSON, in which NaN and the infinities are null."""
-    return json.dumps(_plain(value), indent=2, allow_nan=False) + "\n"
+    return json.dumps(plain(value), indent=2, allow_nan=False) + "\n"
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, BaseModel):
-        value = value.model_dump()
-    elif isinstance(value, np.ndarray | np.generic):
+def plain(value: Any, strict: bool = True) -> Any:
+    """`value` in JSON's own types. NaN and the infinities are None, if it is to be `strict`."""
+    if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, complex):
-        return _plain([value.real, value.imag])
     if value is None or isinstance(value, int | str):
         return value
+    if isinstance(value, float):
+        return None if strict and not math.isfinite(value) else value
+    if isinstance(value, BaseModel):
+        value = value.model_dump()
+    if isinstance(value, Mapping):
+        return {str(key): plain(each, strict) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(each, strict) for each in value]
+    if isinstance(value, complex):
+        return plain([value.real, value.imag], strict)
     return os.fspath(value) if isinstance(value, os.PathLike) else repr(value)
 
 
@@ -73,15 +74,3 @@ def _field(value: Any) -> Any:
 def unquoted(cell: str) -> str:
     """The text that `csv_chunks` wrote as `cell`."""
     return cell[1:] if cell.startswith("'") and cell[1:].lstrip().startswith(_FORMULA) else cell
-
-
-def npz_bytes(tables: Mapping[str, Columns]) -> bytes:
-    """A NumPy archive with an array TABLE/COLUMN for each column."""
-    arrays: dict[str, Any] = {
-        f"{name}/{key}": np.asarray(values)
-        for name, columns in tables.items()
-        for key, values in columns.items()
-    }
-    file = io.BytesIO()
-    np.savez_compressed(file, **arrays)
-    return file.getvalue()

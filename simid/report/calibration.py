@@ -7,12 +7,12 @@ from matplotlib.figure import Figure
 
 from simid.files.profiles import profile_text
 from simid.report import style
-from simid.report.document import Plot, Report, Table
+from simid.report.document import Frames, Plot, Report, Table, columns_of
 from simid.report.text import percent
 from simid.studies.calibration import Calibration, Comparison
 
 _FILE = "host.toml"
-_DISTURBED = 0.2
+_DISTURBED = 0.2  # a median error or a jitter above this share points to a busy machine
 
 
 def describe(calibration: Calibration) -> Report:
@@ -31,7 +31,9 @@ def describe(calibration: Calibration) -> Report:
         "in a scenario's [computer] table.",
     ]
     overheads = [(stage, 1e6 * time) for stage, time in profile.stage_overheads.items()]
-    poor = max(typical, profile.jitter) > _DISTURBED
+    warnings = []
+    if max(typical, profile.jitter) > _DISTURBED:
+        warnings.append("The times scatter widely. Calibrate again when the machine is idle.")
     return Report(
         command="calibrate",
         title="Calibration of this machine",
@@ -48,15 +50,17 @@ def describe(calibration: Calibration) -> Report:
         ],
         summary={"profile": profile, "median_error": typical, "worst_error": errors.max()},
         settings={"repeats": calibration.repeats},
-        warnings=["The times scatter widely. Calibrate again when the machine is idle."]
-        if poor
-        else [],
+        warnings=warnings,
         notes=[profile.assumptions],
-        series={
-            "cycles": dict(zip(Comparison._fields, zip(*comparisons, strict=True), strict=True))
-        },
+        series={name: columns for name, (_, columns) in frames(calibration).items()},
         files={_FILE: profile_text(profile)},
     )
+
+
+def frames(calibration: Calibration) -> Frames:
+    """The measured and the predicted mean cycle of each flight."""
+    rows = [each._asdict() for each in calibration.comparisons]
+    return {"cycles": (["name", "method"], columns_of(rows))}
 
 
 def _agreement(comparisons: list[Comparison]) -> Figure:

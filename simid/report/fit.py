@@ -37,10 +37,6 @@ def describe(fit: Fit) -> Report:
         },
         series=series,
         files={MODEL_FILE: fitted_model_text(fit)} if fit.identified else {},
-        arrays={
-            "fit-manoeuvres": _arrays(fit.predictions),
-            "held_out-manoeuvres": _arrays(fit.held_out),
-        },
     )
 
 
@@ -57,16 +53,6 @@ def frames(fit: Fit) -> Frames:
         columns = dict(zip(fit.parameters, getattr(fit, name).T, strict=True))
         found[name] = [""], {"": list(fit.parameters), **columns}
     return found
-
-
-def _arrays(predictions: tuple[Prediction, ...]) -> Columns:
-    """Each manoeuvre's marks, and its initial state with any states that the fit added."""
-    return {
-        f"{key}.{k}": values
-        for k, each in enumerate(predictions, start=1)
-        for key, values in (("x0", each.x0), ("marks", each.manoeuvre.marks))
-        if values is not None
-    }
 
 
 def _conclusion(fit: Fit) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""A flight as fields of summary.json and as tables. `restore.flight` reads them back."""
+"""A flight as fields of summary.json and as tables."""
 
 from collections.abc import Iterator
 from typing import Any

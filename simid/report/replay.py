@@ -59,11 +59,6 @@ def describe(replay: Replay) -> Report:
         warnings=[*replay.warnings, *warnings],
         notes=[*notes, *replay.notes],
         series={name: columns for name, (_, columns) in frames(replay).items()},
-        arrays={
-            f"manoeuvre-{k}": {"u": each.u, "y": each.y}
-            | ({} if each.marks is None else {"marks": each.marks})
-            for k, each in enumerate(replay.manoeuvres, start=1)
-        },
     )
 
 

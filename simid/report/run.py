@@ -57,12 +57,6 @@ def describe(run: Run) -> Report:
             for method, flight in run.flights.items()
             for name, columns in flight_tables.series(flight)
         },
-        arrays={"run": {"time": run.time, "truth": run.truth}}
-        | {
-            f"{method}-{name}": columns
-            for method, flight in run.flights.items()
-            for name, columns in flight_tables.arrays(flight)
-        },
     )
 
 

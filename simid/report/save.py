@@ -1,29 +1,17 @@
-"""From a result to its folder: summary.json, CSV series and report.html."""
+"""From a result to its folder: summary.json, CSV series, report.html and its own fields."""
 
-import importlib
 import os
 import re
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
-from types import ModuleType
 
-from simid.base.errors import InputError
 from simid.base.version import VERSION
 from simid.files.folder import ARRAYS, PAGE, SUMMARY, ResultFolder, claim
-from simid.files.formats import FORMAT, csv_chunks, json_text, npz_bytes
+from simid.files.formats import FORMAT, csv_chunks, json_text
+from simid.files.results.fields import archive
 from simid.report.document import Report
 from simid.report.page import page
-
-# Each kind of result, and the module of simid.report whose `describe(result)` gives its Report.
-_DESCRIBED_IN = {
-    "Run": "run",
-    "Fit": "fit",
-    "Replay": "replay",
-    "MonteCarlo": "monte_carlo",
-    "Budget": "budget",
-    "Calibration": "calibration",
-}
+from simid.report.reporters import describe
 
 
 def save(result: object, folder: str | os.PathLike[str]) -> Path:
@@ -58,26 +46,7 @@ def save(result: object, folder: str | os.PathLike[str]) -> Path:
     """
     report = describe(result)
     with claim(folder) as claimed:
-        return write(report, claimed)
-
-
-def describe(result: object) -> Report:
-    """The report on `result`. That of one that was loaded says what it said before."""
-    report: Report = reporter(result).describe(result)
-    if origin := getattr(result, "_origin", None):
-        return replace(report, **origin._replace(title=origin.title or report.title)._asdict())
-    return report
-
-
-def reporter(result: object) -> ModuleType:
-    """The module that has `describe` and `frames` for this kind of result."""
-    kind = type(result)
-    if kind.__name__ not in _DESCRIBED_IN or not kind.__module__.startswith("simid."):
-        raise InputError(
-            f"a {kind.__name__} cannot be saved; "
-            "give the result of simulate, fit, replay, monte_carlo or timing_budget"
-        )
-    return importlib.import_module(f"simid.report.{_DESCRIBED_IN[kind.__name__]}")
+        return write(result, report, claimed)
 
 
 def summary_text(report: Report) -> str:
@@ -89,12 +58,12 @@ def summary_text(report: Report) -> str:
     )
 
 
-def write(report: Report, folder: ResultFolder) -> Path:
-    """Write the report's files, all or none, and return the path of the page."""
+def write(result: object, report: Report, folder: ResultFolder) -> Path:
+    """Write a result and its report's files, all or none, and return the path of the page."""
     files: dict[str, Iterable[str] | bytes] = {
         **{f"{name}.csv": csv_chunks(columns) for name, columns in report.series.items()},
         **{name: [text] for name, text in report.files.items()},
-        ARRAYS: npz_bytes(report.arrays),
+        ARRAYS: archive(result),
         PAGE: [page(report)],
         SUMMARY: [summary_text(report)],
     }

@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from simid.base.errors import InputError, require_known
-from simid.files.formats import Columns
 from simid.report import style
 from simid.report.document import Plot
 from simid.report.page import fragment
-from simid.report.save import describe, reporter
+from simid.report.reporters import describe, reporter
 from simid.simulation.result import Flight, Run
 
 if TYPE_CHECKING:
@@ -19,7 +18,7 @@ if TYPE_CHECKING:
 def frame(result: Any, table: str | None) -> pd.DataFrame:
     """One of the `frames` of the result's reporter, each of which is (index, columns)."""
     whole = _whole(result)
-    tables: dict[str, tuple[list[str], Columns]] = reporter(whole).frames(whole)
+    tables = reporter(whole).frames(whole)
     name = next(iter(tables)) if table is None else table
     require_known("the table", [name], tables)
     index, columns = tables[name]

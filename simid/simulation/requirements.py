@@ -1,17 +1,28 @@
 """The [require] table: the limits by which a flight passes or fails."""
 
-import math
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import Annotated, NamedTuple, Protocol
 
 from pydantic import Field
 
 from simid.base.settings import Integer, NonNegative, Settings
 
-if TYPE_CHECKING:
-    from simid.simulation.result import Flight
-
 MARGINS = ("gain_db", "phase_deg", "delay_s")
+
+
+class Judged(Protocol):
+    """A flight, as far as requirements are concerned."""
+
+    @property
+    def method(self) -> str:
+        """The name of what flew it."""
+
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether an estimator flew it."""
+
+    def figure(self, key: str) -> float:
+        """The figure that a key of [require] limits; NaN if there is none."""
 
 
 class Check(NamedTuple):
@@ -42,23 +53,13 @@ class Requirements(Settings):
         """The limit on each figure that has one."""
         return {"diverged": 0, **self.model_dump(exclude_none=True)}
 
-    def check(self, flights: Mapping[str, "Flight"]) -> list[Check]:
+    def check(self, flights: Mapping[str, Judged]) -> list[Check]:
         """The checks of every adaptive flight, or of every flight if none is adaptive."""
-        adaptive = [each for each in flights.values() if each.identification]
+        adaptive = [each for each in flights.values() if each.is_adaptive]
         return [check for each in adaptive or flights.values() for check in self._checks(each)]
 
-    def _checks(self, flight: "Flight") -> Iterator[Check]:
+    def _checks(self, flight: Judged) -> Iterator[Check]:
         for key, limit in self.limits.items():
-            if key in MARGINS:
-                value = flight.margins.worst[key] if flight.margins else math.nan
-            else:
-                value = float(getattr(flight, key))
-            if key == "deadline_misses":
-                value += sum(task.missed for task in flight.tasks.values())
-            yield Check(
-                flight.method,
-                key,
-                limit,
-                value,
-                value >= limit if key in MARGINS else value <= limit,
-            )
+            value = flight.figure(key)
+            met = value >= limit if key in MARGINS else value <= limit
+            yield Check(flight.method, key, limit, value, met)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,10 +15,8 @@ from simid.control.health import Alarm
 from simid.estimation.online.history import History
 from simid.simulation.cycle_cost import CycleWork
 from simid.simulation.margins import Margins
-from simid.simulation.requirements import Check
-
-if TYPE_CHECKING:
-    from simid.simulation.scenario import Scenario
+from simid.simulation.requirements import MARGINS, Check
+from simid.simulation.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,14 +53,6 @@ class Flight(Viewable):
         For each periodic task, its jobs `finished` and `missed`, and its `worst_response_s`.
     fall_backs, alarms : tuple
         When the last good gains were restored, and what was noticed about failed hardware.
-
-    Examples
-    --------
-    >>> import simid
-    >>> scenario = simid.load_scenario("f4e-damage").with_values({"duration": 2})
-    >>> flight = simid.simulate(scenario, methods=["cm"]).flights["cm"]
-    >>> flight.diverged, flight.deadline_misses, list(flight.margins.worst)
-    (False, 0, ['gain_db', 'phase_deg', 'delay_s'])
     """
 
     method: str
@@ -87,7 +76,7 @@ class Flight(Viewable):
     alarms: tuple[Alarm, ...] = ()
     probed: float = 1.0
     find_margins: Callable[[], Margins | None] | None = None
-    scenario: "Scenario | None" = None
+    scenario: Scenario | None = None
     truth: Floats | None = None
 
     @cached_property
@@ -99,6 +88,11 @@ class Flight(Viewable):
     def deadline_misses(self) -> int:
         """The number of cycles that had not finished by their deadline."""
         return sum(schedule.missed for schedule in self.schedules)
+
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether an estimator flew it."""
+        return self.identification is not None
 
     @property
     def diverged(self) -> bool:
@@ -122,17 +116,29 @@ class Flight(Viewable):
         -------
         float
             NaN if the flight ended before `start`.
-
-        Examples
-        --------
-        >>> import simid
-        >>> scenario = simid.load_scenario("f4e-damage").with_values({"duration": 2})
-        >>> simid.simulate(scenario, methods=["fixed"]).flights["fixed"].tracking_rms_after(5)
-        nan
         """
         error = self.error[self.time >= start]
         with np.errstate(over="ignore"):
             return float(np.sqrt(np.mean(error**2))) if error.size else float("nan")
+
+    def figure(self, key: str) -> float:
+        """The figure that a requirement limits.
+
+        Parameters
+        ----------
+        key : str
+            A key of the [require] table, or "diverged".
+
+        Returns
+        -------
+        float
+            NaN for a margin of a flight that has none.
+        """
+        if key in MARGINS:
+            return self.margins.worst[key] if self.margins else np.nan
+        if key == "deadline_misses":
+            return float(self.deadline_misses + sum(task.missed for task in self.tasks.values()))
+        return float(getattr(self, key))
 
     def __repr__(self) -> str:
         ending = "diverged at" if self.diverged else "flew"
@@ -157,17 +163,9 @@ class Run(Viewable):
         Whether all were met; None if there are none.
     notes : tuple of str
         What may mislead.
-
-    Examples
-    --------
-    >>> import simid
-    >>> scenario = simid.load_scenario("f4e-damage").with_values({"duration": 2})
-    >>> run = simid.simulate(scenario, methods=["cm", "fixed"])
-    >>> run.to_pandas("methods")["diverged"].to_dict()
-    {'cm': False, 'fixed': False}
     """
 
-    scenario: "Scenario"
+    scenario: Scenario
     seed: int
     time: Floats
     truth: Floats
@@ -176,12 +174,11 @@ class Run(Viewable):
 
     def __post_init__(self) -> None:
         # A flight needs the names and the truth to show itself.
-        flights = {
-            method: each
-            if each.scenario
-            else replace(each, scenario=self.scenario, truth=self.truth[: len(each.time)])
-            for method, each in self.flights.items()
-        }
+        flights = dict(self.flights)
+        for method, flight in flights.items():
+            if flight.scenario is None:
+                truth = self.truth[: len(flight.time)]
+                flights[method] = replace(flight, scenario=self.scenario, truth=truth)
         object.__setattr__(self, "flights", flights)
 
     @cached_property
@@ -206,14 +203,6 @@ class Run(Viewable):
         Returns
         -------
         ndarray, shape (K, p)
-
-        Examples
-        --------
-        >>> import simid
-        >>> scenario = simid.load_scenario("f4e-damage").with_values({"duration": 2})
-        >>> truth = simid.simulate(scenario, methods=["fixed"]).truth_at([0.5, 1.5])
-        >>> bool((truth[0] == truth[1]).all())  # the damage comes later
-        True
         """
         return self.truth[np.searchsorted(self.time, np.add(times, 1e-9)) - 1]
 

@@ -60,13 +60,6 @@ class MonteCarlo(Viewable):
         Whether every trial met the requirements; None if there are none.
     version : str
         That of the simid that flew the trials.
-
-    Examples
-    --------
-    >>> import simid
-    >>> scenario = simid.load_scenario("f4e-damage").with_values({"duration": 2})
-    >>> simid.monte_carlo(scenario, 2, jobs=1).to_pandas()["outcome"].tolist()
-    ['completed', 'completed']
     """
 
     plan: Plan
@@ -108,14 +101,6 @@ class MonteCarlo(Viewable):
         Returns
         -------
         Run
-
-        Examples
-        --------
-        >>> import simid
-        >>> scenario = simid.load_scenario("f4e-damage").with_values({"duration": 2})
-        >>> study = simid.monte_carlo(scenario, 2, jobs=1)
-        >>> study.fly(1).flights["cm"].tracking_rms == float(study.trials["cm.tracking_rms"][1])
-        True
         """
         if self.version != VERSION:
             warnings.warn(

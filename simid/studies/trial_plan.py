@@ -17,7 +17,7 @@ from simid.base.settings import Integer, Positive, Settings
 from simid.simulation.methods import BASELINES
 from simid.simulation.result import Run
 from simid.simulation.scenario import Scenario
-from simid.simulation.simulate import simulate
+from simid.simulation.simulate import simulate_compiled
 from simid.studies.trial import Trial, curves, scores
 
 CURVE_POINTS = 200
@@ -110,7 +110,7 @@ class Plan:
         """One trial, with its whole histories."""
         if not isinstance(number, int | np.integer) or not 0 <= number < self.count:
             raise InputError(f"there is no trial {number}; choose from 0 to {self.count - 1}")
-        return simulate(self.scenario.with_values(self.values(number)), self.seed(number))
+        return simulate_compiled(self.scenario.with_values(self.values(number)), self.seed(number))
 
     def trial(self, number: int) -> Trial:
         """What the study keeps of a trial. Values that cannot be flown make an invalid row."""

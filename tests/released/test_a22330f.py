@@ -7,13 +7,13 @@ import sqlite3
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import simid
 from simid.cli.main import main
 from simid.files.folder import claim
 from simid.files.profiles import resolve_profile
+from tests.released.whole import assert_loads_whole
 from tests.report import pages
 
 FILES = Path(__file__).with_name("a22330f")
@@ -56,19 +56,6 @@ def test_another_study_leaves_its_trials_alone(tmp_path):
     assert store.read_bytes() == old.read_bytes()
 
 
-def assert_within(old, new, path=""):
-    """Every figure of the old summary is in the new one."""
-    if isinstance(old, dict):
-        for key in old:
-            assert_within(old[key], new[key], f"{path}.{key}")
-    elif isinstance(old, list):
-        assert len(new) >= len(old), path
-        for pair in zip(old, new, strict=False):
-            assert_within(*pair, path)
-    else:
-        assert new == (pytest.approx(old, rel=1e-9) if isinstance(old, float) else old), path
-
-
 @pytest.mark.parametrize("kind", ["run", "fit", "replay", "montecarlo", "budget", "calibrate"])
 def test_its_results_load_whole_and_report(tmp_path, kind, monkeypatch):
     shutil.copytree(FILES / kind, tmp_path / kind)
@@ -79,13 +66,7 @@ def test_its_results_load_whole_and_report(tmp_path, kind, monkeypatch):
     assert "version 0.1.0" in page.text
 
     monkeypatch.setattr("simid.report.page.svg", lambda draw: b"<svg/>")
-    simid.save(simid.load(FILES / kind), tmp_path / "once")
-    simid.save(simid.load(tmp_path / "once"), tmp_path / "twice")
-    assert_within(summary(kind) | {"format": 2}, pages.summary(tmp_path / "twice"))
-    for file in (FILES / kind).glob("*.csv"):
-        pd.testing.assert_frame_equal(
-            pd.read_csv(file), pd.read_csv(tmp_path / "twice" / file.name)
-        )
+    assert_loads_whole(FILES / kind, tmp_path)
 
 
 def test_its_own_page_is_kept(tmp_path):

@@ -27,7 +27,7 @@ def report_about(name):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_name_stays_text(tmp_path, capsys, name):
-    write(report_about(name), ResultFolder(tmp_path))
+    write(0, report_about(name), ResultFolder(tmp_path))
     page = Page(tmp_path)
     assert not page.tags & {"b", "i", "script", "link"}
     assert f"first {name}" in page.text
@@ -39,21 +39,21 @@ def test_a_name_stays_text(tmp_path, capsys, name):
 
 def test_control_characters_are_spelt_out(tmp_path, capsys):
     report = report_about("a\x1b[2J\udcff")
-    write(report, ResultFolder(tmp_path))
+    write(0, report, ResultFolder(tmp_path))
     assert r"a\x1b[2J\udcff" in Page(tmp_path).figures["figure"]
     terminal.show(report)
     assert "\x1b" not in capsys.readouterr().out
 
 
 def test_the_summary_says_how_it_was_made(tmp_path):
-    write(report_about("a"), ResultFolder(tmp_path))
-    wanted = {"format": 2, "version": simid.__version__, "seed": 7, "settings": {"a": 1}, "x": None}
+    write(0, report_about("a"), ResultFolder(tmp_path))
+    wanted = {"format": 3, "version": simid.__version__, "seed": 7, "settings": {"a": 1}, "x": None}
     assert summary(tmp_path).items() >= wanted.items()
 
 
 def test_the_users_plot_settings_are_neither_used_nor_changed(tmp_path):
     with matplotlib.rc_context({"text.usetex": True}):
-        write(report_about("a"), ResultFolder(tmp_path))
+        write(0, report_about("a"), ResultFolder(tmp_path))
         assert matplotlib.rcParams["text.usetex"]
     assert "a" in Page(tmp_path).figures["figure"]
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import io
 import json
 import pickle
 import shutil
@@ -13,21 +14,11 @@ import pytest
 
 import simid
 from simid.cli.main import main
+from simid.computer.timeline import Timeline
+from simid.simulation.cycle_cost import CycleWork
 from tests.report.pages import Page, summary
 from tests.report.results import KINDS, result
 from tests.studies.small_study import scenario
-
-# Code is never saved, nor the operation counts, nor the samples that were logged before resampling.
-NOT_KEPT = {
-    "find_margins",
-    "work",
-    "logged",
-    "timeline",
-    "scenario",
-    "plan",
-    "model",
-    "start_model",
-}
 
 
 @pytest.fixture(autouse=True)
@@ -37,10 +28,21 @@ def no_figures(monkeypatch, request):
 
 
 def assert_same(a, b, path="result"):
-    if dataclasses.is_dataclass(a) or hasattr(a, "_fields"):
-        names = getattr(a, "_fields", None) or [each.name for each in dataclasses.fields(a)]
-        for name in {*names, *(["margins"] if "find_margins" in names else [])} - NOT_KEPT:
+    if isinstance(a, CycleWork):  # an estimator's operation counts are not kept
+        assert (a.fitted, a.control) == (b.fitted, b.control), path
+        assert a.estimator.routes == b.estimator.routes, path
+    elif dataclasses.is_dataclass(a) or hasattr(a, "_fields"):
+        assert type(a) is type(b), path
+        for name in getattr(a, "_fields", None) or [each.name for each in dataclasses.fields(a)]:
             assert_same(getattr(a, name), getattr(b, name), f"{path}.{name}")
+    elif isinstance(a, simid.Scenario):
+        assert (a.name, a.settings.model_dump()) == (b.name, b.settings.model_dump()), path
+    elif isinstance(a, simid.Model):
+        assert a.tables.model_dump() == b.tables.model_dump(), path
+    elif isinstance(a, Timeline):
+        assert a.records(a.end) == b.records(b.end), path
+    elif callable(a):
+        assert_same(a(), b(), path)
     elif isinstance(a, pd.DataFrame):
         pd.testing.assert_frame_equal(a, b, check_exact=True)
     elif isinstance(a, dict):
@@ -66,7 +68,11 @@ def test_a_result_comes_back_and_writes_the_same_files(tmp_path, kind):
     assert type(again) is type(result(kind))
     assert_same(result(kind), again)
     simid.save(pickle.loads(pickle.dumps(again)), tmp_path / "b")
-    assert contents(tmp_path / "a") == contents(tmp_path / "b")
+    assert_same(result(kind), simid.load(tmp_path / "b"))
+    # Objects that were one may come back as equal copies, which are archived one by one.
+    assert contents(tmp_path / "a") | {"arrays.npz": 0} == contents(tmp_path / "b") | {
+        "arrays.npz": 0
+    }
 
 
 def test_the_pages_are_the_same_and_nothing_is_flown(tmp_path, monkeypatch, capsys):
@@ -144,14 +150,23 @@ def test_a_scripts_code_is_not_replaced_by_the_model(tmp_path):
 
 
 def test_a_users_file_is_not_taken_for_the_result(tmp_path):
-    (tmp_path / "estimates.csv").write_text("mine")
-    with pytest.warns(UserWarning, match="estimates-2.csv"):
+    (tmp_path / "arrays.npz").write_text("mine")
+    with pytest.warns(UserWarning, match="arrays-2.npz"):
         simid.save(result("replay"), tmp_path)
     assert_same(result("replay").history, simid.load(tmp_path).history)
-    edited = tmp_path / "estimates-2.csv"
-    edited.write_text(edited.read_text().replace("filling", "failed"))
-    with pytest.warns(UserWarning, match="has been changed"):
-        simid.load(tmp_path)
+
+
+def test_the_csv_files_are_only_for_people(tmp_path):
+    simid.save(result("run"), tmp_path)
+    for path in tmp_path.glob("*.csv"):
+        path.unlink()
+    assert_same(result("run"), simid.load(tmp_path))
+
+
+def with_objects(_):
+    file = io.BytesIO()
+    np.savez(file, **{"fields.json": np.array([{}], dtype=object)})
+    return file.getvalue()
 
 
 def without(key):
@@ -163,11 +178,11 @@ def without(key):
     ("name", "change", "message"),
     [
         ("summary.json", lambda text: text[:99], "summary.json: is damaged"),
-        ("summary.json", lambda text: text.replace(b'"format": 2', b'"format": 99'), "upgrade"),
-        ("summary.json", without("runs"), "'runs' is missing"),
+        ("summary.json", lambda text: text.replace(b'"format": 3', b'"format": 99'), "upgrade"),
+        ("summary.json", without("notes"), "'notes' is missing"),
         ("summary.json", None, "has no summary.json"),
-        ("cm-flight.csv", None, "cm-flight.csv is missing"),
-        ("cm-flight.csv", lambda text: text[:999], "damaged"),
+        ("arrays.npz", None, "arrays.npz is missing"),
+        ("arrays.npz", with_objects, "arrays.npz: is damaged"),
         ("arrays.npz", lambda text: text[:999], "arrays.npz: is damaged"),
         ("arrays.npz", lambda text: pickle.dumps({}), "arrays.npz: is damaged"),
     ],

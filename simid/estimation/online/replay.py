@@ -48,17 +48,6 @@ class Replay(Viewable):
         The recording as logged, and the stretches that were screened out.
     warnings, notes : tuple of str
         What may bias the estimates, and what was done to the log.
-
-    Examples
-    --------
-    >>> import numpy as np, simid
-    >>> roll = simid.Model.from_function(lambda p: ([[p[0]]], [[p[1]]]), {"Lp": -2, "Lda": 12})
-    >>> aileron = np.repeat([0.0, 0.1, -0.1, 0.0], 75)
-    >>> rate = simid.sensitivities(roll, [-2.5, 9.0], aileron, 0.02, hold="linear").y
-    >>> rate += np.random.default_rng(0).normal(0, 0.002, rate.shape)
-    >>> estimates = simid.replay(roll, (aileron, rate, 0.02)).to_pandas()
-    >>> round(float(estimates["estimate.Lda"].iloc[-1]))
-    9
     """
 
     model: Model

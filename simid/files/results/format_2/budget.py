@@ -1,7 +1,6 @@
 """A timing budget from its folder."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,10 @@ import numpy as np
 from simid.computer.graph import SECOND
 from simid.computer.machine import Schedule
 from simid.computer.profiles import Profile
-from simid.files.saved import Saved, number
-from simid.report.restore.flight import flight, scenario_of, work
+from simid.files.results.format_2 import remarks
+from simid.files.results.format_2.flight import flight, scenario_of, work
+from simid.files.results.saved import Saved, number
+from simid.files.results.stand_ins import FlightFigures, MethodFigures
 from simid.simulation.requirements import Check
 from simid.simulation.result import Flight
 from simid.simulation.scenario import Scenario
@@ -23,41 +24,25 @@ from simid.studies.budget_result import (
     Stage,
     TaskBudget,
 )
-
-NOT_IN_FORMAT_1 = "the flights' histories or the workers' timeline"
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class _Figures(Flight):
-    """A flight of which only the figures and the cycles were kept."""
-
-    tracking_rms: float = math.nan
-
-    def __repr__(self) -> str:
-        return f"Flight({self.method!r}, RMS {self.tracking_rms:.3g}, no histories)"
-
-
-@dataclass(frozen=True, eq=False)
-class _Method(MethodBudget):
-    """A method whose utilisation is as saved, since format 1 has no timeline to find it from."""
-
-    utilisation: float = math.nan
+from simid.studies.stored_scenario import with_processor
 
 
 def restore(saved: Saved) -> Budget:
     """The budget."""
     summary = saved.summary
-    scenario = scenario_of(saved)
-    # A built-in profile may have changed since.
-    if scenario.settings.computer.processor != (used := Profile.parse(summary["processor"])):
-        changes = {"computer.profile": used.model_dump(), "computer.clock": 1.0}
-        changes |= {f"computer.{key}": None for key in ("speed", "overhead")}
-        scenario = scenario.with_values(changes)
+    scenario = with_processor(scenario_of(saved), Profile.parse(summary["processor"]))
 
     def rows(name: str, kind: Any, method: str | None = None) -> list[Any]:
+        """A list of the summary as named tuples. A field that it lacks takes its default."""
         null = math.inf if kind is TaskBudget else math.nan
         return [
-            kind(*(null if row[key] is None else row[key] for key in kind._fields))
+            kind(
+                **{
+                    key: null if row[key] is None else row[key]
+                    for key in kind._fields
+                    if key in row
+                }
+            )
             for row in summary.get(name, ())
             if method in (None, row.get("method"))
         ]
@@ -65,7 +50,7 @@ def restore(saved: Saved) -> Budget:
     methods: dict[str, MethodBudget] = {}
     for method, each in summary["methods"].items():
         instant = {"tracking_rms": each["instant_tracking_rms"]}
-        methods[method] = _Method(
+        methods[method] = MethodFigures(
             flight=_flight(saved, scenario, method, each),
             instant=_flight(saved, scenario, f"{method}.instant", instant),
             stages=rows("stages", Stage, method),
@@ -73,9 +58,9 @@ def restore(saved: Saved) -> Budget:
             fewest_workers=each["fewest_workers"],
             fastest_rate=each["fastest_rate_hz"],
             clocks=rows("clocks", Outcome, method),
-            slowest_clock=each.get("slowest_clock"),
-            spare_load=each.get("spare_load"),
-            remedies=each.get("remedies", []),
+            slowest_clock=each["slowest_clock"],
+            spare_load=each["spare_load"],
+            remedies=each["remedies"],
             utilisation=number(each["utilisation"]),
         )
     return Budget(
@@ -85,7 +70,7 @@ def restore(saved: Saved) -> Budget:
         baselines={m: _flight(saved, scenario, m, f) for m, f in summary["baselines"].items()},
         sizes=rows("sizes", Size),
         control_load=summary["control_load"],
-        notes=(),
+        notes=remarks.own(saved, "warnings"),
         tasks=rows("tasks", TaskBudget),
         checks=[
             # Only an infinite margin is null and yet meets its limit.
@@ -97,15 +82,17 @@ def restore(saved: Saved) -> Budget:
 
 def _flight(saved: Saved, scenario: Scenario, name: str, figures: dict[str, Any]) -> Flight:
     method = name.removesuffix(".instant")
-    if fields := saved.summary.get("flights", {}).get(name):
+    if fields := saved.summary["flights"].get(name):
         return flight(saved, scenario, name, method, fields)
+    # A budget of format 1, even if it was saved again in format 2, has no histories.
     cycles = []
     if figures.get("cycles"):
         cycles = [row for row in saved.frame("cycles").itertuples() if row.method == method]
     period = round(SECOND * saved.summary["deadline_s"])
+    redesigns = {(row["method"], row["clock"]): row["redesigns"] for row in saved.summary["clocks"]}
     nothing = np.empty(0)
     starts = [round(SECOND * row.start_s) for row in cycles]
-    return _Figures(
+    return FlightFigures(
         method=method,
         time=nothing,
         outputs=nothing,
@@ -116,14 +103,7 @@ def _flight(saved: Saved, scenario: Scenario, name: str, figures: dict[str, Any]
         error=nothing,
         diverged_at=math.nan if figures.get("diverged") else None,
         saturated=math.nan,
-        redesigns=next(
-            (
-                row["redesigns"]
-                for row in saved.summary["clocks"]
-                if (row["method"], row["clock"]) == (name, 1)
-            ),
-            0,
-        ),
+        redesigns=redesigns.get((name, 1), 0),
         refused_redesigns={},
         identification=None,
         schedules=tuple(

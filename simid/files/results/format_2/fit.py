@@ -7,7 +7,7 @@ import numpy as np
 
 from simid.data.recording import Manoeuvre
 from simid.estimation.batch.fit_result import Fit, FittedParameter, Prediction
-from simid.files.saved import Saved, block, number, numbers
+from simid.files.results.saved import Saved, block, number, numbers
 from simid.model.model import Model
 
 
@@ -16,7 +16,7 @@ def restore(saved: Saved) -> Fit:
     summary = saved.summary
     tables = dict(summary["settings"])
     method = tables.pop("method")
-    model = Model(tables | {"fit": {"screen": False} | tables["fit"]})  # format 1 never screened
+    model = Model(tables)
     parameters = {
         name: FittedParameter(
             each["start"],

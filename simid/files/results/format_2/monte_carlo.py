@@ -1,4 +1,4 @@
-"""A study from its CSV files, for a folder that has no store of its trials."""
+"""A study from its CSV files, where its store of trials is missing or no newer."""
 
 import ast
 import contextlib
@@ -6,11 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from simid.files.saved import Saved, block
-from simid.report.monte_carlo import ENVELOPE_COLUMNS
-from simid.report.restore.flight import scenario_of
+from simid.files.results.format_2.flight import scenario_of
+from simid.files.results.saved import Saved, block
 from simid.studies.monte_carlo import MonteCarlo, study_of
 from simid.studies.trial_plan import Plan, StudySettings
+
+_ENVELOPE = ("min", "p05", "median", "p95", "max")
 
 
 def restore(saved: Saved) -> MonteCarlo:
@@ -28,7 +29,7 @@ def restore(saved: Saved) -> MonteCarlo:
     for key in trials:
         if key.startswith("value.") and trials[key].dtype.kind not in "fiub":
             trials[key] = trials[key].map(_value)
-    envelopes = {channel: block(table, channel, ENVELOPE_COLUMNS) for channel in plan.channels}
+    envelopes = {channel: block(table, channel, _ENVELOPE) for channel in plan.channels}
     return study_of(plan, trials, envelopes, 0)
 
 

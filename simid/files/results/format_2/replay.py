@@ -3,11 +3,10 @@
 from simid.data.recording import Manoeuvre
 from simid.data.screening import Fault
 from simid.estimation.online.replay import Replay
-from simid.files.saved import Saved
+from simid.files.results.format_2 import remarks
+from simid.files.results.format_2.flight import history
+from simid.files.results.saved import Saved
 from simid.model.model import Model
-from simid.report.restore.flight import history
-
-NOT_IN_FORMAT_1 = "the recorded signals"
 
 
 def restore(saved: Saved) -> Replay:
@@ -20,7 +19,7 @@ def restore(saved: Saved) -> Replay:
     model = Model(tables)
     period = 1 / settings.pop("rate")
     manoeuvres = []
-    for k, each in enumerate(summary.get("manoeuvres", ()), start=1):
+    for k, each in enumerate(summary["manoeuvres"], start=1):
         kept = saved.arrays(f"manoeuvre-{k}")
         manoeuvres.append(
             Manoeuvre(
@@ -35,6 +34,7 @@ def restore(saved: Saved) -> Replay:
         tuple(manoeuvres),
         history(model, table, summary),
         table["cost_s"][1:],
-        notes=(),
-        faults=tuple(Fault(**fault) for fault in summary.get("faults", ())),
+        notes=remarks.own(saved, "notes"),
+        warnings=remarks.own(saved, "warnings"),
+        faults=tuple(Fault(**fault) for fault in summary["faults"]),
     )

@@ -22,26 +22,31 @@ from simid.files.formats import FORMAT, unquoted
 Table = dict[str, Any]
 
 
+class NewerFormat(InputError):
+    """The folder is of a later version of simid."""
+
+
 class Saved:
     """The result whose `summary` is in `folder`."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self._added: dict[str, Table] = {}
         with naming(folder / SUMMARY):
             try:
                 self.summary: dict[str, Any] = json.loads((folder / SUMMARY).read_bytes())
                 self.command = str(self.summary["command"])
-                number = self.summary["format"]
+                self.format = int(self.summary["format"])
                 self.version = str(self.summary["version"])
-                newer = number > FORMAT
-            except (ValueError, LookupError, TypeError, RecursionError):
+            except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
                 raise InputError("is damaged, or is not simid's; restore it from a copy") from None
-            if newer:
-                raise InputError(
-                    f"has format {number}, and this simid reads up to {FORMAT}; upgrade simid"
-                )
+        if self.format > FORMAT:
+            raise NewerFormat(
+                f"{folder / SUMMARY}: has format {self.format}, and this simid reads up to "
+                f"{FORMAT}; upgrade simid"
+            )
 
-    @cached_property
+    @property
     def title(self) -> str | None:
         """The report's title. Format 1 has it only in the page."""
         if "title" in self.summary:
@@ -59,14 +64,32 @@ class Saved:
         folder = self.folder.resolve().name.removesuffix(f"-{self.command}")
         return (self.title or "").partition(" of ")[2] or folder
 
+    @cached_property
+    def archive(self) -> dict[str, np.ndarray]:
+        """The arrays of arrays.npz."""
+        path = self._file(ARRAYS)
+        with naming(path), path.open("rb") as file:
+            try:
+                return dict(np.load(file, allow_pickle=False))
+            except Exception:  # zipfile, zlib and NumPy each have errors of their own
+                raise InputError("is damaged; restore it from a copy") from None
+
     def arrays(self, name: str) -> Table:
-        """A table of arrays.npz, which is empty if it was not kept."""
-        return self._arrays.get(name, {})
+        """The arrays NAME/COLUMN of format 2, which are none if that table was not kept."""
+        if self.format == 1:
+            return self._added.get(name, {})
+        prefix = f"{name}/"
+        keys = [key for key in self.archive if key.startswith(prefix)]
+        return {key.removeprefix(prefix): self.archive[key] for key in keys}
+
+    def add_arrays(self, name: str, table: Table) -> None:
+        """Supply a table of `arrays` to format 1, which has none."""
+        self._added[name] = table
 
     def table(self, name: str) -> Table:
         """The columns of a table, from arrays.npz or its CSV file."""
-        if name in self._arrays:
-            return self._arrays[name]
+        if kept := self.arrays(name):
+            return kept
         frame = self.frame(name)
         return {key: frame[key].to_numpy() for key in frame}
 
@@ -79,20 +102,6 @@ class Saved:
             except ValueError as error:
                 raise InputError(f"is damaged ({error}); restore it from a copy") from None
         return pd.DataFrame({key: _column(cells[key].to_numpy()) for key in cells})
-
-    @cached_property
-    def _arrays(self) -> dict[str, Table]:
-        tables: dict[str, Table] = {}
-        if self.summary["format"] > 1:
-            path = self._file(ARRAYS)
-            with naming(path), path.open("rb") as file:
-                try:
-                    for key, values in np.load(file, allow_pickle=False).items():
-                        table, _, column = key.partition("/")
-                        tables.setdefault(table, {})[column] = values
-                except Exception:  # zipfile, zlib and NumPy each have errors of their own
-                    raise InputError("is damaged; restore it from a copy") from None
-        return tables
 
     def is_changed(self, name: str) -> bool:
         """Whether the file is known to differ from what simid wrote."""

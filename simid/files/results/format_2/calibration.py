@@ -1,7 +1,7 @@
 """A calibration from its folder."""
 
 from simid.computer.profiles import Profile
-from simid.files.saved import Saved
+from simid.files.results.saved import Saved
 from simid.studies.calibration import Calibration, Comparison
 
 

@@ -1,4 +1,4 @@
-"""A flight and its scenario, from the fields and tables of `flight_tables`."""
+"""A flight and its scenario, from their fields in summary.json and their tables."""
 
 import math
 from collections.abc import Iterator
@@ -8,18 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from simid.base.arrays import Floats
 from simid.base.lazy import Once
 from simid.computer.graph import SECOND
 from simid.computer.machine import Schedule
 from simid.computer.tasks import Periodic
-from simid.computer.timeline import TaskRecord, timeline
+from simid.computer.timeline import TaskRecord, Timeline, timeline
 from simid.control.health import Alarm
 from simid.estimation.online.history import History
 from simid.estimation.online.interface import SerialCost
 from simid.estimation.online.poles import find_poles
-from simid.files.saved import Saved, Table, block, number, numbers
-from simid.flight.scheduled import true_parameters
+from simid.files.results.saved import Saved, Table, block, number, numbers
 from simid.model.model import Model
 from simid.simulation.cycle_cost import CycleWork
 from simid.simulation.margins import Margins
@@ -33,7 +31,7 @@ def scenario_of(saved: Saved) -> Scenario:
     """The scenario of a run, a study or a budget."""
     summary = saved.summary
     tables = {key: value for key, value in summary["settings"].items() if key != "study"}
-    return stored_scenario(tables, saved.name, bool(summary.get("own_code")))
+    return stored_scenario(tables, saved.name, summary["own_code"])
 
 
 def flight(
@@ -51,7 +49,7 @@ def flight(
     adaptive = "estimate" in fields
     estimates = saved.table(f"{name}-estimates") if adaptive else {}
     margins = None
-    if fields.get("margins"):
+    if fields["margins"]:
         columns = saved.table(f"{name}-margins")
         margins = Margins(columns["time"], *(block(columns, key, model.inputs) for key in MARGINS))
     found = Flight(
@@ -59,7 +57,7 @@ def flight(
         time=time,
         outputs=block(table, "output", model.outputs),
         surfaces=block(table, "surface", model.inputs),
-        measured=samples.get("measured", np.empty((0, len(model.outputs) + len(model.inputs)))),
+        measured=samples["measured"],
         tracked=tuple(pilot),
         reference=reference,
         error=error,
@@ -71,13 +69,13 @@ def flight(
         schedules=tuple(_schedules(saved, scenario, name)) if adaptive else (),
         work=tuple(_work(saved.arrays(f"{name}-work"))),
         skipped_cycles=fields.get("skipped_cycles", 0),
-        tasks={key: TaskRecord(**task) for key, task in fields.get("tasks", {}).items()},
+        tasks={key: TaskRecord(**task) for key, task in fields["tasks"].items()},
         fall_backs=tuple(fields.get("fall_backs", ())),
         alarms=tuple(Alarm(**alarm) for alarm in fields.get("alarms", ())),
-        probed=fields.get("probed", float(adaptive)),
-        find_margins=_Found(margins),
+        probed=fields.get("probed", 0.0),
+        find_margins=Once.known(margins),
         scenario=scenario,
-        truth=samples["truth"] if samples else _truth(scenario, time, estimates, fields),
+        truth=samples["truth"],
     )
     stated = number(fields["tracking_rms"], found.tracking_rms)
     if not np.isclose(found.tracking_rms, stated, rtol=1e-4, atol=1e-12, equal_nan=True):
@@ -85,18 +83,11 @@ def flight(
     return found
 
 
-class _Found:
-    """Margins that need no finding. Unlike a lambda, this can be pickled."""
-
-    def __init__(self, margins: Margins | None) -> None:
-        self._margins = margins
-
-    def __call__(self) -> Margins | None:
-        return self._margins
-
-
 def history(model: Model, table: Table, fields: dict[str, Any]) -> History:
-    """An estimator's history, from its table and its part of summary.json."""
+    """An estimator's history, from its table and its part of summary.json.
+
+    The covariance was not kept, so the poles' errors take those of the parameters as independent.
+    """
     names = model.parameter_names
     theta = block(table, "estimate", names)
     stderr = block(table, "stderr", names)
@@ -108,8 +99,8 @@ def history(model: Model, table: Table, fields: dict[str, Any]) -> History:
         tuple(table["status"].tolist()),
         tuple(fields["undetermined"]),
         dict(fields["routes"]),
-        numbers(fields.get("extras", {})),
-        tuple(fields.get("doubts", ())),
+        numbers(fields["extras"]),
+        tuple(fields["doubts"]),
         find_poles=Once(partial(find_poles, model, theta, stderr)),
     )
 
@@ -129,33 +120,20 @@ def _schedules(saved: Saved, scenario: Scenario, name: str) -> list[Schedule]:
     times = [[round(SECOND * t) for t in table[key]] for key in ("start", "finish", "deadline")]
     columns: list[Any] = [*times, table["missed"].tolist(), table["aborted"].tolist()]
     if stages := saved.arrays(f"{name}-stages"):
-        kept = saved.arrays(f"{name}-periodic")
-        tasks = tuple(
-            Periodic(task, Fraction(*map(int, period)), *ticks)
-            for task, period, ticks in zip(
-                *(kept[key].tolist() for key in ("names", "periods", "ticks")), strict=True
-            )
-        )
-        edf = scenario.settings.computer.scheduler == "edf"
-        periodic = timeline(tasks, int(kept["workers"]), edf, int(kept["end"]))
         cuts = np.cumsum(stages["counts"])[:-1]
         names = np.split(stages["names"].astype(object)[stages["codes"]], cuts)
-        columns += [[periodic] * len(names), map(tuple, names), np.split(stages["placed"], cuts)]
+        columns.append([_timeline(saved, scenario, name)] * len(names))
+        columns.append(map(tuple, names))
+        columns.append(np.split(stages["placed"], cuts))
     return [Schedule(*row) for row in zip(*columns, strict=True)]
 
 
-def _truth(scenario: Scenario, time: Floats, estimates: Table, fields: dict[str, Any]) -> Floats:
-    """Format 1 kept the truth only at each cycle and at the end. The scenario's own schedule
-    fills in the rest if it agrees with those; otherwise each is held until the next."""
-    model = scenario.model
-    settings = scenario.settings
-    scheduled = true_parameters(model, settings.truth, time)
-    if not estimates:
-        return scheduled if settings.jsbsim is None else np.full_like(scheduled, np.nan)
-    steps = np.append(np.searchsorted(time, estimates["time"] + 1e-9) - 1, len(time) - 1)
-    final = [*numbers(fields["truth"]).values()]
-    kept = np.vstack([block(estimates, "truth", model.parameter_names), final])
-    if np.allclose(scheduled[steps], kept, rtol=1e-9, atol=1e-12):
-        scheduled[steps] = kept
-        return scheduled
-    return kept[np.searchsorted(steps, np.arange(len(time)), side="right") - 1]
+def _timeline(saved: Saved, scenario: Scenario, name: str) -> Timeline:
+    kept = saved.arrays(f"{name}-periodic")
+    rows = zip(kept["names"].tolist(), kept["periods"], kept["ticks"].tolist(), strict=True)
+    tasks = tuple(
+        Periodic(task, Fraction(int(numerator), int(denominator)), *ticks)
+        for task, (numerator, denominator), ticks in rows
+    )
+    edf = scenario.settings.computer.scheduler == "edf"
+    return timeline(tasks, int(kept["workers"]), edf, int(kept["end"]))

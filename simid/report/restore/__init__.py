@@ -1,1 +1,0 @@
-"""Results from their folders: for each reporter, a module whose `restore` undoes it."""
