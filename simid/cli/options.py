@@ -96,8 +96,7 @@ def result_folder(out: Path | None, command: str, name: str | Path) -> "ResultFo
 def deliver(result: object, folder: "ResultFolder", *, page_only: bool = False) -> None:
     """Write the result's files and print it, which is done even if writing fails."""
     from simid.report import terminal
-    from simid.report.reporters import describe
-    from simid.report.save import summary_text, write, write_page
+    from simid.report.save import describe, summary_text, write, write_page
 
     report = describe(result)
     asked = output.invocation.get()
@@ -119,4 +118,4 @@ def deliver(result: object, folder: "ResultFolder", *, page_only: bool = False) 
     if asked.open_page:
         output.open_in_browser(path)
     if report.met is not None and not report.met:
-        raise output.RequirementMissed(f"a requirement was missed; see {path}")
+        raise output.RequirementMissed(f"a requirement was missed or is unproven; see {path}")

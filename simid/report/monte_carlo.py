@@ -18,16 +18,22 @@ from simid.studies.trial_statistics import CONFIDENCE, Statistics, proportion
 
 _BANDS = "The line is the median, the dark band holds 90% of the trials and the light band all."
 ENVELOPE_COLUMNS = ("min", "p05", "median", "p95", "max")
-_WORST = 5
+_WORST = 5  # trials in the table of the worst
+_LEAST_COVERAGE = 0.9  # of a 95% interval, below which the standard errors earn a warning
 
 
 def describe(study: MonteCarlo) -> Report:
-    """The report: how often each method fails, how well it tracks, and if its bounds hold."""
+    """The report: how often each method fails, and how well it tracks and estimates."""
     plan = study.plan
     statistics = study.statistics
     tables = frames(study)
-    resumed = f"{study.resumed:,} of the trials were taken from the store of an earlier run."
-    earlier = f"The trials were flown by simid {study.version}."
+    notes = list(safety.notes(study))
+    if study.resumed:
+        notes.append(
+            f"{study.resumed:,} of the trials were taken from the store of an earlier run."
+        )
+    if study.version != VERSION:
+        notes.append(f"The trials were flown by simid {study.version}.")
     return Report(
         command="montecarlo",
         title=f"Monte Carlo study of {plan.scenario.name}",
@@ -35,6 +41,7 @@ def describe(study: MonteCarlo) -> Report:
         sections=list(_sections(study)),
         summary={
             "runs": study.runs,
+            "finished": study.finished,
             "diverged": study.diverged,
             "statistics": statistics,
             "own_code": has_code(plan.scenario),
@@ -43,11 +50,7 @@ def describe(study: MonteCarlo) -> Report:
         seed=plan.settings.seed,
         met=study.met,
         warnings=[*safety.warnings(study), *_warnings(study)],
-        notes=[
-            *safety.notes(study),
-            *[resumed] * bool(study.resumed),
-            *[earlier] * (study.version != VERSION),
-        ],
+        notes=notes,
         series={name: tables[name][1] for name in ("trials", "envelopes")},
         version=study.version,
     )
@@ -75,7 +78,8 @@ def _conclusion(study: MonteCarlo) -> Iterator[str]:
     method, found = next(iter(statistics["methods"].items()))
     flown = statistics["trials"] - statistics["invalid"]
     divergence = found["divergence"]
-    lost = f"{method} diverged in {divergence['count']:,} of {counted(flown, 'trial')}"
+    ended = "diverged or failed" if found["failed"] else "diverged"
+    lost = f"{method} {ended} in {divergence['count']:,} of {counted(flown, 'trial')}"
     if divergence["high"] is None:
         yield f"{lost}, over {study.plan.points} points of the sweep."
     else:
@@ -104,7 +108,7 @@ def _interval(divergence: Statistics) -> str | None:
 
 
 def _warnings(study: MonteCarlo) -> Iterator[str]:
-    if study.runs < study.plan.count:
+    if not study.finished:
         yield (
             f"The study is unfinished: {study.runs:,} of {counted(study.plan.count, 'trial')} "
             "were flown. Those that end early, by diverging, may be over-represented."
@@ -117,7 +121,14 @@ def _warnings(study: MonteCarlo) -> Iterator[str]:
             f"out. The first is trial {first['trial']}: {first['why']}."
         )
     for method, found in study.statistics["methods"].items():
-        if count := found["divergence"]["count"]:
+        if found["failed"]:
+            first = study.trials[study.trials[f"{method}.failed"] == 1].iloc[0]
+            yield (
+                f"{method} failed with an exception in {counted(found['failed'], 'trial')}. These "
+                "count as divergences, and miss every requirement. "
+                f"The first is trial {first['trial']}: {first['why']}."
+            )
+        if count := found["divergence"]["count"] - found["failed"]:
             yield (
                 f"{method} diverged in {counted(count, 'trial')}; its tracking and estimation "
                 "figures describe only the other trials."
@@ -128,18 +139,21 @@ def _warnings(study: MonteCarlo) -> Iterator[str]:
                 f"{counted(found['cycles'], 'cycle')}, in "
                 f"{counted(found['trials_with_misses'], 'trial')}."
             )
-        if names := _overconfident(found):
-            yield f"{method} claims standard errors that are too small for {listed(names)}."
+        if names := _overconfident(found, study.plan.points):
+            yield f"The standard errors of {method} are too small for {listed(names)}."
 
 
-def _overconfident(found: Statistics) -> list[str]:
-    """The parameters whose bounds held the truth in under 90% of trials, beyond fair doubt."""
-    count = found["tracking_rms"]["count"]
+def _overconfident(found: Statistics, points: int) -> list[str]:
+    """The parameters whose 95% intervals held the truth significantly less often than they should.
+
+    The `points` of a sweep share their noise, so together they count as one trial.
+    """
+    count = found["tracking_rms"]["count"] // points
     return [
         name
         for name, each in found.get("parameters", {}).items()
         if each["coverage"] is not None
-        and proportion(round(each["coverage"] * count), count)["high"] < 0.9
+        and proportion(round(each["coverage"] * count), count)["high"] < _LEAST_COVERAGE
     ]
 
 
@@ -166,7 +180,7 @@ def _sections(study: MonteCarlo) -> Iterator[Table | Plot]:
     for method in list(adaptive)[:1]:
         caption = (
             f"Estimate minus truth, in the model's units. {_BANDS} Where the dark band leaves the "
-            "dashed lines, the identifier claims more accuracy than it has."
+            "dashed lines, the standard errors are too small."
         )
         draw = partial(plots.error_envelopes, study, method)
         yield Plot(f"Estimation error of {method}", draw, caption + pooled)
@@ -253,7 +267,7 @@ def _parameter_table(method: str, found: Statistics) -> Table:
     columns = ["Parameter", "Bias", "±", "Scatter", "Predicted", "Ratio", "Within bounds (%)"]
     caption = (
         "Bias is the mean final error, with its own standard error, and scatter is the standard "
-        "deviation. Predicted is the RMS of the standard errors that the identifier claimed; "
+        "deviation. Predicted is the RMS of the identifier's standard errors; "
         "1.96 times these should hold the truth in 95% of trials or more. They allow for drift, "
         "so they can exceed the scatter when the aircraft is steady."
     )

@@ -16,6 +16,7 @@ from simid.studies.monte_carlo import MonteCarlo
 MOST_POINTS = 24
 MOST_DISPERSIONS = 12
 _MOST_DOTS = 300
+_Z_95 = 1.645  # standard deviations from the mean to the 95th percentile
 
 
 def tracking_envelopes(study: MonteCarlo) -> Figure:
@@ -32,15 +33,15 @@ def tracking_envelopes(study: MonteCarlo) -> Figure:
 
 
 def error_envelopes(study: MonteCarlo, method: str) -> Figure:
-    """The error of each estimate against time, beside the bounds that the identifier claimed."""
+    """The error of each estimate against time, beside the bounds from its standard errors."""
     names = study.plan.scenario.model.parameter_names
     figure, panels = parameter_panels(names)
     for axes, name in zip(panels, names, strict=False):
         envelope = study.envelopes[f"{method}.error.{name}"]
-        claimed = 1.645 * study.envelopes[f"{method}.stderr.{name}"][:, 2]
-        top = _scale([np.fmax(np.abs(envelope[:, [1, 3]]).max(axis=1), claimed)], 1.5)
+        predicted = _Z_95 * study.envelopes[f"{method}.stderr.{name}"][:, 2]
+        top = _scale([np.fmax(np.abs(envelope[:, [1, 3]]).max(axis=1), predicted)], 1.5)
         _envelope(axes, study.time, np.clip(envelope, -2 * top, 2 * top), method)
-        bounds = np.clip(np.outer(claimed, [-1, 1]), -2 * top, 2 * top)
+        bounds = np.clip(np.outer(predicted, [-1, 1]), -2 * top, 2 * top)
         label = "predicted 5% and 95%"
         axes.plot(study.time, bounds, "--", color=style.TRUTH, linewidth=0.8, label=label)
         axes.set_ylim(-top, top)

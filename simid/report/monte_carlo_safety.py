@@ -20,12 +20,15 @@ def _chances(study: MonteCarlo) -> Iterator[tuple[str, str, Statistics]]:
 
 def verdict(study: MonteCarlo) -> Iterator[str]:
     """One sentence, if there are requirements."""
-    if study.met is not None:
-        yield (
-            "Passed: every trial met every requirement."
-            if study.met
-            else "Failed: not every trial met every requirement."
-        )
+    if study.met is None:
+        return
+    if study.met:
+        yield "Passed: every trial met every requirement."
+    elif all(chance["count"] == study.runs for _, _, chance in _chances(study)):
+        left = counted(study.plan.count - study.runs, "more trial")
+        yield f"Unfinished: no requirement has been missed so far, but a verdict needs {left}."
+    else:
+        yield "Failed: not every trial met every requirement."
 
 
 def warnings(study: MonteCarlo) -> Iterator[str]:

@@ -69,7 +69,7 @@ def plot(method: str, history: History, find_truth: Callable[[], Complexes] | No
         "positive real part is unstable. The band is two standard errors each way, cut off at the "
         f"edge of a panel. The CSV file has every pole, and up to {_MOST_MODES} modes are drawn."
     )
-    return Plot("Poles", draw, caption)
+    return Plot("Poles (eigenvalue paths)", draw, caption)
 
 
 def _modes(poles: Complexes) -> list[list[int]]:

@@ -1,8 +1,6 @@
-"""Which functions report on each kind of result."""
+"""Which module reports on each kind of result."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Protocol
 
 from simid.base.errors import InputError
 from simid.estimation.batch.fit_result import Fit
@@ -15,45 +13,32 @@ from simid.studies.calibration import Calibration
 from simid.studies.monte_carlo import MonteCarlo
 
 
-class Reporter(NamedTuple):
-    """A result's report, and the tables of its `to_pandas`."""
+class Reporter(Protocol):
+    """A module that reports on one kind of result."""
 
-    describe: Callable[[Any], Report]
-    frames: Callable[[Any], Frames]
+    def describe(self, result: Any, /) -> Report:
+        """Its report."""
+
+    def frames(self, result: Any, /) -> Frames:
+        """The tables of its `to_pandas`."""
 
 
 _REPORTERS: dict[type, Reporter] = {
-    Run: Reporter(run.describe, run.frames),
-    Fit: Reporter(fit.describe, fit.frames),
-    Replay: Reporter(replay.describe, replay.frames),
-    MonteCarlo: Reporter(monte_carlo.describe, monte_carlo.frames),
-    Budget: Reporter(budget.describe, budget.frames),
-    Calibration: Reporter(calibration.describe, calibration.frames),
+    Run: run,
+    Fit: fit,
+    Replay: replay,
+    MonteCarlo: monte_carlo,
+    Budget: budget,
+    Calibration: calibration,
 }
 
 
 def reporter(result: object) -> Reporter:
-    """The functions for this kind of result."""
+    """The module for this kind of result."""
     for kind, found in _REPORTERS.items():
         if isinstance(result, kind):
             return found
     raise InputError(
         f"a {type(result).__name__} cannot be saved; "
         "give the result of simulate, fit, replay, monte_carlo or timing_budget"
-    )
-
-
-def describe(result: object) -> Report:
-    """The report on `result`. That of one that was loaded says what it said before."""
-    report = reporter(result).describe(result)
-    origin = getattr(result, "_origin", None)
-    if origin is None:
-        return report
-    return replace(
-        report,
-        version=origin.version,
-        title=origin.title or report.title,
-        conclusion=origin.conclusion,
-        warnings=origin.warnings,
-        notes=origin.notes,
     )

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from simid.base.version import VERSION
@@ -11,7 +12,7 @@ from simid.files.formats import FORMAT, csv_chunks, json_text
 from simid.files.results.fields import archive
 from simid.report.document import Report
 from simid.report.page import page
-from simid.report.reporters import describe
+from simid.report.reporters import reporter
 
 
 def save(result: object, folder: str | os.PathLike[str]) -> Path:
@@ -47,6 +48,22 @@ def save(result: object, folder: str | os.PathLike[str]) -> Path:
     report = describe(result)
     with claim(folder) as claimed:
         return write(result, report, claimed)
+
+
+def describe(result: object) -> Report:
+    """The report on `result`. That of one that was loaded says what it said before."""
+    report = reporter(result).describe(result)
+    origin = getattr(result, "_origin", None)
+    if origin is None:
+        return report
+    return replace(
+        report,
+        version=origin.version,
+        title=origin.title or report.title,
+        conclusion=origin.conclusion,
+        warnings=origin.warnings,
+        notes=origin.notes,
+    )
 
 
 def summary_text(report: Report) -> str:

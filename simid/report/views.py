@@ -8,7 +8,8 @@ from simid.base.errors import InputError, require_known
 from simid.report import style
 from simid.report.document import Plot
 from simid.report.page import fragment
-from simid.report.reporters import describe, reporter
+from simid.report.reporters import reporter
+from simid.report.save import describe
 from simid.simulation.result import Flight, Run
 
 if TYPE_CHECKING:

@@ -57,7 +57,9 @@ class MonteCarlo(Viewable):
     runs, diverged, resumed : int
         All trials, those in which a method diverged, and those that were found in the store.
     met : bool or None
-        Whether every trial met the requirements; None if there are none.
+        Whether every planned trial was flown and met the requirements; None if there are none.
+    finished : bool
+        False if it was read from the store of a study that was stopped, or is still running.
     version : str
         That of the simid that flew the trials.
     """
@@ -82,13 +84,18 @@ class MonteCarlo(Viewable):
 
     @property
     def met(self) -> bool | None:
-        """Whether every trial could be flown and met the requirements; None if there are none."""
+        """Whether every planned trial met the requirements; None if there are none."""
         chances = [
             each
             for found in self.statistics["methods"].values()
             for each in found["requirements"].values()
         ]
-        return all(each["count"] == self.runs for each in chances) if chances else None
+        return all(each["count"] == self.plan.count for each in chances) if chances else None
+
+    @property
+    def finished(self) -> bool:
+        """Whether it has every trial that was planned."""
+        return self.runs == self.plan.count
 
     def fly(self, trial: int) -> Run:
         """Fly one trial again by itself, and keep its whole histories.
@@ -276,6 +283,9 @@ def collect(plan: Plan, stored: Store, resumed: int) -> MonteCarlo:
     trials = pd.concat(map(pd.DataFrame, batches), ignore_index=True)
     if (trials["outcome"] == "invalid").all():
         raise InputError(f"no trial is valid: {trials['why'][0]}")
+    failed = trials[trials["outcome"] == "failed"]
+    if len(failed) and not stored.has_curves():
+        raise InputError(f"every flight failed: {failed['why'].iloc[0]}")
     return study_of(plan, trials, _envelopes(plan, stored), resumed)
 
 

@@ -70,8 +70,12 @@ class Store:
         """Their rows."""
         return map(json.loads, self._select("row"))
 
+    def has_curves(self) -> bool:
+        """Whether anything was flown to its end, or until it diverged."""
+        return any(self._select("length(curves)"))
+
     def curves(self, start: int, stop: int) -> Floats:
-        """Entries `start` to `stop` of each trial's flattened curves; invalid trials have none."""
+        """Entries `start` to `stop` of the flattened curves of each trial that has any."""
         size = _CURVE.itemsize
         pieces = self._select("substr(curves, ?, ?)", 1 + size * start, size * (stop - start))
         data = b"".join(filter(None, pieces))

@@ -8,7 +8,9 @@ import numpy as np
 
 from simid.base.arrays import Floats, Ints
 from simid.estimation.online.history import History
+from simid.simulation.methods import BASELINES
 from simid.simulation.result import Flight, Run
+from simid.simulation.scenario import Scenario
 
 Row = dict[str, Any]
 
@@ -28,8 +30,26 @@ def scores(run: Run, tolerance: float) -> Row:
     for method, flight in run.flights.items():
         found = dict(_flight_scores(run, flight, tolerance))
         row |= {f"{method}.{key}": value for key, value in found.items()}
-    row |= {f"{check.method}.met.{check.key}": int(check.met) for check in run.checks}
+    judged = _judged(run.scenario)
+    for check in run.checks:
+        if check.method in judged:
+            row[f"{check.method}.met.{check.key}"] = int(check.met)
     return row | {"notes": "\n".join(_notes(run))}
+
+
+def failure_scores(scenario: Scenario, method: str) -> Row:
+    """The figures of a method whose flight ended in an exception. It misses every requirement."""
+    row: Row = {"failed": 1, "diverged_at": math.nan, "tracking_rms": math.nan}
+    require = scenario.settings.require
+    if require and method in _judged(scenario):
+        row |= {f"met.{key}": 0 for key in require.limits}
+    return {f"{method}.{key}": value for key, value in row.items()}
+
+
+def _judged(scenario: Scenario) -> Sequence[str]:
+    """The methods that the requirements are for, whichever of them could be flown."""
+    methods = scenario.settings.methods
+    return [method for method in methods if method not in BASELINES] or methods
 
 
 def _notes(run: Run) -> Iterator[str]:

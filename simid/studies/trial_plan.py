@@ -4,7 +4,7 @@ import itertools
 import math
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any
 
@@ -12,17 +12,18 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from simid.base.arrays import Floats
-from simid.base.errors import InputError
+from simid.base.errors import InputError, UserCodeError
 from simid.base.settings import Integer, Positive, Settings
 from simid.simulation.methods import BASELINES
 from simid.simulation.result import Run
 from simid.simulation.scenario import Scenario
 from simid.simulation.simulate import simulate_compiled
-from simid.studies.trial import Trial, curves, scores
+from simid.studies.trial import Row, Trial, curves, failure_scores, scores
 
 CURVE_POINTS = 200
 _SEED_BITS = 48  # few enough digits for a spreadsheet to keep them all
-_TRIED_AT_ONCE = 100
+_TRIED_AT_ONCE = 100  # repeats that `check` tries, before it gives up on finding a valid one
+_FAULTS = (ValueError, ArithmeticError)  # what ends one trial; any other exception ends the study
 
 
 class StudySettings(Settings):
@@ -114,17 +115,22 @@ class Plan:
 
     def trial(self, number: int) -> Trial:
         """What the study keeps of a trial. Values that cannot be flown make an invalid row."""
-        row = {"trial": number, "point": number % self.points, "seed": self.seed(number)}
+        row: Row = {"trial": number, "point": number % self.points, "seed": self.seed(number)}
         values = {f"value.{key}": value for key, value in self.values(number).items()}
         try:
-            run = self.fly(number)
-        except (ValueError, ArithmeticError) as error:
-            why = str(error) if isinstance(error, InputError) else repr(error)
-            return Trial(number, row | {"outcome": "invalid", "why": why} | values, np.empty(0))
-        diverged = [method for method, flight in run.flights.items() if flight.diverged]
-        outcome = {"outcome": "diverged" if diverged else "completed", "why": ", ".join(diverged)}
-        found = scores(run, self.settings.tolerance)
-        return Trial(number, row | outcome | values | found, curves(run, self.channels, self.time))
+            run, failures = _fly_all(
+                self.scenario.with_values(self.values(number)), self.seed(number)
+            )
+        except _FAULTS as error:
+            outcome = {"outcome": "invalid", "why": _reason(error)}
+            return Trial(number, row | outcome | values, np.empty(0))
+        row |= _outcome(run, failures) | values
+        row |= {"notes": ""} if run is None else scores(run, self.settings.tolerance)
+        for method in failures:
+            row |= failure_scores(self.scenario, method)
+        if run is None:
+            return Trial(number, row, np.empty(0))
+        return Trial(number, row, curves(run, self.channels, self.time))
 
     def check(self) -> None:
         """Refuse a plan none of whose first trials is a scenario, as when a key is misspelt."""
@@ -153,3 +159,44 @@ class Plan:
             key: self.scenario.value(key) for key, each in dispersions.items() if each.relative
         }
         return {k: v.get("start", v) if isinstance(v, dict) else v for k, v in found.items()}
+
+
+def _fly_all(scenario: Scenario, seed: int) -> tuple[Run | None, dict[str, str]]:
+    """The run of those methods that could be flown, and why each of the others failed.
+
+    One method's exception must not cost the others their flights, so they are then flown apart.
+    """
+    try:
+        return simulate_compiled(scenario, seed), {}
+    except _FAULTS as error:
+        if _is_bad_setting(error):
+            raise
+    runs = []
+    failures = {}
+    for method in dict.fromkeys(scenario.settings.methods):
+        try:
+            runs.append(simulate_compiled(scenario, seed, [method]))
+        except _FAULTS as error:
+            if _is_bad_setting(error):
+                raise
+            failures[method] = _reason(error)
+    flights = {method: flight for run in runs for method, flight in run.flights.items()}
+    if not flights:
+        return None, failures
+    notes = dict.fromkeys(note for run in runs for note in run.notes)
+    return replace(runs[0], flights=flights, notes=tuple(notes)), failures
+
+
+def _is_bad_setting(error: Exception) -> bool:
+    return isinstance(error, InputError) and not isinstance(error, UserCodeError)
+
+
+def _reason(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else repr(error)
+
+
+def _outcome(run: Run | None, failures: dict[str, str]) -> Row:
+    if run is None or failures:
+        return {"outcome": "failed", "why": "; ".join(dict.fromkeys(failures.values()))}
+    diverged = [method for method, flight in run.flights.items() if flight.diverged]
+    return {"outcome": "diverged" if diverged else "completed", "why": ", ".join(diverged)}

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.special import betaincinv, ndtri
-from scipy.stats import chi2_contingency, mannwhitneyu
 
 from simid.base.arrays import Bools, Floats
 from simid.simulation.methods import BASELINES
 from simid.simulation.requirements import MARGINS
+from simid.studies.drivers import drivers
 
 CONFIDENCE = 0.95
 PERCENTILES = (0, 5, 50, 95, 100)
-_CLEAR = 0.01  # the p below which a value is said to go with the failures
 _MOST_NOTES = 20
 _COUNTS = ("cycles", "deadline_misses", "skipped_cycles", "refused_redesigns", "fall_backs")
 
@@ -25,10 +24,12 @@ Statistics = dict[str, Any]
 def summarise(trials: pd.DataFrame, methods: Sequence[str], names: Sequence[str]) -> Statistics:
     """Statistics for each of `methods`, whose parameters have `names`."""
     flown = trials[trials["outcome"] != "invalid"]
+    divergences = flown[[f"{method}.diverged_at" for method in methods]]
     return {
         "trials": len(trials),
         "invalid": len(trials) - len(flown),
-        "diverged": int((trials["outcome"] == "diverged").sum()),
+        "diverged": int(divergences.notna().any(axis=1).sum()),
+        "failed": int((trials["outcome"] == "failed").sum()),
         "methods": {method: _method(flown, method, methods, names) for method in methods},
         "notes": _notes(flown),
     }
@@ -74,11 +75,13 @@ def _method(
         return flown[name].to_numpy(float) if name in flown else np.full(len(flown), np.nan)
 
     tracking = column("tracking_rms")
-    divergence = proportion(int(np.isfinite(column("diverged_at")).sum()), len(flown))
+    failed = column("failed") == 1
+    lost = np.isfinite(column("diverged_at")) | failed
     # The points of a sweep share their noise, so together they are no independent sample.
     independent = flown["point"].nunique() <= 1
     found = {
-        "divergence": divergence if independent else divergence | {"low": None, "high": None},
+        "divergence": _chance(lost, independent),
+        "failed": int(failed.sum()),
         "tracking_rms": spread(tracking),
         "margins": {key: spread(column(key)) for key in MARGINS if f"{method}.{key}" in flown},
         "task_misses": int(np.nansum(column("task_misses"))),
@@ -120,30 +123,15 @@ def _notes(flown: pd.DataFrame) -> dict[str, int]:
     return dict(found.most_common(_MOST_NOTES))
 
 
-def _requirement(flown: pd.DataFrame, met: Bools, independent: bool) -> Statistics:
-    """The chance of meeting it, and the varied values that set its failures apart, clearest first.
+def _chance(happened: Bools, independent: bool) -> Statistics:
+    """A `proportion`, which has an interval only if the trials are `independent`."""
+    chance = proportion(int(happened.sum()), len(happened))
+    return chance if independent else chance | {"low": None, "high": None}
 
-    A number's `p` is Mann and Whitney's, and that of any other value is from a χ² test.
-    """
-    chance = proportion(int(met.sum()), len(met))
-    drivers = []
-    for key in (key for key in flown if key.startswith("value.") and 0 < met.sum() < len(met)):
-        values = flown[key]
-        if values.dtype.kind in "fi":
-            failed = values[~met]
-            passed = values[met]
-            found = {"failed": float(failed.median()), "passed": float(passed.median())}
-            p = mannwhitneyu(failed, passed, method="asymptotic").pvalue
-            found |= {"failed_from": float(failed.min()), "failed_to": float(failed.max())}
-        else:
-            counts = pd.crosstab(values.map(str).to_numpy(), met)
-            shares = counts[False] / counts.sum(axis=1)
-            found = {"failed": shares.idxmax(), "passed": shares.idxmin()}
-            p = chi2_contingency(counts).pvalue
-        if p < _CLEAR:
-            drivers.append({"key": key.removeprefix("value."), **found, "p": float(p)})
-    chance |= {} if independent else {"low": None, "high": None}
-    return chance | {"drivers": sorted(drivers, key=lambda each: each["p"])}
+
+def _requirement(flown: pd.DataFrame, met: Bools, independent: bool) -> Statistics:
+    """The chance of meeting it, and the varied values that go with missing it."""
+    return _chance(met, independent) | {"drivers": drivers(flown, met)}
 
 
 def _paired(own: Floats, other: Floats) -> Statistics:
@@ -154,7 +142,7 @@ def _paired(own: Floats, other: Floats) -> Statistics:
 
 
 def _accuracy(error: Floats, stderr: Floats, independent: bool) -> Statistics:
-    """The final errors of one parameter, beside the standard errors that were claimed for them."""
+    """The final errors of one parameter, beside their standard errors."""
     known = np.isfinite(error)
     error = error[known]
     stderr = stderr[known]

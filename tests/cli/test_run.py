@@ -30,7 +30,12 @@ def test_the_summary_the_series_and_the_page_agree(command):
     assert found["conclusion"][0] in printed
     assert page.text.index(found["conclusion"][0]) < page.text.index("Flights")
     assert {"alpha (rad)", "Time (s)"} <= set(page.figures["Tracking"])
-    wanted = {"Parameter estimates", "Eigenvalue paths", "Control effort", "Worker timeline"}
+    wanted = {
+        "Parameter estimates",
+        "Poles (eigenvalue paths)",
+        "Control effort",
+        "Worker timeline",
+    }
     assert wanted <= set(page.figures)
 
     again = simid.simulate(simid.Scenario(found["settings"]), found["seed"], methods=["cm"])

@@ -8,7 +8,7 @@ import pytest
 import simid
 from simid.base.arrays import real_array
 from simid.estimation.online.interface import SerialCost
-from simid.report.reporters import describe
+from simid.report.save import describe
 from tests.studies.small_study import scenario
 
 

@@ -209,7 +209,9 @@ def test_percentiles_are_those_of_the_finite_values(values):
 
 def test_an_estimate_that_the_truth_has_left_has_not_converged():
     theta = np.array([[1.0, 1.0], [2.0, 1.0]])
-    history = History(("a", "b"), np.array([0.0, 3.0]), theta, theta, ("updated",) * 2, (), {})
+    history = History(
+        ("a", "b"), np.array([0.0, 3.0]), theta, theta, ("updated",) * 2, (), {}, find_poles=None
+    )
     truth = np.array([[1, 1], [2, 1], [2, 1], [2, 1], [2, 2]])
     found = convergence_times(history, np.arange(5.0), truth, 0.1)
     np.testing.assert_array_equal(found, [3, np.nan])
@@ -217,7 +219,9 @@ def test_an_estimate_that_the_truth_has_left_has_not_converged():
 
 def test_convergence_is_the_last_entry_into_the_tolerance():
     theta = np.array([[1, 1, 1, 1], [1, 2, 1, 1], [1, 1.09, 1, 1], [1, 1, 1.2, 1]])
-    history = History(tuple("abcd"), np.arange(4.0), theta, theta, ("updated",) * 4, (), {})
+    history = History(
+        tuple("abcd"), np.arange(4.0), theta, theta, ("updated",) * 4, (), {}, find_poles=None
+    )
     truth = np.tile([1, 1, 1, np.nan], (4, 1))
     found = convergence_times(history, history.time, truth, 0.1)
     np.testing.assert_array_equal(found, [0, 2, np.nan, np.nan])
