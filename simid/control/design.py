@@ -19,22 +19,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simid.base.arrays import Floats, Ints
+from simid.base.arrays import Floats
 from simid.base.errors import InputError
 from simid.base.jit import direct, kernel
 from simid.base.work import Chain
+from simid.control.closed_loop import settles
 from simid.control.design_cost import redesign_cost
 from simid.control.feedforward import feedforward
 from simid.control.interface import Refusal, Sampled
 from simid.control.observer import BANDWIDTH, observed_state, solved_state
 from simid.control.scales import Scales
 from simid.control.settings import ControlSettings
-from simid.control.structure import Health, Structure, Tables
+from simid.control.structure import ABSENT, Health, Structure, Tables
 from simid.flight.actuators import Actuator
-from simid.flight.reference import Command
+from simid.flight.reference import REFERENCE_STATES, Command
 from simid.model.model import Model
 from simid.model.system import System
 from simid.numerics import dense
+from simid.numerics.discretise import discretise
+
+_SQUARINGS = 24  # 2e7 steps, in which the slowest mode that a law moves has decayed
 
 
 class Design(NamedTuple):
@@ -94,20 +98,20 @@ class Designer:
         structure = self._structures.get(health) or self.nearest(health)
         tables = structure.tables
         law = structure.law
-        matrix, a, b, outputs, sensed = _sample_directly(tables, system.matrix)
-        feedback = law.gain(Sampled(a, b, outputs, sensed))
+        matrix, plant = _sample_directly(tables, system.matrix)
+        feedback = law.gain(plant)
         if structure.observed:
-            linear = np.sign(tables.speeds)
+            has_lag = structure.lags > 0
             bandwidth = BANDWIDTH * tables.frequency
-            state = observed_state(matrix, tables.n, tables.measured, linear, tables.dt, bandwidth)
+            state = observed_state(matrix, tables.n, tables.measured, has_lag, tables.dt, bandwidth)
         else:
             state = solved_state(matrix, tables.n, tables.measured)
-        gains, size = _assemble_directly(
-            tables, matrix, a, b, sensed, state, feedback, law.full_state
+        gains, size, is_stable = _assemble_directly(
+            tables, matrix, plant, state, feedback, law.full_state
         )
-        if size == math.inf:
+        if not is_stable:
             raise Refusal("the closed loop would be unstable")
-        if math.isnan(size):
+        if not math.isfinite(size):
             if law.full_state and not np.isfinite(state).all():
                 raise Refusal("the measured outputs do not show every unstable mode")
             raise Refusal("the inputs cannot make the outputs follow the reference")
@@ -115,189 +119,225 @@ class Designer:
 
 
 @kernel
-def _sample(tables: Tables, unscaled: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """The scaled matrix, and the four of `Sampled`."""
-    n = tables.n
-    dt = tables.dt
-    surfaces = tables.surfaces
-    m = tables.tracked.shape[1]
+def _sample(tables: Tables, unscaled: Floats) -> tuple[Floats, Sampled]:
+    """A system's matrix in the design's units, and the design model made from it."""
     matrix = dense.copy(unscaled)
-    q = len(unscaled) - n
-    size = n
-    inputs = 0
-    for j in range(len(surfaces)):
-        size = size + (surfaces[j, 0] >= 0)
-        inputs = inputs + (surfaces[j, 1] >= 0)
-    rows = dense.zeros(n + q, size + inputs)  # on (x, lagging surfaces, commands)
-    joint = dense.zeros(size + inputs, size + inputs)
-    for i in range(n + q):
+    for i in range(len(matrix)):
         for j in range(matrix.shape[1]):
             matrix[i, j] *= tables.units[i, j]
-            if j < n:
-                rows[i, j] = matrix[i, j]
-            elif j < n + len(surfaces) and surfaces[j - n, 1] >= 0:
-                place = surfaces[j - n, 0]
-                rows[i, place if place >= 0 else size + surfaces[j - n, 1]] = matrix[i, j]
-        if i < n:
-            for j in range(len(joint)):
-                joint[i, j] = dt * rows[i, j]
-    for j in range(len(surfaces)):
-        if surfaces[j, 0] >= 0:
-            joint[surfaces[j, 0], surfaces[j, 0]] = -dt * tables.speeds[j]
-            joint[surfaces[j, 0], size + surfaces[j, 1]] = dt * tables.speeds[j]
-    step = dense.exponential(joint)
-    order = size + m
-    count = len(tables.measured)
-    a = dense.zeros(order, order)
-    b = dense.zeros(order, inputs)
-    outputs = dense.zeros(q, order)
-    sensed = dense.zeros(count + m, order)
-    for j in range(len(joint)):
-        for i in range(order):
-            if i < size:
-                entry = (step[i, j] - (i == j)) / dt
-            else:
-                entry = tables.frequency * rows[n + tables.tracked[0, i - size], j]
-            if j < size:
-                a[i, j] = entry
-            else:
-                b[i, j - size] = entry
-        if j < size:
-            for o in range(q):
-                outputs[o, j] = tables.output_units[o] * rows[n + o, j]
-        if j < size:
-            for o in range(count):
-                sensed[o, j] = rows[n + tables.measured[o], j]
+    rates, readings = _with_actuators(tables, matrix)
+    step = discretise(rates, tables.dt, 0)
+    size = len(rates)
+    inputs = rates.shape[1] - size
+    m = len(tables.commands)
+    measured = len(tables.measured)
+    a = dense.zeros(size + m, size + m)
+    b = dense.zeros(size + m, inputs)
+    for i in range(size):
+        step[i, i] -= 1.0
+        for j in range(size):
+            a[i, j] = step[i, j] / tables.dt
+        for j in range(inputs):
+            b[i, j] = step[i, size + j] / tables.dt
+    outputs = dense.zeros(len(readings), size + m)
+    sensed = dense.zeros(measured + m, size + m)
+    for j in range(size):
+        for o in range(len(readings)):
+            outputs[o, j] = tables.output_units[o] * readings[o, j]
+        for o in range(measured):
+            sensed[o, j] = readings[tables.measured[o], j]
     for c in range(m):
-        sensed[count + c, size + c] = 1.0
-    return matrix, a, b, outputs, sensed
+        integral = size + c
+        output = tables.commands[c].output
+        for j in range(size):
+            a[integral, j] = tables.frequency * readings[output, j]
+        for j in range(inputs):
+            b[integral, j] = tables.frequency * readings[output, size + j]
+        sensed[measured + c, integral] = 1.0
+    return matrix, Sampled(a, b, outputs, sensed)
 
 
 @kernel
-def settles(step: Floats, squarings: int) -> bool:
-    """Whether some power of `step` has a norm below one, or else the last has hardly grown.
-
-    A mode that the inputs cannot reach may stay neutral, as a heading does.
-    """
-    for _ in range(squarings):
-        size = dense.norm(step)
-        if size < 1.0 or not size < 1e30:
-            return size < 1.0
-        step = dense.product(step, step)
-    return dense.norm(step) < 1e6
+def _with_actuators(tables: Tables, matrix: Floats) -> tuple[Floats, Floats]:
+    """[A B] and [C D] of the aircraft behind its working actuators. The state is x and then the
+    surfaces that lag."""
+    n = tables.n
+    q = len(matrix) - n
+    size = n
+    inputs = 0
+    for j in range(len(tables.inputs)):
+        if tables.inputs[j].state != ABSENT:
+            size += 1
+        if tables.inputs[j].column != ABSENT:
+            inputs += 1
+    rates = dense.zeros(size, size + inputs)
+    readings = dense.zeros(q, size + inputs)
+    for j in range(n + len(tables.inputs)):
+        column = j
+        if j >= n:
+            places = tables.inputs[j - n]
+            if places.column == ABSENT:
+                continue
+            command = size + places.column
+            if places.state == ABSENT:
+                column = command
+            else:
+                column = places.state
+                rates[column, column] = -places.bandwidth
+                rates[column, command] = places.bandwidth
+        for i in range(n):
+            rates[i, column] = matrix[i, j]
+        for o in range(q):
+            readings[o, column] = matrix[n + o, j]
+    return rates, readings
 
 
 @kernel
 def _assemble(
     tables: Tables,
     matrix: Floats,
-    a: Floats,
-    b: Floats,
-    sensed: Floats,
+    plant: Sampled,
     state: Floats,
     feedback: Floats,
     full_state: bool,
-) -> tuple[Floats, float]:
-    """The gains, and the size of their feedback: infinite if it is unstable, NaN if they are."""
-    n = tables.n
-    dt = tables.dt
-    surfaces = tables.surfaces
-    m = tables.tracked.shape[1]
-    q = len(matrix) - n
-    r = len(surfaces)
-    order = len(b)
-    memory = q + r + 3 * m
-    gains = dense.zeros(2 * r + n + m, memory + n + r + m)
-    on_state = feedback if full_state else dense.product(feedback, sensed)
-    inputs = b.shape[1]
-    closed = dense.combine(1.0, a, -1.0, dense.product(b, on_state[:inputs]))
-    step = dense.combine(1.0, dense.identity(order), dt, closed)
+) -> tuple[Floats, float, bool]:
+    """The gains, the size of their feedback, and whether they make the design model stable.
+
+    `state` holds the rows that give x̂. The size is NaN unless every gain is finite.
+    """
+    order, inputs = plant.b.shape
+    m = len(tables.commands)
+    gains = dense.zeros(len(tables.gain_units), tables.gain_units.shape[1])
+    on_state = feedback
+    if not full_state:
+        on_state = dense.product(feedback, plant.sensed)
+    closed = dense.combine(1.0, plant.a, -1.0, dense.product(plant.b, on_state[:inputs]))
+    step = dense.combine(1.0, dense.identity(order), tables.dt, closed)
     for c in range(len(on_state) - inputs):
         for i in range(order - m):  # the law keeps no integrals of its own to feed back
-            step[order - m + c, i] -= dt * on_state[inputs + c, i]
-    if not settles(step, 24):
-        return gains, math.inf
-    ahead = _feedforward(tables, step, closed, b, on_state)
-    if full_state:
-        for i in range(n):
-            for j in range(state.shape[1]):
-                gains[r + i, j if j < q + r else j + 3 * m] = state[i, j]
-    for j in range(r):
-        gains[r + n + j, q + j] = 1.0
-    for c in range(m):
-        row = 2 * r + n + c
-        output = tables.tracked[0, c]
-        gains[row, output] = 1.0 - tables.tracked[1, c]
-        gains[row, q + r + 3 * c] = -1.0
-        for j in range(gains.shape[1]):
-            if tables.tracked[1, c]:
-                for i in range(n + r):
-                    gains[row, j] += matrix[n + output, i] * gains[r + i, j]
-            gains[row, j] *= dt * tables.frequency
-        if len(feedback) > inputs:
-            _feed_back(gains, row, dt, feedback[inputs + c], n, surfaces)
+            step[order - m + c, i] -= tables.dt * on_state[inputs + c, i]
+    if not settles(step, _SQUARINGS):
+        return gains, math.inf, False
+    _fill_memory_rows(tables, gains, state, full_state)
+    _fill_integral_rows(tables, gains, matrix, feedback[inputs:])
+    ahead = _feedforward(tables, step, closed, plant.b, on_state)
+    _fill_command_rows(tables, gains, feedback, ahead, full_state)
     size = 0.0
-    for j in range(r):
-        own = surfaces[j, 1]
-        if own < 0:
-            continue
-        if full_state:
-            _feed_back(gains, j, 1.0, feedback[own], n, surfaces)
-        for o in range(0 if full_state else len(tables.measured)):
-            gains[j, tables.measured[o]] = -feedback[own, o]
-        for k in range(3 * m):
-            gains[j, q + r + k] = ahead[own, k]
-        for c in range(m):
-            gains[j, memory + n + r + c] = -on_state[own, order - m + c]
+    for j in range(inputs):
         for i in range(order - m):
-            size += abs(on_state[own, i])
+            size += abs(on_state[j, i])
     for i in range(len(gains)):
         for j in range(gains.shape[1]):
             gains[i, j] *= tables.gain_units[i, j]
-            size += 0.0 * gains[i, j]
-    return gains, size
+            if not math.isfinite(gains[i, j]):
+                size = math.nan
+    return gains, size, True
 
 
 @kernel
-def _feed_back(
-    gains: Floats, row: int, factor: float, gain: Floats, n: int, surfaces: Ints
+def _fill_memory_rows(tables: Tables, gains: Floats, state: Floats, full_state: bool) -> None:
+    """The rows that give x̂, if the law needs it, and that keep the measured surfaces."""
+    blocks = tables.blocks
+    sensed = blocks.reference_column
+    if full_state:
+        for i in range(tables.n):
+            for j in range(sensed):
+                gains[blocks.state_row + i, j] = state[i, j]
+            for j in range(state.shape[1] - sensed):
+                gains[blocks.state_row + i, blocks.memory_column + j] = state[i, sensed + j]
+    for j in range(len(tables.inputs)):
+        gains[blocks.surface_row + j, blocks.surface_column + j] = 1.0
+
+
+@kernel
+def _fill_integral_rows(tables: Tables, gains: Floats, matrix: Floats, steering: Floats) -> None:
+    """The rows that give each integral's change: the error of its output, less any `steering`."""
+    blocks = tables.blocks
+    n = tables.n
+    for c in range(len(tables.commands)):
+        command = tables.commands[c]
+        row = blocks.integral_row + c
+        gains[row, blocks.reference_column + REFERENCE_STATES * c] = -1.0
+        if command.is_lost:  # Cx̂ + Du stands in for the reading
+            for i in range(n + len(tables.inputs)):
+                _add_row(gains, row, matrix[n + command.output, i], blocks.state_row + i)
+        else:
+            gains[row, command.output] = 1.0
+        for j in range(gains.shape[1]):
+            gains[row, j] *= tables.dt * tables.frequency
+        if len(steering) > 0:
+            _feed_back(tables, gains, row, tables.dt, steering[c])
+
+
+@kernel
+def _fill_command_rows(
+    tables: Tables, gains: Floats, feedback: Floats, ahead: Floats, full_state: bool
 ) -> None:
+    """The rows that give each working surface's command: feedback, feedforward and integrals."""
+    blocks = tables.blocks
+    m = len(tables.commands)
+    first_integral = feedback.shape[1] - m
+    for j in range(len(tables.inputs)):
+        own = tables.inputs[j].column
+        if own == ABSENT:
+            continue
+        if full_state:
+            _feed_back(tables, gains, j, 1.0, feedback[own])
+        else:
+            for o in range(len(tables.measured)):
+                gains[j, tables.measured[o]] = -feedback[own, o]
+        for k in range(ahead.shape[1]):
+            gains[j, blocks.reference_column + k] = ahead[own, k]
+        for c in range(m):
+            gains[j, blocks.integral_column + c] = -feedback[own, first_integral + c]
+
+
+@kernel
+def _feed_back(tables: Tables, gains: Floats, row: int, factor: float, gain: Floats) -> None:
     """Take factor·gain·(x̂, lagging surfaces) from a row, through the rows that give those."""
-    r = len(surfaces)
-    for i in range(n + r):
-        place = i if i < n else surfaces[i - n, 0]
-        if place >= 0:
-            for k in range(gains.shape[1]):
-                gains[row, k] -= factor * gain[place] * gains[r + i, k]
+    for i in range(tables.n):
+        _add_row(gains, row, -factor * gain[i], tables.blocks.state_row + i)
+    for j in range(len(tables.inputs)):
+        state = tables.inputs[j].state
+        if state != ABSENT:
+            _add_row(gains, row, -factor * gain[state], tables.blocks.surface_row + j)
+
+
+@kernel
+def _add_row(gains: Floats, row: int, factor: float, other: int) -> None:
+    for j in range(gains.shape[1]):
+        gains[row, j] += factor * gains[other, j]
 
 
 @kernel
 def _feedforward(tables: Tables, step: Floats, closed: Floats, b: Floats, gain: Floats) -> Floats:
-    """Pose `feedforward`'s problem. The errors are the rates of the integrals."""
-    (order, r) = b.shape
-    m = tables.tracked.shape[1]
-    dt = tables.dt
-    prices = tables.prices
-    steered = int(len(gain) > r)
-    decay = tables.decays[steered]
+    """Pose `feedforward`'s problem. It prices the tracking errors, which are the rates of the
+    integrals, and then the commands."""
+    order, r = b.shape
+    m = len(tables.commands)
+    references = tables.references
+    if len(gain) > r:
+        references = tables.steered_references
+    decay = references.decay
     push = dense.zeros(order, r + m)
     errors = dense.zeros(m + r, order)
-    direct = dense.zeros(m + r, r + m)
+    at_once = dense.zeros(m + r, r + m)
     for j in range(r):
-        direct[m + j, j] = prices[m + j]
+        price = tables.input_prices[j]
+        at_once[m + j, j] = price
         for i in range(order):
-            push[i, j] = decay * dt * b[i, j]
-            errors[m + j, i] = -prices[m + j] * gain[j, i]
+            push[i, j] = decay * tables.dt * b[i, j]
+            errors[m + j, i] = -price * gain[j, i]
     for c in range(m):
-        row = order - m + c
-        price = prices[c] / tables.frequency
-        push[row, r + c] = -decay * dt * tables.frequency
-        direct[c, r + c] = -prices[c]
+        integral = order - m + c
+        price = tables.error_prices[c] / tables.frequency
+        push[integral, r + c] = -decay * tables.dt * tables.frequency
+        at_once[c, r + c] = -tables.error_prices[c]
         for i in range(order):
-            errors[c, i] = price * closed[row, i]
+            errors[c, i] = price * closed[integral, i]
         for j in range(r):
-            direct[c, j] = price * b[row, j]
-    return feedforward(dense.scaled(decay, step), push, errors, direct, tables.references[steered])
+            at_once[c, j] = price * b[integral, j]
+    return feedforward(dense.scaled(decay, step), push, errors, at_once, references)
 
 
 _sample_directly = direct(_sample)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from simid.base.arrays import Floats
-from simid.base.errors import InputError
+from simid.base.errors import InputError, UserCodeError
 from simid.base.jit import kernel
 from simid.control.design import Design, Designer
 from simid.control.interface import Refusal
@@ -16,7 +16,7 @@ from simid.model.model import Model
 from simid.model.sources import as_state_space
 from simid.model.system import System
 
-_SIGNALS, _RESULTS, _INTEGRAL, _JUMP, _FADE = range(5)
+_FADE_RATE = 2.0  # times the reference's frequency: quick beside a manoeuvre, yet no step
 
 
 class Law(Protocol):
@@ -37,22 +37,41 @@ class Law(Protocol):
         is (m, 3). A sensor that gives NaN is taken to read what it last did."""
 
 
+class Memory(NamedTuple):
+    """What `GainLaw` keeps from step to step.
+
+    `signals` and `results` are what the gains last took and gave. Each command has an `integral`,
+    and a `jump` that a change of gains left, of which it keeps the share `fade` at each step.
+    """
+
+    signals: Floats
+    results: Floats
+    integral: Floats
+    jump: Floats
+    fade: float
+
+
+def empty_memory(design: Design) -> Memory:
+    """The memory of a law that has not yet run."""
+    tables = design.structure.tables
+    results, signals = design.gains.shape
+    r = len(tables.inputs)
+    fade = math.exp(-_FADE_RATE * tables.frequency * tables.dt)
+    return Memory(np.zeros(signals), np.zeros(results), np.zeros(r), np.zeros(r), fade)
+
+
 class GainLaw:
     """Linear gains with integral action, anti-windup and bumpless hand-over.
 
     The integral is kept in the units of the command, and stops growing in a direction in which an
-    actuator is at its limit. The jump that new gains would cause is faded in, at twice the
-    reference models' frequency.
+    actuator is at its limit. The jump that new gains would cause is faded in.
     """
 
     def __init__(self, designer: Designer, gain_limit: float, system: System) -> None:
         self._designer = designer
         self.current = designer.design(system, designer.sound)
         self._limit = gain_limit * self.current.size
-        self.memory = np.zeros((5, max(self.current.gains.shape)))
-        tables = self.current.structure.tables
-        self.memory[_FADE] = math.exp(-2 * tables.frequency * tables.dt)
-        self._inputs = system.r
+        self.memory = empty_memory(self.current)
 
     def design(self, system: System, health: Health) -> Design:
         """The gains for `system`, unless they are implausibly large."""
@@ -63,7 +82,7 @@ class GainLaw:
 
     def adopt(self, design: Design) -> None:
         """Switch gains without a jump in the command."""
-        _absorb_jump(self.current.gains, design.gains, self.memory, self._inputs)
+        _absorb_jump(self.current.gains, design.gains, self.memory.signals, self.memory.jump)
         self.current = design
 
     def command(
@@ -74,42 +93,53 @@ class GainLaw:
 
 
 @kernel
-def _absorb_jump(old: Floats, new: Floats, memory: Floats, r: int) -> None:
-    for i in range(r):
-        for j in range(old.shape[1]):
-            memory[_JUMP, i] += (old[i, j] - new[i, j]) * memory[_SIGNALS, j]
+def _absorb_jump(old: Floats, new: Floats, signals: Floats, jump: Floats) -> None:
+    """Add to each command's `jump` what would keep it as it is under the new gains."""
+    for i in range(len(jump)):
+        for j in range(len(signals)):
+            jump[i] += (old[i, j] - new[i, j]) * signals[j]
 
 
 @kernel
 def control_step(
-    gains: Floats, memory: Floats, sensed: Floats, reference: Floats, excess: Floats, out: Floats
+    gains: Floats, memory: Memory, sensed: Floats, reference: Floats, excess: Floats, out: Floats
 ) -> None:
     """One step of `GainLaw`. The gains are laid out as in `design`."""
     r = len(out)
     m = len(reference)
-    count = len(sensed)
-    integrals = gains.shape[1] - m
-    for j in range(integrals):
-        k = j - count
-        if k >= 3 * m:
-            memory[_SIGNALS, j] = memory[_RESULTS, r + k - 3 * m]
-        elif k >= 0:
-            memory[_SIGNALS, j] = reference[k // 3, k % 3]
-        elif not math.isnan(sensed[j]):
-            memory[_SIGNALS, j] = sensed[j]
+    integral_row = len(gains) - m
+    integral_column = gains.shape[1] - m
+    _gather_signals(memory, sensed, reference, r)
     for i in range(len(gains)):
         total = 0.0
-        for j in range(integrals):
-            total += gains[i, j] * memory[_SIGNALS, j]
-        memory[_RESULTS, i] = total
+        for j in range(integral_column):
+            total += gains[i, j] * memory.signals[j]
+        memory.results[i] = total
     for i in range(r):
-        out[i] = memory[_RESULTS, i] + memory[_INTEGRAL, i] + memory[_JUMP, i]
+        out[i] = memory.results[i] + memory.integral[i] + memory.jump[i]
+        memory.jump[i] *= memory.fade
         change = 0.0
-        memory[_JUMP, i] *= memory[_FADE, i]
         for c in range(m):
-            change += gains[i, integrals + c] * memory[_RESULTS, len(gains) - m + c]
-        if change * excess[i] <= 0.0:
-            memory[_INTEGRAL, i] += change
+            change += gains[i, integral_column + c] * memory.results[integral_row + c]
+        winds_up = change * excess[i] > 0.0
+        if not winds_up:
+            memory.integral[i] += change
+
+
+@kernel
+def _gather_signals(memory: Memory, sensed: Floats, reference: Floats, r: int) -> None:
+    """Line up the readings, the reference states, and the x̂ and u of the step before."""
+    for j in range(len(sensed)):
+        if not math.isnan(sensed[j]):
+            memory.signals[j] = sensed[j]
+    column = len(sensed)
+    for c in range(len(reference)):
+        for k in range(reference.shape[1]):
+            memory.signals[column] = reference[c, k]
+            column += 1
+    for i in range(r, len(memory.results) - len(reference)):
+        memory.signals[column] = memory.results[i]
+        column += 1
 
 
 class Reading(NamedTuple):
@@ -160,6 +190,6 @@ class UserLaw:
             "law.command", time, len(out), self._law.command, *self.current, reading
         )
         if not np.isfinite(out).all():
-            raise InputError(
+            raise UserCodeError(
                 f"law.command returned {out.tolist()} at {time:g} s; return finite numbers"
             )

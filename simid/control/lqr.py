@@ -22,6 +22,9 @@ from simid.numerics import dense
 _DOUBLINGS = 13  # of the Riccati equation, as is typical of aircraft
 _SLOW = 0.1  # of the reference's frequency: the discount, which covers zeros up to half this
 _STEERING = 0.55  # of the optimum, which would mirror the zero: this leaves the mode just stable
+_LASTING = 4.0  # of the discount's time constants: integrals that cost more point to a slow zero
+_WORTHWHILE = 4.0  # times less that the integrals must cost with the discount, for it to be used
+_SLIGHT = 1e-14  # of all weights, on every state: the doubling needs each unstable mode weighted
 
 
 class Weights(Settings):
@@ -91,7 +94,8 @@ def _regulator(
     dt: float,
     slow: float,
 ) -> Floats:
-    (order, r) = b.shape
+    """The optimal gain; or, for a slow unstable zero, the discounted one above its steering."""
+    order, r = b.shape
     m = len(integrals)
     penalty = dense.zeros(order, order)
     trace = 0.0
@@ -103,43 +107,47 @@ def _regulator(
             penalty[i, i] += integrals[i - order + m]
         trace += penalty[i, i]
     unit = dense.identity(order)
-    # The doubling needs every unstable mode weighted, however lightly.
     step = dense.combine(1.0, unit, dt, a)
     push = dense.scaled(dt, b)
-    slight = dense.scaled(1e-14 * trace, unit)
+    slight = dense.scaled(_SLIGHT * trace, unit)
     penalty = dense.combine(1.0, penalty, 1.0, slight)
     gain, cost = _optimum(step, push, effort, penalty)
-    if _lasting(cost, integrals, dt) < 4.0 / slow:
+    if _lasting(cost, integrals, dt) < _LASTING / slow:
         return gain
     decay = math.exp(-slow * dt)
     steering = dense.zeros(order, m)
-    eased, less = _optimum(dense.scaled(decay, step), dense.scaled(decay, push), effort, penalty)
+    discounted, discounted_cost = _optimum(
+        dense.scaled(decay, step), dense.scaled(decay, push), effort, penalty
+    )
     for c in range(m):
         steering[order - m + c, c] = dt
     steered = _optimum(
-        dense.combine(1.0, step, -1.0, dense.product(push, eased)), steering, integrals, slight
+        dense.combine(1.0, step, -1.0, dense.product(push, discounted)), steering, integrals, slight
     )[0]
-    if not _lasting(cost, integrals, dt) > 4.0 * _lasting(less, integrals, dt) or math.isnan(
-        steered[0, 0]
-    ):
+    is_worthwhile = _lasting(cost, integrals, dt) > _WORTHWHILE * _lasting(
+        discounted_cost, integrals, dt
+    )
+    if not is_worthwhile or math.isnan(steered[0, 0]):
         return gain
     both = dense.zeros(r + m, order)
-    for j in range(r + m):
-        for i in range(order):
-            both[j, i] = eased[j, i] if j < r else _STEERING * steered[j - r, i]
+    for i in range(order):
+        for j in range(r):
+            both[j, i] = discounted[j, i]
+        for c in range(m):
+            both[r + c, i] = _STEERING * steered[c, i]
     return both
 
 
 @kernel
 def _optimum(step: Floats, push: Floats, effort: Floats, penalty: Floats) -> tuple[Floats, Floats]:
     """The regulator's gain, and its cost as a quadratic form of the state."""
-    eased = dense.transpose(push)
-    for j in range(len(eased)):
+    weighted = dense.transpose(push)  # becomes R⁻¹Bᵀ
+    for j in range(len(weighted)):
         for i in range(len(step)):
-            eased[j, i] /= effort[j]
-    cost = dense.riccati(step, dense.product(push, eased), penalty)
-    priced = dense.product(eased, cost)
-    left = dense.combine(1.0, dense.identity(len(eased)), 1.0, dense.product(priced, push))
+            weighted[j, i] /= effort[j]
+    cost = dense.riccati(step, dense.product(push, weighted), penalty)
+    priced = dense.product(weighted, cost)
+    left = dense.combine(1.0, dense.identity(len(weighted)), 1.0, dense.product(priced, push))
     return dense.solve(left, dense.product(priced, step)), cost
 
 

@@ -11,8 +11,9 @@ import math
 from simid.algebra.branch import invert
 from simid.base.arrays import Complexes, Floats
 from simid.base.jit import kernel
-from simid.control.closed_loop import close_loop, sampled_plant, with_delays
-from simid.flight.actuators import DEAF
+from simid.base.records import Table
+from simid.control.closed_loop import SensorModel, close_loop, sampled_plant, with_delays
+from simid.flight.actuators import Servo
 from simid.numerics import dense
 from simid.numerics.eigenvalues import eigenvalues
 
@@ -25,8 +26,8 @@ _NEUTRAL = 1e-7  # in 1/s: slower growth is rounding, in a mode that no input re
 def margins(
     matrix: Floats,
     states: int,
-    actuators: Floats,
-    sensors: Floats,
+    actuators: Table[Servo],
+    sensors: Table[SensorModel],
     gains: Floats,
     n: int,
     observed: bool,
@@ -37,9 +38,10 @@ def margins(
 
     The true aircraft's `matrix` has so many `states`, and the model of the `gains` has n.
     """
-    a, b, c = sampled_plant(matrix, states, actuators, sensors, dt)
-    a, b, c = with_delays(a, b, c, actuators, sensors, dt)
-    step, commands, _ = close_loop(a, b, c, gains, n, observed)
+    plant = sampled_plant(matrix, states, actuators, sensors, dt)
+    plant = with_delays(plant, actuators, sensors, dt)
+    b = plant.b
+    step, commands, _ = close_loop(plant, gains, n, observed)
     size = len(step)
     out = dense.zeros(len(actuators), 3)
     values, scale, t, q, sweeps = eigenvalues(
@@ -60,7 +62,7 @@ def margins(
                 ends[1, i] += q[i, k] * commands[j, k] * scale[k]
         out[j, 0] = out[j, 1] = out[j, 2] = math.inf
         before = _loop(t, ends, angles[0], work)
-        for k in range(1, 0 if actuators[j, DEAF] else len(angles)):
+        for k in range(1, 0 if actuators[j].ignores_commands else len(angles)):
             now = _loop(t, ends, angles[k], work)
             for kind in range(2):
                 at_end = kind == 0 and k == len(angles) - 1  # where L is real

@@ -11,17 +11,19 @@ is kept up even while the sensors give the whole state, so new gains can take ov
 
 import math
 
-from simid.base.arrays import Floats, Ints
+from simid.base.arrays import Bools, Floats, Ints
 from simid.base.jit import kernel
 from simid.numerics import dense
 from simid.numerics.discretise import sample
 from simid.numerics.kalman import steady_filter
 
-BANDWIDTH = 5.0  # times the reference models' frequency
+BANDWIDTH = 5.0  # times the reference models' frequency: quick beside the loop, yet a filter
+_INVERSE_ERROR = 1e-6  # in C⁺C - I; with more, the outputs do not give the whole state
 
 
 @kernel
 def _sensing(matrix: Floats, n: int, measured: Ints) -> Floats:
+    """The rows of C for the measured outputs."""
     out = dense.zeros(len(measured), n)
     for o in range(len(measured)):
         for j in range(n):
@@ -41,7 +43,7 @@ def solved_state(matrix: Floats, n: int, measured: Ints) -> Floats:
     error = dense.norm(dense.combine(1.0, dense.product(inverse, sensing), -1.0, dense.identity(n)))
     for i in range(n):
         for o in range(len(measured)):
-            out[i, measured[o]] = inverse[i, o] if error < 1e-6 else math.nan
+            out[i, measured[o]] = inverse[i, o] if error < _INVERSE_ERROR else math.nan
             for j in range(r):
                 out[i, q + j] -= inverse[i, o] * matrix[n + measured[o], n + j]
     return out
@@ -49,14 +51,14 @@ def solved_state(matrix: Floats, n: int, measured: Ints) -> Floats:
 
 @kernel
 def observed_state(
-    matrix: Floats, n: int, measured: Ints, linear: Floats, dt: float, bandwidth: float
+    matrix: Floats, n: int, measured: Ints, has_lag: Bools, dt: float, bandwidth: float
 ) -> Floats:
     """The same rows for the observer; NaN if an unstable mode does not show in the outputs.
 
-    `linear` is one for a surface that moves between steps, and zero for one that is held.
+    A surface that `has_lag` moves between steps, so its earlier position counts too.
     """
     q = len(matrix) - n
-    r = len(linear)
+    r = len(has_lag)
     step = sample(matrix, n, dt)
     sensing = _sensing(matrix, n, measured)
     units = dense.zeros(1, n)[0]
@@ -70,7 +72,9 @@ def observed_state(
         for j in range(n):
             predicted[i, q + r + j] = step[i, j]
         for j in range(r):
-            earlier = linear[j] * (step[i, n + j] / 2 - step[i, n + r + j])
+            earlier = 0.0
+            if has_lag[j]:
+                earlier = step[i, n + j] / 2 - step[i, n + r + j]
             predicted[i, q + j] = step[i, n + j] - earlier
             predicted[i, q + r + n + j] = earlier
     errors = dense.scaled(-1.0, dense.product(sensing, predicted))

@@ -13,6 +13,10 @@ from simid.base.arrays import Floats
 from simid.flight.reference import Command
 from simid.model.model import Model
 
+# Times the frequency: a point in the right half-plane, where no mode is likely to be.
+_TEST_POINT = 0.7 + 1j
+_NOTHING = 1e-150  # a size whose square would underflow
+
 
 class Scales(NamedTuple):
     """The sizes, and the `frequency` in rad/s at which they were taken."""
@@ -28,8 +32,7 @@ class Scales(NamedTuple):
         be."""
         system = model.system(model.start)
         frequency = float(np.exp(np.mean([np.log(each.frequency) for each in commands.values()])))
-        # A point in the right half-plane, where no mode of an aircraft is likely to be.
-        resolvent = np.linalg.inv(frequency * (0.7 + 1j) * np.eye(system.n) - system.A)
+        resolvent = np.linalg.inv(frequency * _TEST_POINT * np.eye(system.n) - system.A)
         tracked = [model.outputs.index(name) for name in commands]
         weights = np.array([[each.weight] for each in commands.values()])
         seen = weights * system.C[tracked] @ resolvent
@@ -43,4 +46,5 @@ class Scales(NamedTuple):
 
 
 def _sizes(found: Floats, otherwise: Floats | float) -> Floats:
-    return np.where(found > 1e-150, found, otherwise)
+    """The sizes that were `found`, and `otherwise` where there is none."""
+    return np.where(found > _NOTHING, found, otherwise)

@@ -1,4 +1,8 @@
-"""Actuators of first or second order, with a delay, a rate limit and position limits."""
+"""Actuators of first or second order, with a delay, a rate limit and position limits.
+
+`Actuator` is what a scenario says. `Servo` is the same as kernels read it, perhaps after a fault,
+and `Surface` is the state that it moves. `FirstOrder` is the flight computer's own simple model.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,17 +13,15 @@ from pydantic import Field, model_validator
 
 from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
+from simid.base.records import Record, Table
 from simid.base.settings import NonNegative, Number, Positive, Settings
 from simid.flight.faults import Fault
-
-LAG, FREQUENCY, DAMPING, RATE, LOW, HIGH, DELAY, DEAF, TARGET = range(9)
-"""The columns of `actuator_table`. A DEAF surface goes to its TARGET, or stays if that is NaN."""
-
-POSITION, VELOCITY, EXCESS, BEGIN, END, SHOWN = range(6)
-"""The rows of the actuators' state. EXCESS is the motion that the limits denied in the last step.
-The airframe feels that step as a straight line from BEGIN to END, and the history shows SHOWN."""
+from simid.flight.signals import SAME_TIME
 
 _PERFECT_LAG = 0.02  # s: what a fault slows, in an actuator that has no lag of its own
+_PARTS_PER_RADIAN = 4.0  # of a second-order actuator's fastest pole, so that its series converges
+_TAYLOR_TERMS = 6  # which leave an error of 1e-8 in such a part
+_SLIVER = 0.02  # of a step: a surface without lag reaches nothing in less, so that is no saturation
 
 
 class Actuator(Settings):
@@ -35,19 +37,16 @@ class Actuator(Settings):
 
     def time_constant(self, slowing: float = 1.0) -> float:
         """The lag when so many times slower, or the one with the same delay at low frequency."""
-        lag, frequency, damping, *_ = self.row(slowing)
-        return 2 * damping / frequency if frequency else lag
+        if self.frequency:
+            return 2 * self.damping / (self.frequency / slowing)
+        if slowing > 1 and not self.lag:
+            return _PERFECT_LAG * slowing
+        return self.lag * slowing
 
-    def row(self, slowing: float = 1.0) -> list[float]:
-        """Its row of `actuator_table`, at so many times slower than it should be."""
-        lag = (self.lag or _PERFECT_LAG * (slowing > 1 and not self.frequency)) * slowing
-        speeds = (
-            lag,
-            (self.frequency or 0.0) / slowing,
-            self.damping,
-            (self.rate or math.inf) / slowing,
-        )
-        return [*speeds, *(self.limits or (-math.inf, math.inf)), self.delay, 0.0, 0.0]
+    @property
+    def travel(self) -> tuple[float, float]:
+        """The lowest and the highest position, infinite if there are no limits."""
+        return self.limits or (-math.inf, math.inf)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -60,90 +59,195 @@ class Actuator(Settings):
         return self
 
 
-def actuator_table(
+class Servo(Record):
+    """An actuator's figures. It is of first order with a `lag`, and of second with a `frequency`.
+
+    One that `ignores_commands` goes to its `target`, or stays where it is if that is NaN.
+    """
+
+    lag: float
+    frequency: float
+    damping: float
+    rate: float
+    low: float
+    high: float
+    delay: float
+    ignores_commands: bool
+    target: float
+
+
+class Surface(Record):
+    """Where a surface is, and what it did in the last step.
+
+    The airframe feels that step as a straight line from `begin` to `end`, and the history has
+    `shown`. `excess` is the motion that the limits denied.
+    """
+
+    position: float
+    velocity: float
+    excess: float
+    begin: float
+    end: float
+    shown: float
+    commands_received: int
+
+
+class FirstOrder(Record):
+    """An actuator as the flight computer models it. In one sample it makes good a `share` of its
+    error, but moves at most its `reach`, and stays between `low` and `high`."""
+
+    share: float
+    reach: float
+    low: float
+    high: float
+
+
+def servos(actuators: Sequence[Actuator], slowing: Sequence[float]) -> Table[Servo]:
+    """The figures of these actuators, each so many times slower than it should be."""
+    table = Servo.table(len(actuators))
+    pairs = list(zip(actuators, slowing, strict=True))
+    table.lag[:] = [0.0 if each.frequency else each.time_constant(k) for each, k in pairs]
+    table.frequency[:] = [(each.frequency or 0.0) / k for each, k in pairs]
+    table.damping[:] = [each.damping for each in actuators]
+    table.rate[:] = [(each.rate or math.inf) / k for each, k in pairs]
+    table.low[:] = [each.travel[0] for each in actuators]
+    table.high[:] = [each.travel[1] for each in actuators]
+    table.delay[:] = [each.delay for each in actuators]
+    return table
+
+
+def first_order_models(
+    actuators: Sequence[Actuator], slowing: Sequence[float], dt: float
+) -> Table[FirstOrder]:
+    """The same for the flight computer, which steps its models every `dt` seconds."""
+    table = FirstOrder.table(len(actuators))
+    pairs = list(zip(actuators, slowing, strict=True))
+    lags = [each.time_constant(k) for each, k in pairs]
+    table.share[:] = [-math.expm1(-dt / lag) if lag else 1.0 for lag in lags]
+    table.reach[:] = [(each.rate or math.inf) / k * dt for each, k in pairs]
+    table.low[:] = [each.travel[0] for each in actuators]
+    table.high[:] = [each.travel[1] for each in actuators]
+    return table
+
+
+def servos_in_flight(
     actuators: dict[str, Actuator], faults: Sequence[Fault], time: Floats
-) -> tuple[Floats, Ints]:
-    """The actuators' figures at first and after each fault, and which of those holds at each
-    time."""
+) -> tuple[Table[Servo], Ints]:
+    """The sound actuators' figures, then those after each fault; and for each time and surface,
+    the index of the figures that are in force."""
     failing = sorted((each for each in faults if each.actuator), key=lambda each: each.time)
-    table = np.array([[each.row() for each in actuators.values()]] * (len(failing) + 1))
-    for k, fault in enumerate(failing):
-        assert fault.actuator
-        row = actuators[fault.actuator].row(fault.slowing if fault.kind == "slow" else 1.0)
+    failed = [actuators[str(fault.actuator)] for fault in failing]
+    slowing = [fault.slowing if fault.kind == "slow" else 1.0 for fault in failing]
+    table = servos([*actuators.values(), *failed], [1.0] * len(actuators) + slowing)
+    in_force = np.tile(np.arange(len(actuators)), (len(time), 1))
+    for index, fault in enumerate(failing, len(actuators)):
         if fault.kind != "slow":
-            unsaid = math.nan if fault.kind == "stuck" else 0.0
-            row[DEAF] = 1.0
-            row[TARGET] = unsaid if fault.value is None else fault.value
-        table[k + 1 :, list(actuators).index(fault.actuator)] = row
-    return table, np.searchsorted([each.time for each in failing], time + 1e-9)
+            table[index].ignores_commands = True
+            table[index].target = fault.target
+        first = np.searchsorted(time, fault.time - SAME_TIME)
+        in_force[first : first + 1, list(actuators).index(str(fault.actuator))] = index
+    return table, np.maximum.accumulate(in_force)
+
+
+@kernel
+def follow(model: FirstOrder, position: float, command: float) -> tuple[float, float]:
+    """Where a modelled surface is one sample later, and the motion that its limits denied it."""
+    free = position + model.share * (command - position)
+    new = _limited(free, position, model.reach, model.low, model.high)
+    return new, free - new
+
+
+@kernel
+def _limited(free: float, position: float, reach: float, low: float, high: float) -> float:
+    """The nearest to `free` that is within `reach` of the `position` and within the limits."""
+    return min(max(free, position - reach, low), position + reach, high)
+
+
+@kernel
+def begin_step(surface: Surface) -> None:
+    """Clear what `move` adds up over a step."""
+    surface.excess = 0.0
+    surface.begin = 0.0
+    surface.end = 0.0
+    surface.shown = surface.position
 
 
 @kernel
 def move(
-    figures: Floats, state: Floats, j: int, command: float, since: float, until: float, dt: float
+    servo: Servo, surface: Surface, command: float, since: float, until: float, dt: float
 ) -> bool:
-    """Let surface j follow `command` between two shares of a step; True if it met a limit.
+    """Let a surface follow `command` between two shares of a step; True if it met a limit.
 
-    Call it for each part of the step in turn, from zero on. BEGIN and END are those of the
-    straight line with the same mean and first moment as the surface's path.
+    Call `begin_step`, and then this for each part of the step in turn.
     """
-    lag = figures[j, LAG]
-    frequency = figures[j, FREQUENCY]
-    low = figures[j, LOW]
-    high = figures[j, HIGH]
-    position = state[POSITION, j]
-    velocity = state[VELOCITY, j]
-    damping = 2 * figures[j, DAMPING]
-    if since == 0.0:
-        state[EXCESS, j] = 0.0
-        state[BEGIN, j] = 0.0
-        state[END, j] = 0.0
-        state[SHOWN, j] = position
-    if figures[j, DEAF]:
-        command, velocity = (
-            (position, 0.0) if math.isnan(figures[j, TARGET]) else (figures[j, TARGET], velocity)
-        )
-    parts = 1 + int(4.0 * frequency * max(1.0, damping) * (until - since) * dt)
+    if servo.ignores_commands:
+        command = servo.target
+        if math.isnan(command):
+            command = surface.position
+            surface.velocity = 0.0
+    fastest_pole = servo.frequency * max(1.0, 2 * servo.damping)
+    parts = 1 + int(_PARTS_PER_RADIAN * fastest_pole * (until - since) * dt)
     share = (until - since) / parts
-    limited = False
-    h = share * dt
+    seconds = share * dt
+    has_lag = servo.lag > 0.0 or servo.frequency > 0.0
+    is_saturated = False
     for part in range(parts):
+        position = surface.position
         free = command
-        if frequency:
-            # The Taylor series of the response, whose terms obey the same equation.
-            error = position - command
-            speed = velocity
-            term = 1.0
-            free = position
-            for order in range(1, 7):
-                error, speed = speed, -frequency * (frequency * error + damping * speed)
-                term *= h / order
-                free = free + term * error
-                velocity = velocity + term * speed
-            velocity = min(max(velocity, -figures[j, RATE]), figures[j, RATE])
-        elif lag:
-            free = position - math.expm1(-h / lag) * (command - position)
-        reach = figures[j, RATE] * h
-        new = (
-            min(max(free, position - reach, low), position + reach, high)
-            if math.isfinite(free)
-            else free
-        )
+        if servo.frequency:
+            free = _second_order(servo, surface, command, seconds)
+        elif servo.lag:
+            free = position - math.expm1(-seconds / servo.lag) * (command - position)
+        new = free
+        if math.isfinite(free):
+            new = _limited(free, position, servo.rate * seconds, servo.low, servo.high)
         if new != free:
-            velocity = 0.0 if new <= low or new >= high else velocity
-            if not figures[j, DEAF]:
-                state[EXCESS, j] += free - new
-                # A surface without lag cannot reach anything in the sliver before a late command.
-                limited |= share > 0.02 or parts > 1
-        start = position if lag or frequency else new
-        mean = (start + new) / 2
-        middle = since + (part + 0.5) * share - 0.5
-        rise = 12.0 * share * (mean * middle + (new - start) * share / 12)
-        state[BEGIN, j] += share * mean - rise / 2
-        state[END, j] += share * mean + rise / 2
-        position = new
-    state[POSITION, j] = position
-    state[VELOCITY, j] = velocity
-    if not (lag or frequency):
-        state[SHOWN, j] = (state[BEGIN, j] + state[END, j]) / 2
-    return limited
+            if new <= servo.low or new >= servo.high:
+                surface.velocity = 0.0
+            if not servo.ignores_commands:
+                surface.excess += free - new
+                is_saturated = is_saturated or share > _SLIVER or parts > 1
+        if has_lag:
+            _add_to_line(surface, since + part * share, share, (position + new) / 2, new - position)
+        else:
+            _add_to_line(surface, since + part * share, share, new, 0.0)
+        surface.position = new
+    if not has_lag:
+        surface.shown = (surface.begin + surface.end) / 2
+    return is_saturated
+
+
+@kernel
+def _second_order(servo: Servo, surface: Surface, command: float, seconds: float) -> float:
+    """The position after so many `seconds` if there were no limits. Updates the velocity.
+
+    It sums the Taylor series of the response, whose derivatives all obey the same equation.
+    """
+    frequency = servo.frequency
+    position = surface.position
+    velocity = surface.velocity
+    derivative = position - command
+    next_derivative = velocity
+    factor = 1.0
+    for order in range(1, _TAYLOR_TERMS + 1):
+        third = -frequency * (frequency * derivative + 2 * servo.damping * next_derivative)
+        derivative = next_derivative
+        next_derivative = third
+        factor *= seconds / order
+        position += factor * derivative
+        velocity += factor * next_derivative
+    surface.velocity = min(max(velocity, -servo.rate), servo.rate)
+    return position
+
+
+@kernel
+def _add_to_line(surface: Surface, since: float, share: float, mean: float, rise: float) -> None:
+    """Add a piece of the surface's path, with this `mean` and `rise`, to the line that is felt.
+
+    That line has the mean and the first moment of the whole path, so the airframe gets the right
+    impulse at the right time. A line that rises by one over a step has the moment 1/12.
+    """
+    off_centre = since + share / 2 - 0.5
+    whole_rise = share * (12.0 * mean * off_centre + rise * share)
+    surface.begin += share * mean - whole_rise / 2
+    surface.end += share * mean + whole_rise / 2

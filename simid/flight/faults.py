@@ -1,5 +1,6 @@
 """The [[faults]] of a scenario: a surface or a sensor that fails at a set time."""
 
+import math
 from typing import Literal, Self
 
 from pydantic import model_validator
@@ -11,7 +12,7 @@ _KINDS = {
     "actuator": ("stuck", "floating", "slow"),
     "sensor": ("frozen", "dropout", "scale", "drift"),
 }
-_USUAL_SLOWING = 5.0
+_USUAL_SLOWING = 5.0  # times, if no value is given: enough to matter, and to be noticed
 
 
 class Fault(Settings):
@@ -27,6 +28,13 @@ class Fault(Settings):
     def slowing(self) -> float:
         """How many times slower a slow surface is. A quarter of the speed means the same as 4."""
         return _USUAL_SLOWING if self.value is None else max(self.value, 1 / self.value)
+
+    @property
+    def target(self) -> float:
+        """Where a stuck or floating surface goes; NaN if it stays where it is."""
+        if self.value is not None:
+            return self.value
+        return math.nan if self.kind == "stuck" else 0.0
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

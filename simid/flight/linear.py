@@ -43,8 +43,9 @@ class LinearAircraft:
         if not np.isfinite(matrices).all():
             raise InputError("plant has an entry that is not finite; check its matrices")
         rows = [*range(n), *(n + o for o in wiring.outputs)]
-        columns = [*range(n), *(n + j for j in wiring.inputs), -1]
-        matrices = matrices.take(rows, axis=1).take(columns, axis=2)
+        columns = [*range(n), *(n + j for j in wiring.inputs), n + system.ninputs]
+        if (rows, columns) != ([*range(matrices.shape[1])], [*range(matrices.shape[2])]):
+            matrices = matrices.take(rows, axis=1).take(columns, axis=2)
         transitions = _transitions(matrices, n, self._dt)
         self.stepping = Stepping(which, matrices, transitions, np.zeros((len(time), n)))
         self.feedthrough = bool(matrices[:, n:, n:-1].any())
@@ -96,7 +97,7 @@ def _pieces(system: Any, time: Floats) -> tuple[Floats, Ints]:
         return system.matrices, system.piece(time)
     matrix = np.block([[system.A, system.B], [system.C, system.D]])
     without_bias = np.column_stack([matrix, np.zeros(len(matrix))])
-    return without_bias[None], np.zeros(len(time), dtype=np.int64)
+    return np.array([without_bias], order="C"), np.zeros(len(time), dtype=np.int64)
 
 
 @kernel

@@ -18,7 +18,7 @@ class PiecewiseLinearSystem(control.NonlinearIOSystem):
 
     def __init__(self, times: Floats, matrices: Floats, **labels: list[str]) -> None:
         self.times = times
-        self.matrices = matrices
+        self.matrices = np.ascontiguousarray(matrices)
         super().__init__(self._rates, self._outputs, dt=0, **labels)
 
     def piece(self, time: float | Floats) -> Ints:

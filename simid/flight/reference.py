@@ -12,6 +12,9 @@ from simid.flight.filters import accumulated
 from simid.flight.signals import Signal, generate
 from simid.numerics.discretise import discretise
 
+REFERENCE_STATES = 3
+"""For each command: the response, its rate, and the pilot's command itself."""
+
 
 class Command(Signal):
     """A pilot command and its second-order reference model, with `frequency` in rad/s.
@@ -23,6 +26,11 @@ class Command(Signal):
     damping: Annotated[Positive, Field(le=1e6)] = 0.8
     weight: Positive = 1.0
 
+    @property
+    def reference_model(self) -> "Command":
+        """This command's response and weight, without what the pilot will do."""
+        return Command(frequency=self.frequency, damping=self.damping, weight=self.weight)
+
     def transition(self, dt: float) -> Floats:
         """One step of (response, its rate, the held command)."""
         w = self.frequency
@@ -32,7 +40,7 @@ class Command(Signal):
 
 def reference_states(commands: Sequence[Command], time: Floats) -> Floats:
     """(N, m, 3): for each command its response, the rate of that, and the command itself."""
-    states = np.zeros((len(time), len(commands), 3))
+    states = np.zeros((len(time), len(commands), REFERENCE_STATES))
     states[:, :, 2] = generate(commands, time)
     for j, command in enumerate(commands):
         step = command.transition(time[1] - time[0])

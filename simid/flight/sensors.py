@@ -10,11 +10,12 @@ from pydantic import Field
 from simid.base.arrays import Floats, Ints
 from simid.base.errors import InputError
 from simid.base.jit import kernel
+from simid.base.records import Record, Table
 from simid.base.settings import NonNegative, Settings
 from simid.flight.faults import Fault
-from simid.flight.signals import Size
+from simid.flight.signals import SAME_TIME, Size
 
-_USUAL_SCALE = 0.5
+_USUAL_SCALE = 0.5  # of a sensor whose scale fails, if no value is given
 
 
 class Sensor(Settings):
@@ -28,15 +29,26 @@ class Sensor(Settings):
     resolution: Annotated[Size, Field(ge=0)] = 0.0
 
 
+class Instrument(Record):
+    """A sensor's `resolution`, and its lag over one step in which its input runs straight.
+
+    The lag's error then keeps a share `decay` of itself, and falls by `trailing` times that rise.
+    """
+
+    decay: float
+    trailing: float
+    resolution: float
+
+
 class Sensors(NamedTuple):
-    """What every sample of every sensor will read: `gains` times the filtered signal at the step
-    `places`, plus `errors`. The rows of `figures` are two weights of the lag, and the resolution.
+    """What each sensor will read at each sample, one every `stride` steps: `gains` times the
+    filtered signal at the step `places`, plus `errors`.
 
     All errors are drawn beforehand, so every flight of a run meets the same noise.
     """
 
     stride: int
-    figures: Floats
+    instruments: Table[Instrument]
     places: Ints
     gains: Floats
     errors: Floats
@@ -52,68 +64,76 @@ def install(
     """The sensors, read at every so many of the steps at `time`."""
     dt = time[1] - time[0]
     sampled = time[::stride]
-    each = sensors.values()
-    delays = [round(min(sensor.delay / dt, len(time))) for sensor in each]
+    delays = [round(min(sensor.delay / dt, len(time))) for sensor in sensors.values()]
     places = np.maximum(np.arange(0, len(time), stride)[:, None] - delays, 0)
-    errors = np.zeros(places.shape)
-    for j, (sensor, stream) in enumerate(zip(each, streams, strict=True)):
-        errors[:, j] = sensor.bias + (
-            sensor.noise and sensor.noise * stream.standard_normal(len(errors))
-        )
-    figures = np.array([(*_lag_weights(sensor.lag, dt), sensor.resolution) for sensor in each])
-    sound = Sensors(stride, np.ascontiguousarray(figures.T), places, np.ones(places.shape), errors)
-    failing = sorted((fault for fault in faults if fault.sensor), key=lambda fault: fault.time)
-    found = sound._replace(places=places.copy(), gains=sound.gains.copy(), errors=errors.copy())
-    for fault in failing:
-        assert fault.sensor
-        j = list(sensors).index(fault.sensor)
-        first = int(np.searchsorted(sampled, fault.time - 1e-9))
-        _, _, places, gains, errors = found
-        for table, before in zip(found[2:], sound[2:], strict=True):
-            table[first:, j] = before[first:, j]
-        if fault.kind == "dropout":
-            errors[first:, j] = np.nan
-        elif fault.kind == "scale":
-            gains[first:, j] = _USUAL_SCALE if fault.value is None else fault.value
-        elif fault.kind == "drift":
-            errors[first:, j] += _drift(fault, sensors[fault.sensor]) * (
-                sampled[first:] - fault.time
-            )
-        elif fault.value is not None:
-            gains[first:, j] = 0.0
-            errors[first:, j] = fault.value
-        else:
-            for table in (places, gains, errors):
-                table[first:, j] = table[max(first - 1, 0), j]
+    instruments = _instruments(list(sensors.values()), dt)
+    found = Sensors(stride, instruments, places, np.ones(places.shape), np.zeros(places.shape))
+    in_order = sorted(faults, key=lambda fault: fault.time)
+    for j, (name, sensor) in enumerate(sensors.items()):
+        found.errors[:, j] = sensor.bias
+        if sensor.noise:
+            found.errors[:, j] += sensor.noise * streams[j].standard_normal(len(sampled))
+        own = [fault for fault in in_order if fault.sensor == name]
+        edges = [*(np.searchsorted(sampled, each.time - SAME_TIME) for each in own), len(sampled)]
+        for k, fault in enumerate(own):
+            _apply_fault(found, j, slice(edges[k], edges[k + 1]), fault, sensor, sampled)
     return found
 
 
-def _lag_weights(lag: float, dt: float) -> tuple[float, float]:
-    """Of a lag's last error, and of its input's rise, in the error after one step of a ramp."""
-    return (math.exp(-dt / lag), -math.expm1(-dt / lag) * lag / dt) if lag else (0.0, 0.0)
+def _instruments(sensors: Sequence[Sensor], dt: float) -> Table[Instrument]:
+    """The sensors' figures for steps of `dt`."""
+    table = Instrument.table(len(sensors))
+    table.resolution[:] = [sensor.resolution for sensor in sensors]
+    for j, sensor in enumerate(sensors):
+        if sensor.lag:
+            table[j].decay = math.exp(-dt / sensor.lag)
+            table[j].trailing = -math.expm1(-dt / sensor.lag) * sensor.lag / dt
+    return table
+
+
+def _apply_fault(
+    sensors: Sensors, j: int, lasting: slice, fault: Fault, sensor: Sensor, sampled: Floats
+) -> None:
+    """Change what sensor j reads in the samples for which a fault is `lasting`."""
+    if fault.kind == "dropout":
+        sensors.errors[lasting, j] = np.nan
+    elif fault.kind == "scale":
+        sensors.gains[lasting, j] = _USUAL_SCALE if fault.value is None else fault.value
+    elif fault.kind == "drift":
+        sensors.errors[lasting, j] += _drift(fault, sensor) * (sampled[lasting] - fault.time)
+    elif fault.value is not None:  # frozen at this value
+        sensors.gains[lasting, j] = 0.0
+        sensors.errors[lasting, j] = fault.value
+    else:  # frozen at its last reading
+        last = max(lasting.start - 1, 0)
+        for table in (sensors.places, sensors.gains, sensors.errors):
+            table[lasting, j] = table[last, j]
 
 
 def _drift(fault: Fault, sensor: Sensor) -> float:
-    if fault.value is None and not sensor.noise:
+    """How far a sensor drifts in a second: by default, its noise level."""
+    if fault.value is not None:
+        return fault.value
+    if not sensor.noise:
         raise InputError(f"faults: say how far {fault.sensor} drifts in a second, with value")
-    return sensor.noise if fault.value is None else fault.value
+    return sensor.noise
 
 
 @kernel
 def sense(sensors: Sensors, history: Floats, filtered: Floats, measured: Floats, step: int) -> None:
     """Bring the sensors up to this row of the `history` of true signals, and read them if due."""
-    figures = sensors.figures
     sample = step // sensors.stride
+    is_due = step == sample * sensors.stride
     for j in range(history.shape[1]):
+        instrument = sensors.instruments[j]
         filtered[step, j] = history[step, j]
-        if step and figures[1, j]:
-            behind = filtered[step - 1, j] - history[step - 1, j]
-            filtered[step, j] += figures[0, j] * behind - figures[1, j] * (
-                history[step, j] - history[step - 1, j]
-            )
-        if step == sample * sensors.stride:
+        if step > 0 and instrument.trailing:
+            error = filtered[step - 1, j] - history[step - 1, j]
+            rise = history[step, j] - history[step - 1, j]
+            filtered[step, j] += instrument.decay * error - instrument.trailing * rise
+        if is_due:
             reading = sensors.gains[sample, j] * filtered[sensors.places[sample, j], j]
             reading += sensors.errors[sample, j]
-            measured[sample, j] = (
-                np.rint(reading / figures[2, j]) * figures[2, j] if figures[2, j] else reading
-            )
+            if instrument.resolution:
+                reading = np.rint(reading / instrument.resolution) * instrument.resolution
+            measured[sample, j] = reading

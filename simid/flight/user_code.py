@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from simid.base.arrays import Floats
-from simid.base.errors import InputError
+from simid.base.errors import UserCodeError
 from simid.base.words import described
 
 
@@ -17,11 +17,11 @@ def values_from(
     try:
         result = function(*arguments)
     except Exception as error:
-        raise InputError(f"{what} failed at {time:g} s with {described(error)}") from error
+        raise UserCodeError(f"{what} failed at {time:g} s with {described(error)}") from error
     try:
         values = np.asarray(result).astype(float, casting="same_kind").ravel()
     except (TypeError, ValueError):
-        raise InputError(f"{what} must return real numbers, but did not at {time:g} s") from None
+        raise UserCodeError(f"{what} must return real numbers, but did not at {time:g} s") from None
     if len(values) != count:
-        raise InputError(f"{what} must return {count} value(s), not {len(values)}")
+        raise UserCodeError(f"{what} must return {count} value(s), not {len(values)}")
     return values

@@ -8,20 +8,8 @@ from simid.base.arrays import Floats
 from simid.base.jit import direct
 from simid.computer.graph import SECOND
 from simid.control.law import GainLaw, Law
-from simid.flight.actuators import BEGIN, END, EXCESS, POSITION, SHOWN
 from simid.flight.linear import LinearPlant
-from simid.simulation.stretch import (
-    DIVERGED,
-    HEARD,
-    JOB,
-    SATURATED,
-    STEP,
-    Trace,
-    actuate,
-    fly_jobs,
-    fly_steps,
-    observe,
-)
+from simid.simulation.stretch import actuate, empty_trace, fly_jobs, fly_steps, observe
 from simid.simulation.world import World
 
 _fly_jobs = direct(fly_jobs)
@@ -35,99 +23,93 @@ class Airframe:
 
     def __init__(self, world: World, law: Law) -> None:
         model = world.scenario.model
-        aircraft = world.aircraft
         self._world = world
         self._law = law
-        self._plant = aircraft.start()
+        self._plant = world.aircraft.start()
         self._q = len(model.outputs)
-        r = len(model.inputs)
-        self._ticks, self._starts, self._received = (
-            each.tolist() for each in (world.ticks, world.job_starts, world.received)
-        )
-        self._lossy = bool(world.frames.lost.any())
-        self._given = 0
-        shape = (world.steps + 1, self._q + r)
-        samples = len(self._received)
-        rows = np.zeros(shape), np.zeros(shape), np.zeros((samples + 1, shape[1]))
-        commands = np.zeros((len(self._starts), r)), np.zeros((samples, r))
-        self.trace = Trace(
-            *rows, *commands, np.zeros((SHOWN + 1, r)), np.ones(r), np.zeros(HEARD + r, np.int64)
-        )
+        self._ticks = world.ticks.tolist()
+        self._job_starts = world.job_starts.tolist()
+        self._received = world.received.tolist()
+        self._loses_frames = bool(world.frames.lost.any())
+        self._samples_given = 0
         self._built_in = None
         if isinstance(self._plant, LinearPlant):
             self._built_in = self._plant.stepping, self._plant.motion
-        self.trace.history[0, : self._q] = self._plant.output(np.zeros(r))
+        self.trace = empty_trace(world.rig)
+        # Python is slow to look up a record's field, so it keeps views of those that it reads most.
+        self._steps = self.trace.progress.steps
+        self._jobs = self.trace.progress.jobs
+        self._has_diverged = self.trace.progress.has_diverged
+        self._line = self.trace.surfaces.begin, self.trace.surfaces.end
+        self.trace.history[0, : self._q] = self._plant.output(np.zeros(len(model.inputs)))
         _observe(world.rig, self.trace, -1)
 
     @property
     def step(self) -> int:
         """The steps flown."""
-        return int(self.trace.counters[STEP])
+        return int(self._steps[0])
 
     @property
     def diverged(self) -> bool:
         """Whether an output has left the envelope, which stops the flight."""
-        return bool(self.trace.counters[DIVERGED])
+        return bool(self._has_diverged[0])
 
     @property
     def saturated(self) -> float:
         """The share of the steps flown in which a surface met a limit."""
-        return int(self.trace.counters[SATURATED]) / max(self.step, 1)
+        return int(self.trace.progress[0].saturated_steps) / max(self.step, 1)
 
     def fly_until(self, tick: int) -> None:
         """Run the control jobs that start before `tick`, and fly the steps that end by then."""
         world = self._world
         trace = self.trace
         law = self._law
-        jobs = bisect.bisect_left(self._starts, tick)
+        jobs = bisect.bisect_left(self._job_starts, tick)
         last = bisect.bisect_right(self._ticks, tick) - 1
         if self._built_in and isinstance(law, GainLaw):
+            gains = law.current.gains
             _fly_jobs(
-                world.rig,
-                trace,
-                *self._built_in,
-                law.current.gains,
-                law.memory,
-                world.reference,
-                jobs,
-                last,
+                world.rig, trace, *self._built_in, gains, law.memory, world.reference, jobs, last
             )
             return
-        steps, samples, _, _ = world.rig.jobs
-        for job in range(trace.counters[JOB], jobs):
-            self._fly_steps(steps[job])
+        for job in range(self._jobs[0], jobs):
+            step = world.rig.jobs.steps[job]
+            self._fly_steps(step)
             if self.diverged:
                 return
-            seen = (
-                self._starts[job] / SECOND,
-                trace.measured[samples[job]],
-                world.reference[steps[job]],
-            )
-            law.command(*seen, trace.surfaces[EXCESS], trace.commands[job])
-            trace.counters[JOB] = job + 1
+            time = self._job_starts[job] / SECOND
+            sensed = trace.measured[world.rig.jobs.samples[job]]
+            excess = trace.surfaces.excess
+            law.command(time, sensed, world.reference[step], excess, trace.commands[job])
+            self._jobs[0] = job + 1
         self._fly_steps(last)
 
     def new_samples(self, tick: int) -> tuple[int, Floats, Floats]:
         """The first sample that the computer has not yet been given; from there on, a copy of the
         complete ones that have reached it by `tick`, NaN if lost; and the surfaces' demands."""
         complete = self.step // self._world.sample_stride
-        first = self._given
-        self._given = min(complete, bisect.bisect_right(self._received, tick))
-        rows = self.trace.measured[first : self._given].copy()
-        if self._lossy:
-            rows[self._world.frames.lost[first : self._given]] = np.nan
-        return first, rows, self.trace.demands[first : self._given]
+        first = self._samples_given
+        self._samples_given = min(complete, bisect.bisect_right(self._received, tick))
+        new = slice(first, self._samples_given)
+        rows = self.trace.measured[new].copy()
+        if self._loses_frames:
+            rows[self._world.frames.lost[new]] = np.nan
+        return first, rows, self.trace.demands[new]
 
     def _fly_steps(self, last: int) -> None:
+        """`stretch.fly_steps`, for any plant."""
         rig = self._world.rig
         trace = self.trace
         plant = self._plant
         if self._built_in:
             _fly_steps(rig, trace, *self._built_in, last)
+            return
+        outputs = trace.history[:, : self._q]
+        surfaces = trace.history[:, self._q :]
         while (k := self.step) < last and not self.diverged:
             _actuate(rig, trace, k)
             if rig.feedthrough:
-                trace.history[k, : self._q] = plant.output(trace.surfaces[SHOWN])
-            plant.advance(trace.surfaces[BEGIN], trace.surfaces[END])
-            trace.history[k + 1, : self._q] = plant.output(trace.surfaces[POSITION])
+                outputs[k] = plant.output(surfaces[k])
+            plant.advance(*self._line)
+            outputs[k + 1] = plant.output(surfaces[k + 1])
             _observe(rig, trace, k)

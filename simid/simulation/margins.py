@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from simid.base.arrays import Floats
-from simid.control.closed_loop import SENSOR_DELAY, SENSOR_GAIN, SENSOR_LAG
+from simid.control.closed_loop import SensorModel
 from simid.control.design import Design
 from simid.control.margins import margins
-from simid.flight.actuators import DELAY
 from simid.flight.linear import LinearAircraft
 from simid.flight.sensors import Sensor
 from simid.simulation.requirements import MARGINS
@@ -81,28 +80,26 @@ def flight_margins(
     path = (
         _path(feedback, (1, 2))[flying]
         + _path(matrices, None)[which[: last + 1]]
-        + rig.phases[: last + 1]
+        + (rig.in_force[: last + 1].max(axis=1) - (len(model.inputs) - 1))
     )
     path += np.searchsorted(
         sorted(fault.time for fault in settings.faults),
         world.time[: last + 1] - world.dt * world.sample_stride,
     )
     steps = np.unique([0, *(np.flatnonzero(np.diff(path // _CHANGE)) + 1), last])
-    sensors = np.zeros((3, rig.sensors.gains.shape[1]))
+    sensors = SensorModel.table(rig.sensors.gains.shape[1])
     found = []
     for j, name in enumerate(model.outputs + model.inputs):
         sensor = settings.sensors.get(name, Sensor())
-        sensors[[SENSOR_LAG, SENSOR_DELAY], j] = (
-            sensor.lag,
-            round(sensor.delay / world.dt) * world.dt,
-        )
-    actuators = rig.actuators.copy()
-    actuators[:, :, DELAY] += world.loop_delay
+        sensors[j].lag = sensor.lag
+        sensors[j].delay = round(sensor.delay / world.dt) * world.dt
+    servos = rig.servos.copy()
+    servos.delay += world.loop_delay
     states = matrices.shape[1] - len(model.outputs)
     for k in steps.tolist():
-        sensors[SENSOR_GAIN] = 1.0 if not settings.faults else _sensor_gains(world, k)
+        sensors.gain[:] = 1.0 if not settings.faults else _sensor_gains(world, k)
         gains, _, structure = designs[flying[k]][1]
-        truth = matrices[which[k]], states, actuators[rig.phases[k]], sensors
+        truth = matrices[which[k]], states, servos[rig.in_force[k]], sensors
         found.append(
             margins(*truth, gains, len(model.states), structure.observed, structure.tables.dt)
         )

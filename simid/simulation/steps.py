@@ -17,20 +17,20 @@ _MOST_DIVISIONS = 1e9  # of a period by `step`; it keeps the count finite until 
 
 
 class Steps(NamedTuple):
-    """`count` steps of this `length`, which divides the sampling and the control period.
+    """A `number` of steps whose `length` divides the sampling and the control period.
 
     The three times are exact, in seconds.
     """
 
     length: Fraction
-    count: int
+    number: int
     sampling_period: Fraction
     control_period: Fraction
 
     @property
     def time(self) -> Floats:
         """The start of each step, and the end of the last."""
-        return np.arange(self.count + 1, dtype=np.float64) * float(self.length)
+        return np.arange(self.number + 1, dtype=np.float64) * float(self.length)
 
 
 def flight_steps(settings: ScenarioTables) -> Steps:

@@ -6,17 +6,18 @@ job has ended and the bus has carried it, which may be within a step of the plan
 
 from typing import NamedTuple
 
+import numpy as np
+
 from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
-from simid.control.law import control_step
+from simid.base.records import Record, Table
+from simid.control.law import Memory, control_step
 from simid.flight import linear
-from simid.flight.actuators import BEGIN, DELAY, END, EXCESS, POSITION, SHOWN, move
+from simid.flight.actuators import Servo, Surface, begin_step, move
 from simid.flight.linear import Motion, Stepping
 from simid.flight.sensors import Sensors, sense
 
-STEP, JOB, SATURATED, DIVERGED, HEARD = range(5)
-"""The entries of `Trace.counters`. From HEARD on, each surface counts the commands that it has
-had."""
+_ROUNDING = 1e-9  # of a step: a command that arrives this near a step's edge arrives on it
 
 
 class Jobs(NamedTuple):
@@ -30,17 +31,26 @@ class Jobs(NamedTuple):
 
 
 class Rig(NamedTuple):
-    """What every flight of a run shares. At step k the actuators' figures are
-    `actuators[phases[k]]`. A flight diverges when an output passes its `bounds`."""
+    """What every flight of a run shares. In step k, surface j has the figures
+    `servos[in_force[k, j]]`. A flight diverges when an output passes its `bounds`."""
 
     dt: float
-    actuators: Floats
-    phases: Ints
+    servos: Table[Servo]
+    in_force: Ints
     probing: Floats
     sensors: Sensors
     bounds: Floats
     feedthrough: bool
     jobs: Jobs
+
+
+class Progress(Record):
+    """The steps flown, those in which a surface met a limit, and the control jobs started."""
+
+    steps: int
+    saturated_steps: int
+    jobs: int
+    has_diverged: bool
 
 
 class Trace(NamedTuple):
@@ -49,7 +59,7 @@ class Trace(NamedTuple):
     once its step has been flown: only then is it known where a surface without lag stood.
 
     `commands` has a row for each job, and `demands` the latest with the probing, for each sample.
-    `gates` multiplies each input's probing.
+    `gates` multiplies each input's probing. `progress` has one record.
     """
 
     history: Floats
@@ -57,53 +67,78 @@ class Trace(NamedTuple):
     measured: Floats
     commands: Floats
     demands: Floats
-    surfaces: Floats
+    surfaces: Table[Surface]
     gates: Floats
-    counters: Ints
+    progress: Table[Progress]
+
+
+def empty_trace(rig: Rig) -> Trace:
+    """The trace of a flight that has not begun."""
+    steps, r = rig.probing.shape
+    samples, signals = rig.sensors.errors.shape
+    return Trace(
+        history=np.zeros((steps, signals)),
+        filtered=np.zeros((steps, signals)),
+        measured=np.zeros((samples + 1, signals)),
+        commands=np.zeros((len(rig.jobs.steps), r)),
+        demands=np.zeros((samples, r)),
+        surfaces=Surface.table(r),
+        gates=np.ones(r),
+        progress=Progress.table(1),
+    )
 
 
 @kernel
 def actuate(rig: Rig, trace: Trace, k: int) -> None:
-    """Move the surfaces through step k, and write down where they stood in it."""
-    figures = rig.actuators[rig.phases[k]]
-    counters = trace.counters
+    """Move the surfaces through step k, and write down where they stood in it.
+
+    The step is cut wherever a command reaches an actuator, so no delay is rounded to a step.
+    """
+    progress = trace.progress[0]
     arrivals = rig.jobs.arrivals
-    r = len(trace.gates)
-    delivered = rig.jobs.delivered
-    commands = trace.commands
-    surfaces = trace.surfaces
-    limited = False
-    for j in range(r):
+    q = len(rig.bounds)
+    is_saturated = False
+    for j in range(len(trace.surfaces)):
+        servo = rig.servos[rig.in_force[k, j]]
+        surface = trace.surfaces[j]
         probe = trace.gates[j] * rig.probing[k, j]
+        begin_step(surface)
         since = 0.0
         while since < 1.0:
-            heard = counters[HEARD + j]
-            until = (
-                arrivals[heard] + figures[j, DELAY] / rig.dt - k if heard < len(arrivals) else 1.0
-            )
-            until = 1.0 if until > 1.0 - 1e-9 else until
-            if until > since + 1e-9 or until == 1.0:
-                command = commands[delivered[heard - 1], j] if heard else 0.0
-                limited |= move(figures, surfaces, j, command + probe, since, until, rig.dt)
+            received = surface.commands_received
+            command = probe
+            if received > 0:
+                command += trace.commands[rig.jobs.delivered[received - 1], j]
+            until = 1.0
+            if received < len(arrivals):
+                next_arrival = arrivals[received] + servo.delay / rig.dt - k
+                if next_arrival <= 1.0 - _ROUNDING:
+                    until = next_arrival
+                    surface.commands_received += 1
+            if until > since + _ROUNDING or until == 1.0:
+                is_saturated |= move(servo, surface, command, since, until, rig.dt)
                 since = until
-            counters[HEARD + j] += until < 1.0
-        trace.history[k, j - r] = surfaces[SHOWN, j]
-        trace.history[k + 1, j - r] = surfaces[POSITION, j]
+        trace.history[k, q + j] = surface.shown
+        trace.history[k + 1, q + j] = surface.position
         if k % rig.sensors.stride == 0:
-            latest = commands[counters[JOB] - 1, j] if counters[JOB] else 0.0
-            trace.demands[k // rig.sensors.stride, j] = latest + probe
-    counters[SATURATED] += limited
+            demand = probe
+            if progress.jobs > 0:
+                demand += trace.commands[progress.jobs - 1, j]
+            trace.demands[k // rig.sensors.stride, j] = demand
+    if is_saturated:
+        progress.saturated_steps += 1
 
 
 @kernel
 def observe(rig: Rig, trace: Trace, k: int) -> None:
     """With the outputs of steps k and k + 1 written, read the sensors and check the envelope."""
+    progress = trace.progress[0]
     for step in range(max(k, 0), k + 2):
         sense(rig.sensors, trace.history, trace.filtered, trace.measured, step)
-    trace.counters[STEP] = k + 1
+    progress.steps = k + 1
     for o in range(len(rig.bounds)):
         if not abs(trace.history[k + 1, o]) <= rig.bounds[o]:
-            trace.counters[DIVERGED] = 1
+            progress.has_diverged = True
 
 
 @kernel
@@ -111,14 +146,15 @@ def fly_steps(rig: Rig, trace: Trace, aircraft: Stepping, motion: Motion, last: 
     """Fly a linear aircraft up to the step `last`, or until it diverges."""
     q = len(rig.bounds)
     surfaces = trace.surfaces
-    counters = trace.counters
-    while counters[STEP] < last and not counters[DIVERGED]:
-        k = counters[STEP]
+    progress = trace.progress[0]
+    while progress.steps < last and not progress.has_diverged:
+        k = progress.steps
         actuate(rig, trace, k)
-        if rig.feedthrough:
-            linear.output(aircraft, k, motion.x, surfaces[SHOWN], trace.history[k, :q])
-        linear.advance(aircraft, k, motion, surfaces[BEGIN], surfaces[END])
-        linear.output(aircraft, k + 1, motion.x, surfaces[POSITION], trace.history[k + 1, :q])
+        if rig.feedthrough:  # a surface without lag has only now shown where it stood
+            linear.output(aircraft, k, motion.x, trace.history[k, q:], trace.history[k, :q])
+        linear.advance(aircraft, k, motion, surfaces.begin, surfaces.end)
+        after = trace.history[k + 1]
+        linear.output(aircraft, k + 1, motion.x, after[q:], after[:q])
         observe(rig, trace, k)
 
 
@@ -129,19 +165,21 @@ def fly_jobs(
     aircraft: Stepping,
     motion: Motion,
     gains: Floats,
-    memory: Floats,
+    memory: Memory,
     reference: Floats,
     jobs: int,
     last: int,
 ) -> None:
     """The same under the built-in law, which runs until it has started so many `jobs`."""
-    counters = trace.counters
-    for job in range(counters[JOB], jobs + 1):
-        step = rig.jobs.steps[job] if job < jobs else last
+    progress = trace.progress[0]
+    for job in range(progress.jobs, jobs):
+        step = rig.jobs.steps[job]
         fly_steps(rig, trace, aircraft, motion, step)
-        if job < jobs and not counters[DIVERGED]:
-            sensed = trace.measured[rig.jobs.samples[job]]
-            control_step(
-                gains, memory, sensed, reference[step], trace.surfaces[EXCESS], trace.commands[job]
-            )
-            counters[JOB] = job + 1
+        if progress.has_diverged:
+            return
+        sensed = trace.measured[rig.jobs.samples[job]]
+        control_step(
+            gains, memory, sensed, reference[step], trace.surfaces.excess, trace.commands[job]
+        )
+        progress.jobs = job + 1
+    fly_steps(rig, trace, aircraft, motion, last)

@@ -14,7 +14,7 @@ from simid.computer.settings import ComputerSettings
 from simid.computer.tasks import multiples
 from simid.control.design import Designer
 from simid.control.design_cost import step_cost
-from simid.flight.actuators import Actuator, actuator_table
+from simid.flight.actuators import Actuator, servos_in_flight
 from simid.flight.linear import LinearAircraft
 from simid.flight.plant import Aircraft
 from simid.flight.reference import reference_states
@@ -47,7 +47,7 @@ class World:
         steps = flight_steps(settings)
         self._control = steps.control_period
         self.dt = float(steps.length)
-        self.steps = steps.count
+        self.steps = steps.number
         self.sample_stride = int(steps.sampling_period / steps.length)
         self.time = steps.time
         self.ticks = multiples(steps.length, self.steps + 1)
@@ -55,7 +55,8 @@ class World:
         self.actuators = [settings.actuators.get(name, Actuator()) for name in model.inputs]
         self.reference = reference_states(list(settings.pilot.values()), self.time)
         self.aircraft = self._aircraft()
-        self.designer = Designer(settings.control, model, self.actuators, settings.pilot)
+        reference_models = {name: each.reference_model for name, each in settings.pilot.items()}
+        self.designer = Designer(settings.control, model, self.actuators, reference_models)
         self.timeline = self.computer().timeline
         self.rig = self._rig(self._jobs())
 
@@ -103,7 +104,7 @@ class World:
         streams = [self.stream(f"sensor {name}") for name in signals]
         return Rig(
             self.dt,
-            *actuator_table(
+            *servos_in_flight(
                 dict(zip(model.inputs, self.actuators, strict=True)), settings.faults, self.time
             ),
             generate([settings.probing.get(name) for name in model.inputs], self.time),

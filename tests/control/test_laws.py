@@ -4,12 +4,12 @@ import pytest
 from scipy.optimize import minimize
 
 import simid
-from simid.control.closed_loop import close_loop, sampled_plant
+from simid.control.closed_loop import SensorModel, close_loop, sampled_plant
 from simid.control.design import Designer
 from simid.control.interface import Refusal
 from simid.control.law import GainLaw
 from simid.control.settings import ControlSettings
-from simid.flight.actuators import Actuator
+from simid.flight.actuators import Actuator, servos
 from simid.flight.reference import Command
 
 DT = 0.02
@@ -160,11 +160,9 @@ def test_an_untrustworthy_design_is_refused():
 def test_with_an_observer_the_wanted_poles_are_still_among_the_loops():
     gains = designer(POLES | {"measured": ["q"]})
     design = gains.design(F4E.system(F4E.start), gains.sound)
-    sensors = np.array([[0.0] * 4, [0.0] * 4, [1.0] * 4])
-    plant = sampled_plant(
-        F4E.system(F4E.start).matrix, 3, np.array([Actuator().row()]), sensors, DT
-    )
-    poles = np.linalg.eigvals(close_loop(*plant, design.gains, 3, True)[0])
+    sensors = SensorModel.table(4)
+    plant = sampled_plant(F4E.system(F4E.start).matrix, 3, servos([Actuator()], [1.0]), sensors, DT)
+    poles = np.linalg.eigvals(close_loop(plant, design.gains, 3, True)[0])
     assert design.structure.observed
     assert np.abs(poles).max() < 1
     assert all(np.abs(poles - np.exp(DT * pole)).min() < 1e-6 for pole in (-3 + 2j, -2))
