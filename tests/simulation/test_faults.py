@@ -13,12 +13,14 @@ def fly(name, *faults, methods=("cm", "fixed"), seed=0, **values):
     return simid.simulate(scenario, seed, methods=methods)
 
 
-@pytest.mark.parametrize("noise", [0.0, 0.001])
-@pytest.mark.parametrize("surface", ["le", "re"])
-def test_a_stuck_elevon_is_noticed_and_its_work_moves_to_the_others(surface, noise):
+@pytest.mark.parametrize(
+    ("surface", "noise", "measured"),
+    [("le", 0.0, 0.10), ("re", 0.0, 0.09), ("le", 0.001, 0.10), ("re", 0.001, 0.23)],
+)
+def test_a_stuck_elevon_is_noticed_and_its_work_moves_to_the_others(surface, noise, measured):
     fault = {"time": 30, "actuator": surface, "kind": "stuck", "value": 0.0524}
     cm, fixed = fly("admire-stuck", fault, **{f"sensors.{surface}.noise": noise}).flights.values()
-    assert cm.tracking_rms_after(35) < 0.8 * fixed.tracking_rms_after(35)
+    assert cm.tracking_rms_after(35) < 1.2 * measured * fixed.tracking_rms_after(35)
     assert cm.surfaces[cm.time > 31, 1 + (surface == "le")] == pytest.approx(0.0524)
     assert {alarm.signal for alarm in cm.alarms} == {surface}
     assert cm.alarms[0].since == pytest.approx(30, abs=1.5)
@@ -44,14 +46,14 @@ REDUNDANT = {
 
 @pytest.mark.parametrize("kind", ["frozen", "dropout", "scale", "drift"])
 @pytest.mark.parametrize("vehicle", REDUNDANT)
-def test_losing_a_redundant_sensor_crashes_nothing_that_fixed_gains_survive(vehicle, kind):
+def test_losing_a_redundant_sensor_crashes_nothing(vehicle, kind):
     cm, fixed = fly(
         vehicle, {"time": 15, "sensor": REDUNDANT[vehicle], "kind": kind}
     ).flights.values()
-    assert fixed.diverged or not cm.diverged
+    assert not cm.diverged
+    assert not fixed.diverged
     if kind in ("frozen", "dropout"):
         assert cm.alarms[0][1:] == (pytest.approx(15, abs=0.03), REDUNDANT[vehicle], kind)
-        assert not cm.diverged
 
 
 def test_the_report_names_the_sensor_and_the_time(tmp_path):
@@ -88,11 +90,11 @@ def test_an_observer_stands_in_for_a_sensor_that_was_never_there():
         "model.outputs": ["u", "q", "theta"],
         "sensors": {k: v for k, v in sensors.items() if k != "w"},
     }
-    for whole, part in (
-        (fly("navion-pitch"), fly("navion-pitch", **fewer)),
-        (fly("missile"), fly("missile-published")),
+    for whole, part, worst in (
+        (fly("navion-pitch"), fly("navion-pitch", **fewer), 1.10),
+        (fly("missile"), fly("missile-published"), 1.02),
     ):
-        assert part.flights["cm"].tracking_rms < 1.5 * whole.flights["cm"].tracking_rms
+        assert part.flights["cm"].tracking_rms < worst * whole.flights["cm"].tracking_rms
 
 
 def test_a_fault_can_be_dispersed():
