@@ -28,4 +28,4 @@ def resolve_profile(computer: Any, folder: FilePath = ".") -> Any:
 
 def profile_text(profile: Profile) -> str:
     """The text of a profile file."""
-    return tomli_w.dumps({"format": FORMAT, **profile.model_dump()})
+    return tomli_w.dumps({"format": FORMAT, **profile.model_dump(exclude_none=True)})

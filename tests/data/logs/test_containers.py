@@ -219,3 +219,26 @@ def test_ardupilot_logs(tmp_path, content):
 def test_a_missing_extra_is_named(tmp_path, monkeypatch, content, module, extra):
     monkeypatch.setitem(sys.modules, module, None)
     assert f"simid[{extra}]" in refusal(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("limit", "value", "message"),
+    [
+        ("SHEET_ROWS", 9, "rows in a sheet, so far: 10"),
+        ("BOOK_ROWS", 19, "rows in the workbook, so far: 20"),
+        ("BOOK_CELLS", 10, "cells in the workbook"),
+    ],
+)
+def test_a_large_workbook_is_refused_before_it_is_parsed(
+    tmp_path, monkeypatch, limit, value, message
+):
+    content = workbook(first=[[1, 2, 3]] * 10, second=[[1, 2, 3]] * 10)
+    monkeypatch.setattr(f"simid.data.logs.excel.{limit}", value)
+    monkeypatch.setattr("openpyxl.load_workbook", None)
+    assert message in refusal(tmp_path, content)
+
+
+def test_the_rows_that_a_sheet_skips_count_too(tmp_path, monkeypatch):
+    content = workbook(data=[*TABLE[:2], *[[]] * 20, TABLE[2]])
+    monkeypatch.setattr("simid.data.logs.excel.SHEET_ROWS", 9)
+    assert "the limit is 9" in refusal(tmp_path, content)
