@@ -5,17 +5,7 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Bad input; a ValueError. The message is one line that names the cause and the remedy.
-
-    Examples
-    --------
-    >>> import simid
-    >>> try:
-    ...     simid.load_scenario("f4e-damag")
-    ... except simid.InputError as error:
-    ...     print(error)
-    there is no scenario or file 'f4e-damag'; did you mean 'f4e-damage'?
-    """
+    """Bad input; a ValueError. The message is one line that names the cause and the remedy."""
 
 
 class UserCodeError(InputError):
@@ -26,15 +16,7 @@ class UserCodeError(InputError):
 class AccuracyWarning(UserWarning):
     """A result failed its own accuracy check and should not be trusted.
 
-    Examples
-    --------
-    To stop at such a result, make the warning an error:
-
-    >>> import simid, warnings
-    >>> with warnings.catch_warnings(action="error", category=simid.AccuracyWarning):
-    ...     simid.partial_fractions([1], [1, 3, 3, 1 + 1e-13])  # doctest: +ELLIPSIS
-    Traceback (most recent call last):
-    simid.base.errors.AccuracyWarning: the poles near ... nearly coincide, ...
+    To stop at such a result, call `warnings.simplefilter("error", simid.AccuracyWarning)`.
     """
 
 

@@ -9,6 +9,11 @@ def listed(names: Sequence[str], most: int = 8) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
+def counted(count: int, noun: str) -> str:
+    """`count` and a regular `noun`, in the plural where that is due."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
 def described(error: BaseException) -> str:
     """An exception from a user's code, on one line."""
     return " ".join(f"{type(error).__name__}: {error}".split())

@@ -57,8 +57,11 @@ def fit(
     loaded = load_model(model)
     folder = options.result_folder(out, "fit", model)
     fitted, held = _split(loaded, read_log(logs, loaded, **cuts), hold_out or [])
-    changes: dict[str, Any] = {} if estimator is None else {"estimator": estimator}
-    changes |= {} if screen is None else {"screen": screen}
+    changes: dict[str, Any] = {}
+    if estimator is not None:
+        changes["estimator"] = estimator
+    if screen is not None:
+        changes["screen"] = screen
     options.deliver(estimate(loaded, fitted, hold_out=held, method=method, **changes), folder)
 
 
@@ -91,5 +94,6 @@ def _split(model: "Model", log: "Log", hold_out: list[str]) -> tuple["Log", list
                 f"--hold-out {text}: the manoeuvres are numbered 1 to {count}; "
                 "give one of those, or cut a log into more with --range"
             )
-    held += [read_log(files, model)] if files else []
+    if files:
+        held.append(read_log(files, model))
     return Log(tuple(numbered.values()), log.notes, log.warnings), held

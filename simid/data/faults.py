@@ -49,8 +49,10 @@ def output_marks(signal: Floats, feedthrough: bool) -> Marks:
     wild = runs.samples(away[np.cumsum(kept) - 1])
     if not feedthrough:
         marks[~wild] = _excursions(signal[~wild], _JUMP * runs.resolution)
-    marks[wild], wild = WILD, wild | (marks != 0)
-    runs = _Runs(signal[~wild]) if wild.any() else runs
+    marks[wild] = WILD
+    wild = marks != 0
+    if wild.any():
+        runs = _Runs(signal[~wild])
     rest = np.zeros(np.count_nonzero(~wild), dtype=np.int8)
     released = runs.ends_in_jump & (runs.busy_before | (not feedthrough))
     stopped = runs.improbable if runs.lengths.max() < _HOLD or runs.noise else runs.stops_dead
@@ -76,7 +78,8 @@ def input_marks(signal: Floats) -> Marks:
         return marks
     wild = outliers(signal, least=1.5 * runs.resolution)
     others = signal[~wild]
-    runs = _Runs(others) if wild.any() else runs
+    if wild.any():
+        runs = _Runs(others)
     rest = np.zeros(len(others), dtype=np.int8)
     stuck = runs.improbable & (runs.improbable.any() and runs.noise > 0)
     rest[runs.samples(stuck | runs.ends_in_jump)] = -FROZEN

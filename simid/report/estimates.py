@@ -16,6 +16,8 @@ from simid.report.text import counted, percent
 
 TIME = "Time (s)"
 MOST_PANELS = 60
+# For up to so many panels, their columns and their height in inches.
+_GRIDS = {8: (2, 1.8), 15: (3, 1.55), MOST_PANELS: (4, 1.35)}
 # The shares of cycles without a new estimate that earn a note or a warning. Every flight starts by
 # filling, so that may take more.
 _IDLE_NOTE = 0.1
@@ -109,7 +111,7 @@ def prefixed(prefix: str, names: tuple[str, ...] | list[str], values: Floats) ->
 def parameter_panels(names: tuple[str, ...] | list[str]) -> tuple[Figure, list[Axes]]:
     """A panel against time for each parameter, or for as many as a page can show."""
     count = min(len(names), MOST_PANELS)
-    columns, height = (2, 1.8) if count <= 8 else (3, 1.55) if count <= 15 else (4, 1.35)
+    columns, height = next(grid for most, grid in _GRIDS.items() if count <= most)
     figure, panels = style.panels(count, columns=columns, height=height, xlabel=TIME)
     for axes, name in zip(panels, names, strict=False):
         axes.set_ylabel(name)

@@ -108,7 +108,12 @@ def _interval(divergence: Statistics) -> str | None:
 
 
 def _warnings(study: MonteCarlo) -> Iterator[str]:
-    if not study.finished:
+    if not study.count_is_known:
+        yield (
+            f"The study may be unfinished: simid {study.version} did not record how many trials "
+            "were planned, and no summary counts these."
+        )
+    elif not study.finished:
         yield (
             f"The study is unfinished: {study.runs:,} of {counted(study.plan.count, 'trial')} "
             "were flown. Those that end early, by diverging, may be over-represented."
@@ -177,7 +182,8 @@ def _sections(study: MonteCarlo) -> Iterator[Table | Plot]:
     yield Plot("Distributions", partial(plots.distributions, study), caption + pooled)
     caption = f"{_BANDS} A flight that diverged counts until it was stopped.{pooled}"
     yield Plot("Tracking envelopes", partial(plots.tracking_envelopes, study), caption)
-    for method in list(adaptive)[:1]:
+    if adaptive:
+        method = next(iter(adaptive))
         caption = (
             f"Estimate minus truth, in the model's units. {_BANDS} Where the dark band leaves the "
             "dashed lines, the standard errors are too small."

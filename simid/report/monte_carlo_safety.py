@@ -36,21 +36,23 @@ def warnings(study: MonteCarlo) -> Iterator[str]:
     flown = study.runs - study.statistics["invalid"]
     for method, wanted, chance in _chances(study):
         if missed := flown - chance["count"]:
-            cause = "".join(
-                f" The failures go with {each['key']} near {cell(each['failed'])}, "
-                f"and the passes with {cell(each['passed'])}."
-                for each in chance["drivers"][:1]
-            )
+            cause = ""
+            if chance["drivers"]:
+                clearest = chance["drivers"][0]
+                cause = (
+                    f" The failures go with {clearest['key']} near {cell(clearest['failed'])}, "
+                    f"and the passes with {cell(clearest['passed'])}."
+                )
             yield (
                 f"{method} missed the requirement of {wanted} in {missed:,} of "
                 f"{counted(flown, 'trial')}.{cause}"
             )
-    for method, found in list(study.statistics["methods"].items())[:1]:
-        if found["task_misses"]:
-            yield (
-                f"The periodic tasks missed {counted(found['task_misses'], 'deadline')} in the "
-                f"flights of {method}."
-            )
+    method, found = next(iter(study.statistics["methods"].items()))
+    if found["task_misses"]:
+        yield (
+            f"The periodic tasks missed {counted(found['task_misses'], 'deadline')} in the "
+            f"flights of {method}."
+        )
 
 
 def notes(study: MonteCarlo) -> Iterator[str]:
@@ -59,61 +61,47 @@ def notes(study: MonteCarlo) -> Iterator[str]:
         yield f"In {counted(count, 'trial')}: {note}"
 
 
-def sections(study: MonteCarlo) -> Iterator[Table]:
+def sections(study: MonteCarlo) -> list[Table]:
     """The chance of meeting each requirement, what goes with missing it, and the margins."""
-    chances = list(_chances(study))
-    rows = [
-        [
-            method,
-            wanted,
-            each["count"],
-            *(
-                None if each[key] is None else percent(each[key])
-                for key in ("probability", "low", "high")
-            ),
-        ]
-        for method, wanted, each in chances
-    ]
+    return [_chance_table(study), _driver_table(study), _margin_table(study)]
+
+
+def _chance_table(study: MonteCarlo) -> Table:
+    rows = []
+    for method, wanted, chance in _chances(study):
+        shares = [chance[key] for key in ("probability", "low", "high")]
+        shown = [None if share is None else percent(share) for share in shares]
+        rows.append([method, wanted, chance["count"], *shown])
+    columns = ["Method", "Requirement", "Trials met", "Chance", "From", "To"]
     caption = f"The chance of meeting each, with its {CONFIDENCE:.0%} Clopper-Pearson interval."
-    yield Table(
-        "Requirements",
-        ["Method", "Requirement", "Trials met", "Chance", "From", "To"],
-        rows,
-        caption,
-        brief=True,
-    )
-    keys = ("key", "failed", "failed_from", "failed_to", "passed", "p")
+    return Table("Requirements", columns, rows, caption, brief=True)
+
+
+def _driver_table(study: MonteCarlo) -> Table:
+    headings = {
+        "key": "Value",
+        "failed": "Median if missed",
+        "failed_from": "From",
+        "failed_to": "To",
+        "passed": "Median if met",
+        "p": "p",
+    }
     rows = [
-        [method, wanted, *map(each.get, keys)]
-        for method, wanted, chance in chances
-        for each in chance["drivers"]
+        [method, wanted, *map(driver.get, headings)]
+        for method, wanted, chance in _chances(study)
+        for driver in chance["drivers"]
     ]
-    columns = [
-        "Method",
-        "Requirement",
-        "Value",
-        "Median if missed",
-        "From",
-        "To",
-        "Median if met",
-        "p",
-    ]
-    yield Table(
-        "What goes with the failures", columns, rows, "The varied values that differ beyond chance."
-    )
+    columns = ["Method", "Requirement", *headings.values()]
+    caption = "The varied values that differ significantly."
+    return Table("What goes with the failures", columns, rows, caption)
+
+
+def _margin_table(study: MonteCarlo) -> Table:
+    headings = {"min": "Least", "p05": "5%", "median": "Median", "p95": "95%", "max": "Greatest"}
     rows = [
-        [
-            method,
-            MARGIN_LABELS[key],
-            *(each[name] for name in ("min", "p05", "median", "p95", "max")),
-        ]
+        [method, MARGIN_LABELS[key], *(spread[name] for name in headings)]
         for method, found in study.statistics["methods"].items()
-        for key, each in found["margins"].items()
+        for key, spread in found["margins"].items()
     ]
     caption = "Each flight's worst margin, over the trials in which it is finite."
-    yield Table(
-        "Stability margins",
-        ["Method", "Margin", "Least", "5%", "Median", "95%", "Greatest"],
-        rows,
-        caption,
-    )
+    return Table("Stability margins", ["Method", "Margin", *headings.values()], rows, caption)

@@ -25,12 +25,6 @@ def describe(replay: Replay) -> Report:
     if replay.deadline_misses:
         late = counted(replay.deadline_misses, "cycle")
         warnings.append(f"{late} took longer than the period of {1e3 * replay.period:.4g} ms.")
-    final = zip(
-        model.parameter_names, model.start, history.theta[-1], history.stderr[-1], strict=True
-    )
-    columns = ["Parameter", "Start", "Estimate", "Standard error"]
-    timing = f"Wall-clock time on this computer. Sensitivity passes: {tally(history.routes)}."
-    logged = "As logged, with any samples that were screened out."
     manoeuvres = [
         {"name": each.name, "start_s": each.start, "dt_s": each.dt, "samples": len(each.y)}
         for each in replay.manoeuvres
@@ -39,15 +33,7 @@ def describe(replay: Replay) -> Report:
         command="replay",
         title=f"Replay of {listed([each.name for each in replay.manoeuvres] or ['a log'], 2)}",
         conclusion=list(_conclusion(replay)),
-        sections=[
-            Table("Final estimates", columns, list(final), brief=True),
-            estimates.estimates_plot({method: history}),
-            poles.plot(method, history),
-            estimates.extras_table({method: history}),
-            estimates.status_plot({method: history}),
-            *[Plot("Signals", partial(_signals, replay), logged)] * bool(replay.manoeuvres),
-            Plot("Cost of each cycle", partial(_cost, replay), timing),
-        ],
+        sections=list(_sections(replay)),
         summary=estimates.history_fields(history)
         | {"cost_s": _costs(replay), "deadline_misses": replay.deadline_misses}
         | {"faults": [fault._asdict() for fault in replay.faults], "manoeuvres": manoeuvres},
@@ -66,6 +52,26 @@ def frames(replay: Replay) -> Frames:
     """The estimates and the poles against time."""
     columns = estimates.history_columns(replay.history) | {"cost_s": np.append(np.nan, replay.cost)}
     return {"estimates": (["time"], columns), "poles": (["time"], poles.columns(replay.history))}
+
+
+def _sections(replay: Replay) -> Iterator[Table | Plot]:
+    history = replay.history
+    model = replay.model
+    histories = {replay.method: history}
+    final = zip(
+        model.parameter_names, model.start, history.theta[-1], history.stderr[-1], strict=True
+    )
+    columns = ["Parameter", "Start", "Estimate", "Standard error"]
+    yield Table("Final estimates", columns, list(final), brief=True)
+    yield estimates.estimates_plot(histories)
+    yield poles.plot(replay.method, history)
+    yield estimates.extras_table(histories)
+    yield estimates.status_plot(histories)
+    if replay.manoeuvres:
+        caption = "As logged, with any samples that were screened out."
+        yield Plot("Signals", partial(_signals, replay), caption)
+    caption = f"Wall-clock time on this computer. Sensitivity passes: {tally(history.routes)}."
+    yield Plot("Cost of each cycle", partial(_cost, replay), caption)
 
 
 def _costs(replay: Replay) -> dict[str, float]:

@@ -11,36 +11,33 @@ from simid.simulation.requirements import MARGINS, Check
 
 def demand(key: str, limit: float) -> str:
     """A requirement in words."""
-    return (
-        "no divergence"
-        if key == "diverged"
-        else f"{key} {'≥' if key in MARGINS else '≤'} {cell(limit)}"
-    )
+    if key == "diverged":
+        return "no divergence"
+    relation = "≥" if key in MARGINS else "≤"
+    return f"{key} {relation} {cell(limit)}"
 
 
 def failures(checks: Sequence[Check]) -> Iterator[str]:
     """A sentence for each requirement that was missed."""
-    for method, key, limit, value, met in checks:
-        if not met:
-            found = (
-                ""
-                if key == "diverged"
-                else ": there is no such figure"
-                if math.isnan(value)
-                else f", with {cell(value)}"
-            )
-            yield f"{method} misses the requirement of {demand(key, limit)}{found}."
+    for check in checks:
+        if check.met:
+            continue
+        missed = f"{check.method} misses the requirement of {demand(check.key, check.limit)}"
+        if check.key == "diverged":
+            yield f"{missed}."
+        elif math.isnan(check.value):
+            yield f"{missed}: there is no such figure."
+        else:
+            yield f"{missed}, with {cell(check.value)}."
 
 
 def verdict(checks: Sequence[Check]) -> Iterator[str]:
     """One sentence, if there are requirements."""
     missed = sum(not check.met for check in checks)
-    if checks:
-        yield (
-            f"Failed: {missed} of {len(checks)} requirements were missed."
-            if missed
-            else "Passed: every requirement was met."
-        )
+    if missed:
+        yield f"Failed: {missed} of {len(checks)} requirements were missed."
+    elif checks:
+        yield "Passed: every requirement was met."
 
 
 def table(checks: Sequence[Check]) -> Table:

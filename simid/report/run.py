@@ -26,6 +26,7 @@ from simid.simulation.result import Flight, Run
 from simid.studies.stored_scenario import has_code
 
 _UNSEEN = 0.02  # of a panel's height: about the width of a line
+_OFTEN_SATURATED = 0.1  # the share of a flight at an actuator limit that earns a warning
 
 
 def describe(run: Run) -> Report:
@@ -129,7 +130,8 @@ def _conclusion(run: Run) -> Iterator[str]:
 
 def _warnings(run: Run) -> Iterator[str]:
     longest = max(run.flights.values(), key=lambda flight: len(flight.time), default=None)
-    for name, task in longest.tasks.items() if longest else ():
+    tasks = longest.tasks if longest else {}
+    for name, task in tasks.items():
         if task.missed:
             yield (
                 f"The task {name} missed {counted(task.missed, 'deadline')}, and took up to "
@@ -151,7 +153,7 @@ def _warnings(run: Run) -> Iterator[str]:
         refused = sum(flight.refused_redesigns.values())
         if refused > flight.redesigns:
             yield f"{method} refused most redesigns ({tally(flight.refused_redesigns)})."
-        if flight.saturated > 0.1 and not flight.diverged:
+        if flight.saturated > _OFTEN_SATURATED and not flight.diverged:
             yield f"{method} was at an actuator limit for {percent(flight.saturated)} of the time."
 
 
@@ -231,11 +233,10 @@ def _flight_table(run: Run) -> Table:
     meanings = [
         f"{name} is {meaning}" for name, meaning in BASELINES.items() if name in run.flights
     ]
-    meanings += [
-        "the others identify the aircraft and redesign"
-        if meanings
-        else "Each identifies the aircraft and redesigns"
-    ]
+    if meanings:
+        meanings.append("the others identify the aircraft and redesign")
+    else:
+        meanings.append("Each identifies the aircraft and redesigns")
     caption = (
         f"Tracking is the {'weighted ' if weighted else ''}distance of {listed(tracked)} from the "
         f"reference model, over the time flown. {listed(meanings)}."

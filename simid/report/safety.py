@@ -36,11 +36,10 @@ def warnings(run: Run) -> Iterator[str]:
         for alarm in flight.alarms[:_MOST_ALARMS]:
             noticed.setdefault(alarm, []).append(method)
     for (time, since, signal, kind), methods in noticed.items():
-        what = (
-            f"{_TROUBLES[kind].format(signal)} at about {since:.4g} s"
-            if kind in _TROUBLES
-            else f"{signal} works again"
-        )
+        if kind in _TROUBLES:
+            what = f"{_TROUBLES[kind].format(signal)} at about {since:.4g} s"
+        else:
+            what = f"{signal} works again"
         yield f"{listed(methods)} noticed at {time:.4g} s that {what}."
     for method, flight in run.flights.items():
         if len(flight.alarms) > _MOST_ALARMS:

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from simid.base.words import counted as counted
+
 if TYPE_CHECKING:
     from simid.simulation.scenario import Scenario
 
@@ -45,11 +47,6 @@ def percent(share: float) -> str:
     if not math.isfinite(share):
         return "-"
     return f"{100 * share:.3g}%" if abs(share) < 9.9 else f"{100 * share:,.0f}%"
-
-
-def counted(count: int, noun: str) -> str:
-    """`count` and a regular `noun`, in the plural where that is due."""
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
 def times(ratio: float) -> str:

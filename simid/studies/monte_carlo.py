@@ -34,7 +34,7 @@ from simid.studies.trial import Trial
 from simid.studies.trial_plan import Plan, StudySettings
 from simid.studies.trial_statistics import Statistics, percentiles, summarise
 
-_ENTRIES_AT_ONCE = 50_000
+_ENTRIES_AT_ONCE = 50_000  # of all trials' curves, in memory while their percentiles are found
 _JOBS_A_CORE = 2  # more would be no quicker, and each process takes hundreds of megabytes
 _Trials = Generator[Trial, None, None]
 
@@ -71,6 +71,7 @@ class MonteCarlo(Viewable):
     envelopes: dict[str, Floats]
     resumed: int
     version: str = VERSION
+    count_is_known: bool = True  # a store of format 1 does not say how many trials were planned
 
     @property
     def runs(self) -> int:
@@ -94,8 +95,8 @@ class MonteCarlo(Viewable):
 
     @property
     def finished(self) -> bool:
-        """Whether it has every trial that was planned."""
-        return self.runs == self.plan.count
+        """Whether it is known to have every trial that was planned."""
+        return self.count_is_known and self.runs == self.plan.count
 
     def fly(self, trial: int) -> Run:
         """Fly one trial again by itself, and keep its whole histories.

@@ -10,8 +10,11 @@ from simid.studies.stored_scenario import stored_scenario
 from simid.studies.trial_plan import Plan, StudySettings
 
 
-def stored_study(path: Path, name: str, description: str = "") -> MonteCarlo:
-    """The study in the store at `path`. Format 1 kept no `name` or `description` of its own."""
+def stored_study(
+    path: Path, name: str, description: str = "", summarised_trials: int | None = None
+) -> MonteCarlo:
+    """The study in the store at `path`. Format 1 kept no `name` or `description` of its own, and is
+    known to be finished only if a summary counts as many trials as it holds."""
     with read_store(path) as (tables, stored):
         about = {"name": name, "description": description} | tables.pop(ABOUT, {})
         version, order, own_code = (tables.pop(key) for key in (WRITER, ORDER, CODE))
@@ -24,4 +27,6 @@ def stored_study(path: Path, name: str, description: str = "") -> MonteCarlo:
         points = Plan(scenario, StudySettings.parse(given | {"runs": 1})).points
         runs = max(about.get("runs", 1), last // points + 1)
         plan = Plan(scenario, StudySettings.parse(given | {"runs": runs}))
-        return replace(collect(plan, stored, 0), version=str(version))
+        study = collect(plan, stored, 0)
+        count_is_known = "runs" in about or summarised_trials == study.runs
+        return replace(study, version=str(version), count_is_known=count_is_known)

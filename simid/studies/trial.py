@@ -66,7 +66,8 @@ def _flight_scores(run: Run, flight: Flight, tolerance: float) -> Iterator[tuple
     yield "tracking_rms", math.nan if flight.diverged else flight.tracking_rms
     yield "saturated", flight.saturated
     yield "task_misses", sum(task.missed for task in flight.tasks.values())
-    yield from flight.margins.worst.items() if flight.margins else ()
+    if flight.margins:
+        yield from flight.margins.worst.items()
     if (history := flight.identification) is None:
         return
     yield "cycles", len(flight.schedules)

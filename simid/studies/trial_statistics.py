@@ -117,8 +117,10 @@ def _method(
 
 def _notes(flown: pd.DataFrame) -> dict[str, int]:
     """The runs' notes, commonest first, with the number of trials that had each."""
+    if "notes" not in flown:
+        return {}
     found: Counter[str] = Counter()
-    for text, count in flown["notes"].value_counts(sort=False).items() if "notes" in flown else ():
+    for text, count in flown["notes"].value_counts(sort=False).items():
         found.update(dict.fromkeys(str(text).splitlines(), int(count)))
     return dict(found.most_common(_MOST_NOTES))
 

@@ -65,6 +65,7 @@ def test_a_report_leaves_its_killed_study_for_it_to_finish(tmp_path, release, st
     store = Path(shutil.copy(old, tmp_path))
     assert main(["report", str(tmp_path)]) == status
     assert "Passed" not in Page(tmp_path).text
+    assert "unfinished" in Page(tmp_path).text
     assert {path.name for path in tmp_path.glob("[!.]*")} == {"trials.sqlite", "report.html"}
     simid.save(simid.load(tmp_path), tmp_path)
     assert store.read_bytes() == old.read_bytes()

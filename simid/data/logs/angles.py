@@ -24,7 +24,8 @@ def wrap_period(values: Floats, unit: str | None, given: float | bool | None) ->
         return None
     low = np.nanmin(values)
     high = np.nanmax(values)
-    for turn in (2 * math.pi / known.size,) if known else _TURNS:
+    turns = (2 * math.pi / known.size,) if known else _TURNS
+    for turn in turns:
         if high - low > 0.8 * turn and _wraps(values[~np.isnan(values)], turn, known is not None):
             return turn
     return None

@@ -61,8 +61,9 @@ class StampReader:
             self._first = max(firsts, key=lambda cell: ":" in cell, default="")
         if not (self._pattern or ":" in self._first):
             if _DATE.fullmatch(self._first) and _days(self._first):
-                for i in [i for i, cell in enumerate(cells) if cell.strip() == self._first][:1]:
-                    complain(i, _DATE_ALONE, True)
+                stripped = [cell.strip() for cell in cells]
+                if self._first in stripped:
+                    complain(stripped.index(self._first), _DATE_ALONE, True)
             return self._numbers(cells, complain)
         times = np.full(len(cells), np.timedelta64("NaT", "ns"))
         if self._pattern or _ISO.match(self._first):
@@ -133,8 +134,10 @@ def _days(text: str) -> dict[str, int]:
     parts = [word for word in words if word.isdigit() or word[:3] in _MONTHS]
     if len(parts) == 1 and len(parts[0]) == 8:
         parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
+    if len(parts) != 3:
+        return {}
     days = {}
-    for order in ("ymd", "dmy", "mdy") if len(parts) == 3 else ():
+    for order in ("ymd", "dmy", "mdy"):
         year, month, day = (parts[order.index(letter)] for letter in "ymd")
         try:
             number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1

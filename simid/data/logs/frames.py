@@ -116,9 +116,12 @@ def _array(series: Any, settings: LogSettings, is_stamps: bool, complain: Compla
             )
         return series.to_numpy("timedelta64[ns]")
     cells = [
-        "" if blank else cell.isoformat() if isinstance(cell, date) else str(cell)
-        for cell, blank in zip(series, series.isna(), strict=True)
+        "" if blank else _text(cell) for cell, blank in zip(series, series.isna(), strict=True)
     ]
     numbers = NumberReader(settings.decimal)
     pattern = settings.time.format if settings.time else None
     return (StampReader(numbers, pattern) if is_stamps else numbers)(cells, complain)
+
+
+def _text(cell: Any) -> str:
+    return cell.isoformat() if isinstance(cell, date) else str(cell)

@@ -93,7 +93,10 @@ def _numeric_columns(rows: Sequence[list[str]]) -> list[int]:
     for row, values in zip(rows[-200:], marks, strict=True):
         if sum(values) >= min(most, 2):
             for i, cell in enumerate(row):
-                votes[i] += 1 if values[i] else 0 if is_blank(cell) else -1
+                if values[i]:
+                    votes[i] += 1
+                elif not is_blank(cell):
+                    votes[i] -= 1
     return sorted(i for i, vote in votes.items() if vote > 0) or [0]
 
 

@@ -53,11 +53,10 @@ def find_formulas(table: Table, model: Model, settings: LogSettings) -> dict[str
     for name in (*model.inputs, *model.outputs):
         given = settings.signal(name).column
         with naming(f"log.{name}"):
-            formulas[name] = (
-                find_formula(table.columns, given, model.tables.constants)
-                if given
-                else Formula((name,))
-            )
+            if given:
+                formulas[name] = find_formula(table.columns, given, model.tables.constants)
+            else:
+                formulas[name] = Formula((name,))
     return formulas
 
 

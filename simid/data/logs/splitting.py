@@ -8,12 +8,14 @@ import numpy as np
 from simid.base import limits
 from simid.base.arrays import Bools, Floats, Ints
 from simid.base.errors import InputError
+from simid.base.words import counted
 from simid.data.logs.align import MANOEUVRES, Aligner, Channel, Piece, Span
 from simid.data.logs.coarse_stamps import is_coarse, spaced
 from simid.data.logs.signals import Signal
 from simid.data.logs.stamps import CALENDAR, runs
 from simid.model.log_settings import LogSettings
 
+_MOST_SPANS = 6  # that a note spells out
 _SHORTEST = 10  # samples; a shorter fragment of a split log is left out
 
 
@@ -123,19 +125,19 @@ def _without_fragments(pieces: list[Piece], where: str, notes: list[str]) -> lis
             f"jumps in time cut {where} into {len(pieces)} parts of under {_SHORTEST} samples; "
             "raise log.max_gap to bridge them, or check the time column"
         )
-    spans = ", ".join(f"{piece.start:.6g} to {_end(piece):.6g} s" for piece in kept[:6])
+    spans = ", ".join(f"{piece.start:.6g} to {_end(piece):.6g} s" for piece in kept[:_MOST_SPANS])
+    if len(kept) > _MOST_SPANS:
+        spans += ", ..."
     notes.append(
         f"{where} was split where its time jumps or a signal drops out, which left "
-        f"{len(kept)} manoeuvre{'s' * (len(kept) > 1)}: {spans}{', ...' * (len(kept) > 6)}"
+        f"{counted(len(kept), 'manoeuvre')}: {spans}"
     )
     return kept
 
 
 def _extents(stretches: Sequence[Sequence[Channel]]) -> str:
-    spans = {
-        f"{channel.t[0]:.6g} to {channel.t[-1]:.6g} s"
-        if len(channel.t)
-        else "no time": channel.name
-        for channel in stretches[0]
-    }
+    spans = {}
+    for channel in stretches[0]:
+        span = f"{channel.t[0]:.6g} to {channel.t[-1]:.6g} s" if len(channel.t) else "no time"
+        spans[span] = channel.name
     return ", ".join(f"{name} covers {span}" for span, name in list(spans.items())[:4])

@@ -169,8 +169,13 @@ def find_time(
     """
     own = columns[signal]
     group = [i for i, column in enumerate(columns) if column.group == own.group and i not in taken]
-    names = TIME_NAMES if key is None else [key] if isinstance(key, str) else []
-    names = [*names, "timestamp"] if key == "timestamp_sample" else names  # not every topic has it
+    names: list[str] = []
+    if key is None:
+        names += TIME_NAMES
+    elif isinstance(key, str):
+        names.append(key)
+    if key == "timestamp_sample":  # not every topic has it
+        names.append("timestamp")
     found = [(name, i) for name in names for i in _matches(columns, name, group)]
     if not found:
         return None if key is None else find_column(columns, key)
@@ -188,14 +193,13 @@ def _only(columns: Sequence[Column], found: list[int], key: str) -> int:
     if len(found) > 1:
         first, second = (columns[i] for i in found[:2])
         both = " and ".join(f"{i + 1} ({_heading(columns[i])})" for i in found[:2])
-        remedy = (
-            "give the number"
-            if first.label == second.label
-            else "give the full heading or the number"
-        )
         if first.file != second.file:
             stem = PurePath(first.file).name.partition(".")[0]
             remedy = f"put the file's name first, as in {f'{stem}.{first.name}'!r}"
+        elif first.label == second.label:
+            remedy = "give the number"
+        else:
+            remedy = "give the full heading or the number"
         raise InputError(f"columns {both} both match {key!r}; {remedy}")
     return found[0]
 

@@ -25,8 +25,8 @@ from simid.estimation.online.registry import ESTIMATORS, IDENTIFIERS, make
 from simid.estimation.online.settings import OnlineSettings
 from simid.model.model import Model, require_model
 
-_SAME_RATE = 1e-3
-_REHEARSED_CYCLES = 40
+_SAME_RATE = 1e-3  # the relative difference within which two rates count as one
+_REHEARSED_CYCLES = 40  # updates, by which an estimator has used its usual kernels
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,9 +127,17 @@ def replay(
     1
     """
     require_model(model)
-    named: dict[str, Any] = {"window": window, "iterations": iterations, "hold": hold, "form": form}
-    named |= {"process_noise": process_noise, "uncertainty": uncertainty, "drift": drift}
-    named |= {"excitation": excitation, "change": change}
+    named = {
+        "window": window,
+        "iterations": iterations,
+        "hold": hold,
+        "form": form,
+        "process_noise": process_noise,
+        "uncertainty": uncertainty,
+        "drift": drift,
+        "excitation": excitation,
+        "change": change,
+    }
     settings |= {key: value for key, value in named.items() if value is not None}
     if isinstance(method, str):
         require_known("the method", [method], ESTIMATORS)
@@ -141,7 +149,9 @@ def replay(
     given = gather(model, log, "manoeuvre")
     if not given.manoeuvres:
         raise InputError("there is nothing to replay; give a log")
-    if model.tables.fit.screen if screen is None else screen:
+    if screen is None:
+        screen = model.tables.fit.screen
+    if screen:
         given = screening.screen(model, given)
     dt = _sample_time(given)
     samples = min(1 / positive_number("rate", rate) / dt, 1e12)
@@ -153,13 +163,7 @@ def replay(
         settings = OnlineSettings.parse(known | settings).model_dump()
     manoeuvres = [_aligned(model, screening.with_gaps(each)) for each in given.manoeuvres]
     new = partial(make, name, factory, model, dt, settings, known)
-    # A rehearsal loads the kernels, which would otherwise count towards a cycle's cost.
-    rehearsal = (
-        None
-        for _, estimate, _ in _cycles(new(), manoeuvres, stride, None)
-        if estimate.status == "updated"
-    )
-    list(itertools.islice(rehearsal, _REHEARSED_CYCLES))
+    _rehearse(new(), manoeuvres, stride)
     estimator = new()
     first = estimator.estimate
     with track("Samples", sum(len(each.y) for each in manoeuvres)) as advance:
@@ -174,17 +178,27 @@ def replay(
         notes.append(f"The window was emptied at the start of each of {len(manoeuvres)} segments.")
     faults = tuple(screening.faults(model, given.manoeuvres))
     return Replay(
-        model,
-        name,
-        settings,
-        stride * dt,
-        given.manoeuvres,
-        history,
-        np.array(cost),
-        tuple(notes),
-        given.warnings,
-        faults,
+        model=model,
+        method=name,
+        settings=settings,
+        period=stride * dt,
+        manoeuvres=given.manoeuvres,
+        history=history,
+        cost=np.array(cost),
+        notes=tuple(notes),
+        warnings=given.warnings,
+        faults=faults,
     )
+
+
+def _rehearse(estimator: Checked, manoeuvres: list[Manoeuvre], stride: int) -> None:
+    """Load the kernels, which would otherwise count towards a cycle's cost."""
+    updates = 0
+    for _, estimate, _ in _cycles(estimator, manoeuvres, stride, None):
+        if estimate.status == "updated":
+            updates += 1
+        if updates == _REHEARSED_CYCLES:
+            return
 
 
 def _sample_time(log: Log) -> float:
@@ -199,12 +213,13 @@ def _sample_time(log: Log) -> float:
 
 def _aligned(model: Model, manoeuvre: Manoeuvre) -> Manoeuvre:
     """With the delays that are given in seconds taken out. The rest is left to the estimator."""
-    inputs, outputs = (
-        [0.0 if isinstance(delay := model.tables.log.delay(name), str) else delay for name in names]
-        for names in (model.inputs, model.outputs)
-    )
-    u = delayed(manoeuvre.u, manoeuvre.dt, inputs)
-    y = advanced(manoeuvre.y, manoeuvre.dt, outputs)
+
+    def known_delays(names: Sequence[str]) -> list[float]:
+        delays = map(model.tables.log.delay, names)
+        return [0.0 if isinstance(delay, str) else delay for delay in delays]
+
+    u = delayed(manoeuvre.u, manoeuvre.dt, known_delays(model.inputs))
+    y = advanced(manoeuvre.y, manoeuvre.dt, known_delays(model.outputs))
     return replace(manoeuvre, u=u, y=y)
 
 

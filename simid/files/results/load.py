@@ -139,11 +139,13 @@ def _store_counts(saved: Saved) -> bool:
 def _from_store(store: Path, saved: Saved | None) -> Found:
     name = store.resolve().parent.name.removesuffix("-montecarlo")
     description = ""
+    trials = None
     with _readable(store):
         if saved and saved.command == "montecarlo":
             name = saved.name
             description = saved.summary.get("settings", {}).get("description", "")
-        return Found(stored_study(store, name, description), is_summarised=False)
+            trials = saved.summary.get("runs")
+        return Found(stored_study(store, name, description, trials), is_summarised=False)
 
 
 def _from_files(saved: Saved) -> Found:
