@@ -12,6 +12,7 @@ MOST_JITTER = 10  # times a task's own time; beyond it, the operation counts wou
 Workers = Annotated[Integer, Field(ge=1, le=limits.WORKERS)]
 Speed = Annotated[Number, Field(ge=1)]
 Gain = Annotated[Number, Field(ge=1)]
+Bytes = Annotated[Number, Field(ge=1)]
 Seconds = Annotated[Number, Field(ge=0, le=3600)]
 Jitter = Annotated[Number, Field(ge=0, le=MOST_JITTER)]
 
@@ -22,7 +23,8 @@ class Profile(Settings):
     `speed` is one worker's sustained rate of scalar floating-point operations per second, and
     `simd` how many times faster it runs long loops. `overhead` is paid each time that a worker is
     handed work, and `stage_overheads` by every task of the stages named. Each task takes longer
-    by a random share of its time, exponentially distributed with mean `jitter`.
+    by a random share of its time, exponentially distributed with mean `jitter`. `memory` is the
+    bytes that an estimator may use, if a budget is to check that.
     """
 
     name: str = "custom"
@@ -33,6 +35,7 @@ class Profile(Settings):
     overhead: Seconds = 0.0
     stage_overheads: dict[str, Seconds] = {}
     jitter: Jitter = 0.0
+    memory: Bytes | None = None
 
 
 PROFILES = {

@@ -6,11 +6,11 @@ from pydantic import Field, field_validator, model_validator
 
 from simid.base.errors import require_known
 from simid.base.settings import Integer, Number, Settings
-from simid.computer.profiles import PROFILES, Gain, Jitter, Profile, Seconds, Speed, Workers
+from simid.computer.profiles import PROFILES, Bytes, Gain, Jitter, Profile, Seconds, Speed, Workers
 
-_OVERRIDES = ("workers", "speed", "simd", "overhead", "jitter")
-
-
+_OVERRIDES = ("workers", "speed", "simd", "overhead", "jitter", "memory")
+SLOWEST_CLOCK = 1e-9
+FASTEST_CLOCK = 1e9
 _Span = Annotated[Number, Field(ge=1e-6, le=1e6)]
 
 
@@ -58,7 +58,8 @@ class ComputerSettings(Settings):
     simd: Gain | None = None
     overhead: Seconds | None = None
     jitter: Jitter | None = None
-    clock: Annotated[Number, Field(ge=1e-9, le=1e9)] = 1.0
+    memory: Bytes | None = None
+    clock: Annotated[Number, Field(ge=SLOWEST_CLOCK, le=FASTEST_CLOCK)] = 1.0
     overrun: Literal["late", "skip", "abort"] = "late"
     instant: bool = False
     scheduler: Literal["fixed-priority", "edf"] = "fixed-priority"

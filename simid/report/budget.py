@@ -6,14 +6,16 @@ from functools import partial
 from typing import Any
 
 from simid.base.words import listed
+from simid.computer.graph import SECOND
 from simid.report import budget_plots, budget_tables, flight_tables, requirements
 from simid.report.document import Frames, Plot, Report, Table, columns_of
 from simid.report.gantt import gantt_figure
 from simid.report.text import counted, percent, tracking_unit
 from simid.simulation.result import Flight
 from simid.simulation.scenario import Scenario
-from simid.studies.budget_bench import MOST_WORKERS
+from simid.studies.budget_memory import KIBIBYTE
 from simid.studies.budget_result import Budget, MethodBudget
+from simid.studies.budget_search import MOST_WORKERS
 from simid.studies.stored_scenario import has_code
 
 _ON_TIME = "meets every deadline"
@@ -46,11 +48,6 @@ def describe(budget: Budget) -> Report:
         warnings=[*requirements.failures(budget.checks), *_warnings(budget)],
         notes=list(_assumptions(budget)),
         series={name: table for name, (_, table) in frames(budget).items() if name != "methods"},
-        arrays={
-            f"{name}-{key}": columns
-            for name, flight in flights.items()
-            for key, columns in (*flight_tables.series(flight), *flight_tables.arrays(flight))
-        },
     )
 
 
@@ -92,7 +89,8 @@ def _conclusion(budget: Budget) -> Iterator[str]:
         f"{verdicts}."
     )
     for method, each in methods.items():
-        yield f"{method} {_needs(each)}. {_room(each, budget.scenario)}"
+        sentences = [_needs(method, each, budget.scenario), *_room(each, budget.scenario)]
+        yield " ".join([*sentences, *_memory(each, processor.memory)])
     flights = {**{method: each.flight for method, each in methods.items()}, **budget.baselines}
     unit = tracking_unit(budget.scenario)
     errors = [
@@ -129,32 +127,54 @@ def _verdict(flight: Flight) -> str:
     return f"is late in {flight.deadline_misses:,} of {counted(len(flight.schedules), 'cycle')}"
 
 
-def _needs(each: MethodBudget) -> str:
-    workers = f"would not keep up at this rate even on {MOST_WORKERS} workers"
+def _needs(method: str, each: MethodBudget, scenario: Scenario) -> str:
+    aim = "keep up and meet the requirements" if scenario.settings.require else "keep up"
     if each.fewest_workers:
-        workers = f"needs {counted(each.fewest_workers, 'worker')} at this rate"
-    rate = "keeps up at no rate"
+        workers = f"needs {counted(each.fewest_workers, 'worker')} to {aim} at this rate"
+    else:
+        workers = f"would not {aim} at this rate even on {MOST_WORKERS} workers"
     if each.fastest_rate:
-        rate = f"can identify at {each.fastest_rate:g} Hz"
-    return f"{workers}, and {rate} on this computer"
+        rate = f"can identify at {each.fastest_rate:g} Hz on this computer"
+    else:
+        rate = "no rate was found at which it would on this computer"
+    return f"{method} {workers}, and {rate}."
 
 
-def _room(each: MethodBudget, scenario: Scenario) -> str:
+def _room(each: MethodBudget, scenario: Scenario) -> Iterator[str]:
     """How much slower or busier the computer may be; or what to change if it will not do."""
     aim = "meet the requirements" if scenario.settings.require else "fly without a missed deadline"
-    slowest = (each.slowest_clock or 0.0) * scenario.settings.computer.clock
-    clock = f"computer.clock = {slowest:.3g}" if slowest else ""
     changes = [f"{key} = {value}" for change in each.remedies for key, value in change.items()]
-    if not changes and each.slowest_clock and each.slowest_clock <= 1:
-        spare = (
-            f", and {percent(each.spare_load)} of every worker is to spare"
-            if each.spare_load
-            else ""
+    if each.slowest_clock:
+        changes.append(
+            f"computer.clock = {each.slowest_clock * scenario.settings.computer.clock:g}"
         )
-        return f"It would still {aim} at {clock}{spare}."
-    if not changes and not clock:
-        return f"No clock or schedule makes it {aim}."
-    return f"To {aim}, set {' or '.join(filter(None, [*changes, clock]))}."
+    if not changes:
+        yield f"No clock or schedule makes it {aim}."
+    elif each.remedies or (each.slowest_clock or 0.0) > 1:
+        yield f"To {aim}, set {' or '.join(changes)}."
+    else:
+        yield f"It would still {aim} at {changes[0]}."
+    if each.spare_load:
+        yield (
+            "At the present clock, it would still pass if one more task on every worker took "
+            f"{percent(each.spare_load)} of each control period at the top priority."
+        )
+
+
+def _memory(each: MethodBudget, available: float | None) -> Iterator[str]:
+    if each.kept_bytes is None or each.working_bytes is None:
+        return  # saved before memory was measured
+    needs = f"It keeps {_kibibytes(each.kept_bytes)} and works in {_kibibytes(each.working_bytes)}"
+    if available is None:
+        yield f"{needs} more."
+    elif each.kept_bytes + each.working_bytes <= available:
+        yield f"{needs} more, which fits into the memory of {_kibibytes(available)}."
+    else:
+        yield f"{needs} more, which does not fit into the memory of {_kibibytes(available)}."
+
+
+def _kibibytes(size: float) -> str:
+    return f"{round(size / KIBIBYTE, 1):,.12g} KiB"
 
 
 def _warnings(budget: Budget) -> Iterator[str]:
@@ -207,14 +227,13 @@ def _sections(budget: Budget) -> Iterator[Table | Plot]:
     if any(each.schedules for each in budget.methods.values()):
         yield Plot("Latency along the flight", partial(budget_plots.latencies, budget))
     yield from budget_tables.stages(budget)
-    yield Plot(
-        "Speed-up against workers",
-        partial(budget_plots.speed_up, budget),
+    caption = (
         "Seyler's Figure 2 is the diagonal. The serial stages, the number of branches and the "
         "dispatch overhead hold a whole cycle below it. CLDE is split by parameter."
-        + " It can lie above, since more workers also mean less waiting for the periodic tasks."
-        * (len(budget.tasks) > 1),
     )
+    if len(budget.tasks) > 1:
+        caption += " It can lie above, since more workers also mean less waiting for other tasks."
+    yield Plot("Speed-up against workers", partial(budget_plots.speed_up, budget), caption)
     yield budget_tables.scaling(budget)
     yield Plot(
         "Tracking against processor speed",
@@ -253,6 +272,8 @@ def _fields(each: MethodBudget) -> dict[str, Any]:
         "slowest_clock": each.slowest_clock,
         "spare_load": each.spare_load,
         "remedies": each.remedies,
+        "kept_bytes": each.kept_bytes,
+        "working_bytes": each.working_bytes,
     }
 
 
@@ -278,8 +299,8 @@ def _cycles(budget: Budget) -> Iterator[dict[str, Any]]:
         for schedule, work in zip(each.flight.schedules, each.flight.work, strict=True):
             yield {
                 "method": method,
-                "start_s": schedule.start / 1e9,
-                "latency_s": schedule.latency / 1e9,
+                "start_s": schedule.start / SECOND,
+                "latency_s": schedule.latency / SECOND,
                 "passes": len(work.estimator.routes) if work.estimator else 0,
                 "missed": schedule.missed,
                 "aborted": schedule.aborted,

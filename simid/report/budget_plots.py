@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 
+from simid.computer.graph import SECOND
 from simid.report import style
 from simid.report.text import tracking_label
 from simid.studies.budget_result import Budget, Outcome
@@ -14,7 +15,7 @@ def latencies(budget: Budget) -> Figure:
     """Each cycle's latency at the time that it started."""
     figure, (axes,) = style.panels(height=2.8)
     for method, each in budget.methods.items():
-        starts = [schedule.start / 1e9 for schedule in each.schedules]
+        starts = [schedule.start / SECOND for schedule in each.schedules]
         colour = style.method_colour(method)
         size = 14 if method == "cm" else 5
         axes.scatter(*style.thin(starts, 1e3 * each.latencies), s=size, color=colour, label=method)
@@ -28,7 +29,9 @@ def speed_up(budget: Budget) -> Figure:
     """Speed-up, and the latency of the slowest cycle, against the number of workers."""
     figure, (gain, worst) = style.panels(2, columns=2, height=3.4)
     for method, each in budget.methods.items():
-        workers, _, slowest, ratio = np.array(each.scaling).T
+        workers = [row.workers for row in each.scaling]
+        ratio = [row.speed_up for row in each.scaling]
+        slowest = np.array([row.worst_s for row in each.scaling])
         gain.plot(workers, ratio, marker="o", **style.method_style(method))
         worst.plot(workers, 1e3 * slowest, marker="o", **style.method_style(method))
     gain.set_ylim(0, 1.3 * gain.get_ylim()[1])
@@ -77,16 +80,17 @@ def tracking(budget: Budget) -> Figure:
 
 
 def _outcomes(error: Axes, gains: Axes, method: str, speed: float, flights: list[Outcome]) -> None:
-    clock, rms, diverged, _, misses, redesigns, _ = np.array(flights).T
-    speeds = speed * clock
-    rms = np.where(diverged, np.nan, rms)
+    speeds = speed * np.array([flight.clock for flight in flights])
+    diverged = np.array([flight.diverged for flight in flights], dtype=bool)
+    rms = np.where(diverged, np.nan, [flight.tracking_rms for flight in flights])
+    redesigns = [flight.redesigns for flight in flights]
     colour = style.method_colour(method)
     error.plot(speeds, rms, **style.method_style(method))
-    faces = ["white" if missed else colour for missed in misses]
+    faces = ["white" if flight.deadline_misses else colour for flight in flights]
     error.scatter(speeds, rms, facecolors=faces, edgecolors=colour, zorder=3)
     gains.plot(speeds, redesigns, marker=".", **style.method_style(method))
     if diverged.any():
-        lost = speeds[diverged > 0]
+        lost = speeds[diverged]
         error.plot(
             lost,
             np.full(len(lost), 0.97 if method == "cm" else 0.9),

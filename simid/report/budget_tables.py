@@ -5,6 +5,7 @@ from typing import Any
 
 from simid.report.document import Table
 from simid.report.text import percent, tracking_label
+from simid.studies.budget_memory import KIBIBYTE
 from simid.studies.budget_result import Budget, MethodBudget
 
 PERCENTILES = (50, 90, 99, 100)
@@ -33,18 +34,30 @@ def deadlines(budget: Budget) -> Table:
         row("Fewest workers", lambda each: each.fewest_workers),
         row("Fastest rate (Hz)", lambda each: each.fastest_rate),
         row("Slowest clock (× this one)", lambda each: each.slowest_clock),
-        row("Load to spare (%)", lambda each: each.spare_load and 100 * each.spare_load),
+        row("Further load that passes (%)", lambda each: _scaled(each.spare_load, 100)),
+        row("Memory kept (KiB)", lambda each: _kibibytes(each.kept_bytes)),
+        row("Working memory (KiB)", lambda each: _kibibytes(each.working_bytes)),
         row(tracking, lambda each: each.flight.tracking_rms),
         row("The same with no computing time", lambda each: each.instant.tracking_rms),
     ]
     caption = (
         "Latencies are those of the cycles that fitted samples; an aborted one counts as its "
         "deadline. Utilisation is over all workers, and the control task takes a further "
-        f"{percent(budget.control_load)} of one. The fewest workers and the fastest rate are "
-        "confirmed by flying them wherever the margin is small. No rate above the sample rate, "
-        f"{budget.scenario.settings.sample_rate:g} Hz, is tried."
+        f"{percent(budget.control_load)} of one. The fewest workers, the fastest rate and the "
+        "further load were each flown, kept the deadlines and met any requirements. No rate above "
+        f"the sample rate, {budget.scenario.settings.sample_rate:g} Hz, is tried. The further load "
+        "is not idle time: it is the share of every worker that one more task took, at the control "
+        "rate and the top priority. Memory is the estimator's, with Python's own objects."
     )
     return Table("Deadlines", ["", *budget.methods], rows, caption, brief=True)
+
+
+def _scaled(figure: float | None, factor: float) -> float | None:
+    return None if figure is None else factor * figure
+
+
+def _kibibytes(size: int | None) -> int | None:
+    return None if size is None else size // KIBIBYTE
 
 
 def tasks(budget: Budget) -> Table:
@@ -71,8 +84,8 @@ def tasks(budget: Budget) -> Table:
     ]
     caption = (
         f"Under {budget.scenario.settings.computer.scheduler} scheduling. "
-        "Worst is the longest response "
-        "in this flight, and the bound is that of response-time analysis, for any offsets."
+        "Worst is the longest response in this flight, and the bound is that of response-time "
+        "analysis, for any offsets."
     )
     return Table("Periodic tasks", columns, rows, caption, brief=len(rows) > 1)
 

@@ -1,7 +1,7 @@
 """The timing budget: does adaptation keep up on this computer, and what does it cost if not?"""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -12,17 +12,28 @@ from simid.base.errors import InputError
 from simid.base.progress import Progress, reporting, track
 from simid.computer.graph import SECOND
 from simid.computer.response import response_bounds
+from simid.computer.settings import FASTEST_CLOCK, SLOWEST_CLOCK
 from simid.simulation.methods import BASELINES
+from simid.simulation.requirements import Check
 from simid.simulation.scenario import Scenario
 from simid.simulation.simulate import simulate
 from simid.simulation.world import World
+from simid.studies import budget_search as search
 from simid.studies.budget_bench import Bench
 from simid.studies.budget_result import Budget, MethodBudget, TaskBudget
 from simid.studies.budget_sizes import compare_sizes
 
 _WORKERS = (1, 2, 3, 4, 6, 8, 12, 16)
 _MOST_CLOCKS = 100
-_QUESTIONS = 6  # that take flights to answer, for each method
+_QUESTIONS = 7  # that take flights to answer, for each method
+
+# The clocks that are flown by default, as powers of two.
+_DEFAULT_CLOCKS = 10  # at most, so that a budget does not take too many flights
+_FAR_TOO_SLOW = 32  # periods for a mean cycle: only a few then finish in a flight
+_WIDEST_RATIO = 16  # between two methods: a quicker one would crowd the others off the plot
+_MOST_LATENESS = 64  # deadlines: an overloaded task's response grows with the flight
+_FEWEST_DOUBLINGS = 3
+
 T = TypeVar("T")
 
 
@@ -77,31 +88,22 @@ def timing_budget(
     with reporting(progress), track("Questions", 2 + _QUESTIONS * len(names)) as advance:
         baselines = simulate(scenario, seed, methods=["fixed", "ideal"])
         world = World(scenario, baselines.seed)
-        benches = {name: _counted(Bench(world, baselines.seed, name), advance) for name in names}
-        for name, bench in benches.items():
-            doubts = bench.flight.identification.doubts if bench.flight.identification else ()
-            notes += [*bench.notes, *(f"{name} found that {doubt}." for doubt in doubts)]
-        flights = {
-            name: bench.flight for name, bench in benches.items() if name in listed or not listed
-        }
-        if idle := [name for name, bench in benches.items() if not bench.cycles]:
-            if len(idle) == len(benches):
-                raise InputError(
-                    "no cycle of this flight fits any samples, so there is nothing to time; "
-                    "lengthen the flight or add probing"
-                )
-            notes += [
-                f"{name} is left out: none of its cycles fitted any samples." for name in idle
-            ]
-        benches = {name: bench for name, bench in benches.items() if bench.cycles}
+        benches = [_counted(Bench(world, baselines.seed, name), advance) for name in names]
+        timed = [bench for bench in benches if bench.cycles]
+        if not timed:
+            raise InputError(
+                "no cycle of this flight fits any samples, so there is nothing to time; "
+                "lengthen the flight or add probing"
+            )
         tasks = _tasks(world)
-        factors = factors or _revealing_factors(scenario, benches.values(), tasks)
-        methods = {
-            name: _answers(bench, counts, factors, advance) for name, bench in benches.items()
-        }
+        factors = factors or _revealing_factors(scenario, timed, tasks)
+        methods = {bench.method: _answers(bench, counts, factors, advance) for bench in timed}
         sizes = _counted(compare_sizes(world), advance)
-        advance(1 + (_QUESTIONS - 1) * len(idle))
-    require = scenario.settings.require
+        advance(1 + (_QUESTIONS - 1) * (len(benches) - len(timed)))
+    for bench in benches:
+        notes += _notes(bench)
+    # cm and clde are always compared, but are judged only if the scenario flies them.
+    judged = [bench for bench in benches if bench.method in (listed or names)]
     return Budget(
         scenario=scenario,
         seed=baselines.seed,
@@ -111,8 +113,30 @@ def timing_budget(
         control_load=world.computer().control_load,
         notes=tuple(dict.fromkeys([*baselines.notes, *notes])),
         tasks=tasks,
-        checks=require.check(flights) if require else [],
+        checks=_checks(scenario, judged),
     )
+
+
+def _notes(bench: Bench) -> Iterator[str]:
+    yield from bench.notes
+    if bench.flight.identification:
+        for doubt in bench.flight.identification.doubts:
+            yield f"{bench.method} found that {doubt}."
+    if not bench.cycles:
+        yield f"{bench.method} is left out: none of its cycles fitted any samples."
+
+
+def _checks(scenario: Scenario, benches: list[Bench]) -> list[Check]:
+    """The flights against [require], and the estimators against the profile's memory."""
+    checks = []
+    if require := scenario.settings.require:
+        checks += require.check({bench.method: bench.flight for bench in benches})
+    available = scenario.settings.computer.processor.memory
+    if available is not None:
+        for bench in benches:
+            needed = sum(bench.memory)
+            checks.append(Check(bench.method, "memory", available, needed, needed <= available))
+    return checks
 
 
 def _counted(answer: T, advance: Callable[[], None]) -> T:
@@ -128,31 +152,35 @@ def _answers(
         instant=bench.instant,
         stages=bench.stages(),
         scaling=bench.scaling(counts),
-        fewest_workers=_counted(bench.fewest_workers(), advance),
-        fastest_rate=_counted(bench.fastest_rate(), advance),
+        fewest_workers=_counted(search.fewest_workers(bench), advance),
+        fastest_rate=_counted(search.fastest_rate(bench), advance),
         clocks=_counted([bench.at_clock(factor) for factor in factors], advance),
-        slowest_clock=_counted(bench.slowest_clock(), advance),
-        spare_load=bench.spare_load(),
-        remedies=_counted(bench.remedies(), advance),
+        slowest_clock=_counted(search.slowest_clock(bench), advance),
+        spare_load=_counted(search.spare_load(bench), advance),
+        remedies=_counted(search.remedies(bench), advance),
+        kept_bytes=bench.memory.kept,
+        working_bytes=bench.memory.working,
     )
 
 
 def _tasks(world: World) -> list[TaskBudget]:
     timeline = world.timeline
     seen = timeline.records(world.end)
-    bounds = response_bounds(timeline.tasks, world.scenario.settings.computer.scheduler == "edf")
+    bounds = response_bounds(timeline.tasks, timeline.edf)
     return [
         TaskBudget(
-            name,
-            worker,
-            rank + 1,
-            float(period),
-            time / SECOND,
-            deadline / SECOND,
-            *seen[name],
-            bounds[name],
+            name=task.name,
+            worker=task.worker,
+            rank=task.rank + 1,
+            period_s=float(task.period),
+            time_s=task.time / SECOND,
+            deadline_s=task.deadline / SECOND,
+            finished=seen[task.name].finished,
+            missed=seen[task.name].missed,
+            worst_response_s=seen[task.name].worst_response_s,
+            bound_s=bounds[task.name],
         )
-        for name, period, time, _, deadline, rank, worker in timeline.tasks
+        for task in timeline.tasks
     ]
 
 
@@ -176,17 +204,21 @@ def _factors(scenario: Scenario, clocks: Sequence[float]) -> list[float]:
 def _revealing_factors(
     scenario: Scenario, benches: Iterable[Bench], tasks: list[TaskBudget]
 ) -> list[float]:
-    """Powers of two, from where a quick method's mean cycle takes 32 periods to where the
-    slowest one's takes half of one. On a shared computer they run from where the periodic tasks
-    fill a worker to where they all respond in time."""
+    """Powers of two, from where a quick method is far too slow to where the slowest one's mean
+    cycle takes half a period. On a shared computer they run from where the periodic tasks fill a
+    worker to where they all respond in time."""
     loads = [sum(stage.critical_s for stage in each.stages()) / each.deadline for each in benches]
-    low = math.floor(math.log2(max(min(loads), max(loads) / 16) / 32))
+    quick = max(min(loads), max(loads) / _WIDEST_RATIO)
+    low = math.floor(math.log2(quick / _FAR_TOO_SLOW))
     high = math.ceil(math.log2(2 * max(loads)))
     if len(tasks) > 1:
         shares = np.bincount([t.worker for t in tasks], [t.time_s / t.period_s for t in tasks])
         lateness = max(task.worst_response_s / task.deadline_s for task in tasks)
-        low = max(low, math.floor(math.log2(max(shares.max(), 1e-9))))
-        high = max(high, low + 3, math.ceil(math.log2(min(max(lateness, 1e-9), 64))))
-    powers = np.unique(np.linspace(low, high, 10).round())
-    clock = scenario.settings.computer.clock
-    return sorted({1.0, *(2.0**k for k in powers.tolist() if 1e-9 <= clock * 2.0**k <= 1e9)})
+        filling = max(shares.max(), SLOWEST_CLOCK)
+        in_time = min(max(lateness, SLOWEST_CLOCK), _MOST_LATENESS)
+        low = max(low, math.floor(math.log2(filling)))
+        high = max(high, low + _FEWEST_DOUBLINGS, math.ceil(math.log2(in_time)))
+    factors = 2.0 ** np.linspace(low, high, _DEFAULT_CLOCKS).round()
+    clocks = factors * scenario.settings.computer.clock
+    allowed = (clocks >= SLOWEST_CLOCK) & (clocks <= FASTEST_CLOCK)
+    return sorted({1.0, *factors[allowed].tolist()})

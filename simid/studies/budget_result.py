@@ -77,10 +77,14 @@ class MethodBudget:
     """One method on the scenario's computer.
 
     `flight` is what happened there, and `instant` the flight with no computing time, whose cycles
-    are the ones that `stages` and `scaling` price. `fewest_workers` and `fastest_rate` are None if
-    no flight without a miss was found. `slowest_clock` is the least multiple of the clock rate that
-    meets the requirements, `spare_load` the share of every worker that more tasks could take, and
-    `remedies` lists changes with which a flight that misses the requirements meets them.
+    are the ones that `stages` and `scaling` price.
+
+    `fewest_workers`, `fastest_rate` and `spare_load` were each flown, kept the deadlines and met
+    the requirements; each is None if no such flight was found. `spare_load` is the share of every
+    worker that one more task took in that flight. `slowest_clock` is the least multiple of the
+    clock rate that meets the requirements, and `remedies` lists changes with which a flight that
+    misses them meets them. The estimator holds `kept_bytes` between cycles, and `working_bytes`
+    more within one.
     """
 
     flight: Flight
@@ -93,6 +97,8 @@ class MethodBudget:
     slowest_clock: float | None = None
     spare_load: float | None = None
     remedies: list[dict[str, Any]] = field(default_factory=list)
+    kept_bytes: int | None = None
+    working_bytes: int | None = None
 
     @property
     def work_s(self) -> float:
@@ -139,7 +145,8 @@ class Budget(Viewable):
     Attributes
     ----------
     methods : dict of str to MethodBudget
-        Each estimator's `flight`, `fewest_workers`, `fastest_rate`, `slowest_clock` and `remedies`.
+        Each estimator's `flight`, `fewest_workers`, `fastest_rate`, `slowest_clock`, `spare_load`,
+        `remedies`, `kept_bytes` and `working_bytes`.
     baselines : dict of str to Flight
         The flights of "fixed" and "ideal".
     tasks : list of TaskBudget
@@ -147,7 +154,8 @@ class Budget(Viewable):
     deadline_s, control_load : float
         The time that a cycle may take, and the share of a worker that the control law needs.
     met : bool or None
-        Whether every one of the `checks` was met; None if there are no requirements.
+        Whether every one of the `checks` was met; None if there are no requirements and the
+        profile states no memory.
 
     Examples
     --------
@@ -170,7 +178,7 @@ class Budget(Viewable):
 
     @property
     def met(self) -> bool | None:
-        """Whether every requirement was met; None if there is no [require] table."""
+        """Whether every check was met; None if there are none."""
         return all(check.met for check in self.checks) if self.checks else None
 
     @property
@@ -188,7 +196,10 @@ class Budget(Viewable):
         """For each n in `sizes`, the p from which cm is always the quicker, or None."""
         found: dict[int, int | None] = {}
         for size in sorted(self.sizes):
-            found[size.n] = (found.get(size.n) or size.p) if size.cm_s < size.clde_s else None
+            if not size.cm_s < size.clde_s:
+                found[size.n] = None
+            elif found.get(size.n) is None:
+                found[size.n] = size.p
         return found
 
     def __repr__(self) -> str:

@@ -108,15 +108,3 @@ def test_a_shared_computer_spoils_the_flight_and_its_budget_says_what_to_change(
     ):
         assert simid.simulate(shared.with_values(change)).met is met
     assert all(task.worst_response_s == pytest.approx(task.bound_s) for task in budget.tasks)
-
-
-def test_the_spare_load_can_be_added_and_a_little_more_cannot():
-    computer = {"profile": "1990s", "workers": 1, "jitter": 0}
-    scenario = simid.load_scenario("f4e-damage").with_values({"duration": 8, "computer": computer})
-    spare = simid.timing_budget(scenario, workers=[1], clocks=[1]).methods["cm"].spare_load
-    for load, late in ((spare - 0.03, False), (spare + 0.03, True)):
-        task = {"name": "more", "period": 0.02, "time": 0.02 * load}
-        flight = simid.simulate(
-            scenario.with_values({"computer.tasks": [task]}), methods=["cm"]
-        ).flights["cm"]
-        assert bool(flight.deadline_misses) is late
