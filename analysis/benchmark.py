@@ -27,7 +27,7 @@ from threadpoolctl import threadpool_limits
 import simid
 from simid.base.work import operations
 from simid.numerics.eigenvalues import eigenvalues
-from simid.sensitivity.work import phases
+from simid.sensitivity.counts.graph import phases
 
 # (n, r, p, N), and by how much `cm` must beat JAX and CLDE on the median model.
 SIZES = {

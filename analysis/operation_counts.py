@@ -18,7 +18,8 @@ flop_counter.install()
 import simid  # noqa: E402
 from simid.base.work import operations  # noqa: E402
 from simid.estimation.online.checked import Checked  # noqa: E402
-from simid.sensitivity.forced.engine import ForcedEngine  # noqa: E402
+from simid.sensitivity.counts.graph import phases  # noqa: E402
+from simid.sensitivity.engine import Engine  # noqa: E402
 from simid.simulation.controller import Adaptive  # noqa: E402
 from simid.studies.synthetic import random_scenario  # noqa: E402
 
@@ -42,17 +43,17 @@ def ratios(scenario: simid.Scenario, method: str) -> tuple[str, list[float]]:
         for fit in getattr(cycle.estimator, "fits", ())
         for each in fit.passes
     ]
-    in_passes = sum(operations(each.phases(1)) for each in passes)
+    in_passes = sum(operations(phases(each, 1)) for each in passes)
     whole = sum(operations(cycle.estimator.phases(1)) for cycle in cycles)
     stated = in_passes, whole - in_passes, sum(operations([[cycle.control]]) for cycle in cycles)
-    routes = ", ".join(Counter(name for each in passes for name in (each.routes[-1], *each.joins)))
+    routes = ", ".join(Counter(each.route for each in passes))
     executed = (flop_counter.COUNTS[part] for part in PARTS)
     return routes, [a / b if b else float(not a) for a, b in zip(stated, executed, strict=True)]
 
 
 def main() -> int:
     """Print the table and return the exit status."""
-    counted = (ForcedEngine, "sums"), (Checked, "cycle"), (Adaptive, "cycle")
+    counted = (Engine, "run"), (Checked, "cycle"), (Adaptive, "cycle")
     for (owner, name), part in zip(counted, PARTS, strict=True):
         flop_counter.region(owner, name, part)
     quick = "--quick" in sys.argv

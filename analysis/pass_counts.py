@@ -3,7 +3,7 @@
     python analysis/pass_counts.py
 
 Runs one pass of every kind uncompiled, counting each operation as it is executed, and compares that
-with `sensitivity/work.py`. The exit status is 1 if any differs by more than 5%.
+with `sensitivity/counts`. The exit status is 1 if any differs by more than 5%.
 """
 
 import sys
@@ -17,8 +17,8 @@ flop_counter.install()
 from systems.reference import general_system, system_of  # noqa: E402
 
 from simid.base.work import operations  # noqa: E402
+from simid.sensitivity.counts.graph import phases  # noqa: E402
 from simid.sensitivity.engine import Engine  # noqa: E402
-from simid.sensitivity.work import phases  # noqa: E402
 
 TOLERANCE = 0.05
 SUMMATIONS = ("Stein", "Gram", "reflections")

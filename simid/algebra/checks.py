@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from simid.base import limits
-from simid.base.arrays import Complexes, Floats, Ints, positive_number, real_array
+from simid.base.arrays import Complexes, Floats, Ints, positive_number, real_array, unmasked
 from simid.base.errors import InputError
 
 # Real where the data are real, and complex otherwise.
@@ -21,7 +21,7 @@ _NOT_A_SYSTEM = "give a numerator and a denominator, or a control.TransferFuncti
 def complex_vector(name: str, value: ArrayLike) -> Complexes:
     """`value` as a new vector of finite numbers. A single number is a vector of one."""
     try:
-        array = np.asarray(value)
+        array = np.asarray(unmasked(value))
         if array.dtype.kind in "US":
             raise TypeError
         vector = np.array(array, dtype=np.complex128, ndmin=1)

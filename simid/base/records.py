@@ -13,12 +13,13 @@ declares the fields of a NumPy structured array, whose entries both can use as a
 
 import functools
 import inspect
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, Protocol, Self, TypeVar, cast
 
 import numpy as np
 
 R = TypeVar("R", covariant=True)
+K = TypeVar("K", bound="Record")
 
 _FIELD_TYPES = {float: np.float64, int: np.int64, bool: np.bool_}
 
@@ -53,3 +54,8 @@ class Record:
         for name in inspect.get_annotations(cls):
             records[name] = getattr(cls, name, 0)
         return cast(Table[Self], records.view(np.recarray))
+
+
+def table_of(kind: type[K], rows: Sequence[tuple[Any, ...]]) -> Table[K]:
+    """A record of this kind for each row of values."""
+    return cast(Table[K], np.array(rows, kind.dtype()).view(np.recarray))

@@ -1,11 +1,12 @@
 """The baseline: the n(p + 1) coupled linear differential equations, exactly discretised.
 
-Every parameter's sensitivity obeys the model's own recurrence, forced by the derivative of Δ
-times z. So a block of samples takes three matrix products, vectorised across the parameters: the
-forcing, the recurrence, and JᵀWJ. The residual rides along as column p of J, which makes the
-gradient column p of the last product.
+Every sensitivity obeys the model's own recurrence, forced by the derivative of Δ times z. So a
+stretch of samples takes three matrix products, vectorised across the parameters: the forcing, the
+recurrence, and JᵀWJ. The residual rides along as column p of J, which makes the gradient column p
+of the last product.
 
-Like the component matrices, it leaves out the inputs and the bias that nothing uses.
+A record and a block in flight differ only in the forcing. Over a record, z is simulated along the
+way, without the inputs and the bias that nothing uses. In a block each lane has one known signal.
 """
 
 import math
@@ -25,6 +26,7 @@ from simid.numerics.products import (
     padded,
     refold,
     set_product,
+    set_row,
 )
 from simid.numerics.vectors import (
     LANES,
@@ -37,9 +39,16 @@ from simid.numerics.vectors import (
     store,
 )
 from simid.sensitivity.augment import used_channels
+from simid.sensitivity.block.problem import (
+    Block,
+    BlockSums,
+    add_lanewise,
+    add_residuals,
+    starts_free,
+)
 from simid.sensitivity.discretise import HOLDS, LINEAR, UNBIASED_LINEAR, transition
 
-_BLOCK_ENTRIES = 16_384
+_CACHED_ENTRIES = 16_384  # of J or of the states, in one stretch of samples
 
 
 class Stepped(NamedTuple):
@@ -88,7 +97,7 @@ def _compact(matrix: Floats, places: Ints, n: int, hold: int) -> tuple[Floats, I
 
 
 @kernel
-def coupled_equations(
+def over_record(
     matrix: Floats,
     places: Ints,
     channels: Ints,
@@ -111,7 +120,7 @@ def coupled_equations(
     size = len(changes) // n
     summing = len(weights) > 0
     width = padded(p + 1)
-    block = max(6, min(48, _BLOCK_ENTRIES // (max(n, q) * width)))
+    block = _stretch(n, q, width)
     z = zeros(block + 1, padded(size))
     outputs = zeros(block, q)
     by_rows = _transposed(step, size)
@@ -122,8 +131,11 @@ def coupled_equations(
     sums = aligned(p + 1 if summing else 0, width)
     squares = zeros(1, q)[0]
     roots = zeros(1, q)[0]
+    sensing = zeros(q, n)
     for o in range(q):
         roots[o] = math.sqrt(weights[o]) if summing else 1.0
+        for i in range(n):
+            sensing[o, i] = roots[o] * matrix[n + o, i]
     for i in range(n):
         z[0, i] = matrix[i, -1]
     for k in range(len(places)):
@@ -133,11 +145,11 @@ def coupled_equations(
     for first in range(0, len(u), block):
         count = min(block, len(u) - first)
         _simulate(matrix, channels, by_rows, u, first, z, outputs[:count])
+        clear(jacobian)
         if p:
             set_product(by_sample[1 : count + 1], z, forcing)
-            add_recurrence(dx, step, count)
-        clear(jacobian)
-        _observe(matrix, places, slopes, roots, z[:count], dx, jacobian)
+            _propagate(step, sensing, count, dx, jacobian)
+            _add_direct(matrix, places, slopes, roots, z[:count], jacobian)
         for t in range(count):
             for o in range(q):
                 if summing:
@@ -152,15 +164,14 @@ def coupled_equations(
             add_gram(sums, jacobian[: count * q])
         for i in range(n):
             z[0, i] = z[count, i]
-            for k in range(p):
-                dx[i, k] = dx[count * n + i, k]
     p = p if summing else 0
     information = zeros(p, p)
     gradient = zeros(1, p)[0]
     for i in range(p):
         gradient[i] = sums[i, p]
         for j in range(i, p):
-            information[i, j] = information[j, i] = sums[i, j]
+            information[i, j] = sums[i, j]
+            information[j, i] = sums[i, j]
     return information, gradient, squares, _nonzeros(matrix, places, n)
 
 
@@ -181,31 +192,85 @@ def _nonzeros(matrix: Floats, places: Ints, n: int) -> tuple[int, int, int]:
     return of_states, of_all, forcing
 
 
+@kernel
+def over_block(block: Block) -> BlockSums:
+    """The sums of a block in flight, and its lanes' final states."""
+    n = block.system.shape[1]
+    samples, q = block.residuals.shape
+    lanes = len(block.source)
+    width = block.forcing.shape[1]
+    stretch = _stretch(n, q, width)
+    dx = aligned((stretch + 1) * n, width)
+    jacobian = aligned(stretch * q, width)
+    sums = aligned(lanes + 1, width)
+    drives = zeros(1, width)
+    for lane in range(lanes):
+        drives[0, lane] = starts_free(block, lane)
+    add_lanewise(dx, 0, block.forcing[:n], drives)
+
+    for first in range(0, samples, stretch):
+        count = min(stretch, samples - first)
+        clear(dx[n:])
+        clear(jacobian)
+        for t in range(count):
+            for lane in range(lanes):
+                if starts_free(block, lane):
+                    drives[0, lane] = 0.0
+                else:
+                    drives[0, lane] = block.signals[first + t, block.used[block.source[lane]]]
+            add_lanewise(dx, (t + 1) * n, block.forcing[:n], drives)
+            add_lanewise(jacobian, t * q, block.forcing[n:], drives)
+        _propagate(block.system[:n], block.system[n:], count, dx, jacobian)
+        add_residuals(block, first, jacobian[: count * q])
+        add_gram(sums, jacobian[: count * q])
+    return BlockSums(sums, dx[:n])
+
+
 @inner
-def _observe(
-    matrix: Floats, places: Ints, slopes: Floats, roots: Floats, z: Floats, dx: Floats, out: Floats
-) -> None:
-    """Add √w (C·∂x + ∂[C D output_bias]·z) to `out`. C is usually sparse."""
-    q = len(roots)
+def _stretch(n: int, q: int, width: int) -> int:
+    """So many samples are taken at a time: enough to fill a tile, and few enough for the cache."""
+    return max(6, min(48, _CACHED_ENTRIES // (max(n, q) * width)))
+
+
+@kernel
+def _propagate(step: Floats, sensing: Floats, count: int, dx: Floats, jacobian: Floats) -> None:
+    """Solve the coupled equations through `count` samples, and add sensing·∂x to the `jacobian`.
+
+    `dx` has n rows for the sensitivities at the first sample, and then n for each sample's forcing.
+    The first n become those after the last sample. `sensing` is usually sparse.
+    """
+    q, n = sensing.shape
     lanes = dx.shape[1]
-    width = out.shape[1]
-    n = len(matrix) - q
+    width = jacobian.shape[1]
+    add_recurrence(dx, step, count)
     for o in range(q):
         for i in range(n):
-            if matrix[n + o, i] != 0.0:
-                factor = repeat(roots[o] * matrix[n + o, i])
-                for t in range(len(z)):
-                    at = (t * q + o) * width
-                    source = (t * n + i) * lanes
-                    for k in range(0, min(lanes, width), LANES):
-                        total = multiply_add(factor, load(dx, source + k), load(out, at + k))
-                        store(out, at + k, total)
+            if sensing[o, i] == 0.0:
+                continue
+            factor = repeat(sensing[o, i])
+            for t in range(count):
+                at = (t * q + o) * width
+                source = (t * n + i) * lanes
+                for k in range(0, min(lanes, width), LANES):
+                    total = multiply_add(factor, load(dx, source + k), load(jacobian, at + k))
+                    store(jacobian, at + k, total)
+    for i in range(n):
+        set_row(dx, i, dx, count * n + i)
+
+
+@inner
+def _add_direct(
+    matrix: Floats, places: Ints, slopes: Floats, roots: Floats, z: Floats, jacobian: Floats
+) -> None:
+    """Add √w·∂[C D output_bias]·z to the `jacobian`."""
+    q = len(roots)
+    n = len(matrix) - q
     for k in range(len(places)):
         o = places[k, 1] - n
         if o >= 0 and places[k, 2] < matrix.shape[1] - 1:
             slope = roots[o] * slopes[k]
             for t in range(len(z)):
-                out[t * q + o, places[k, 0]] += slope * z[t, places[k, 2]]
+                jacobian[t * q + o, places[k, 0]] += slope * z[t, places[k, 2]]
 
 
 @kernel

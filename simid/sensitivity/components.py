@@ -10,8 +10,8 @@ from simid.base.arrays import Complexes, Floats, Ints, real_array
 from simid.base.errors import InputError
 from simid.model.system import System
 from simid.numerics.eigenvalues import EPSILON
-from simid.sensitivity.cycle import Cycle
 from simid.sensitivity.engine import Engine
+from simid.sensitivity.record import Record
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +29,6 @@ class ComponentMatrices:
         The distinct eigenvalues, from slow to fast, and how often each occurs.
     matrices, derivatives : tuple of ndarray
         As above.
-
-    Examples
-    --------
-    >>> import simid
-    >>> lag = simid.Model.from_function(lambda p: ([[p[0]]], [[1]]), {"a": -2})
-    >>> simid.component_matrices(lag).eigenvalues.real.tolist()
-    [-2.0]
     """
 
     eigenvalues: Complexes
@@ -61,14 +54,6 @@ class ComponentMatrices:
         Returns
         -------
         tuple of ndarray
-
-        Examples
-        --------
-        >>> import simid
-        >>> lag = simid.Model.from_function(lambda p: ([[p[0]]], [[1]]), {"a": -2})
-        >>> found = simid.component_matrices(lag)
-        >>> found.modes(0.0)[0].real.tolist()
-        [1.0, 0.0]
         """
         times = real_array("t", t, (None,) * min(np.ndim(t), 1))[..., None]
         return tuple(
@@ -87,14 +72,6 @@ class ComponentMatrices:
         Returns
         -------
         ndarray, shape (n, n)
-
-        Examples
-        --------
-        >>> import simid
-        >>> lag = simid.Model.from_function(lambda p: ([[p[0]]], [[1]]), {"a": -2})
-        >>> found = simid.component_matrices(lag)
-        >>> found.transition(0.5).round(3).tolist()  # 1/e
-        [[0.368]]
         """
         return self._exponential(t)[0]
 
@@ -109,14 +86,6 @@ class ComponentMatrices:
         Returns
         -------
         ndarray, shape (n, n, p)
-
-        Examples
-        --------
-        >>> import simid
-        >>> lag = simid.Model.from_function(lambda p: ([[p[0]]], [[1]]), {"a": -2})
-        >>> found = simid.component_matrices(lag)
-        >>> found.transition_derivatives(0.5).round(3).tolist()  # t/e
-        [[[0.184]]]
         """
         return self._exponential(t)[1]
 
@@ -155,11 +124,12 @@ def expand(system: System) -> ComponentMatrices:
         "component matrix entries", entries, limits.ARRAY_ENTRIES // 4, "use a smaller model"
     )
     rate = max(np.abs(np.linalg.eigvals(system.A)).max(), 1e-3 * np.abs(system.A).max()) or 1.0
-    cycle = Cycle(_bare(system, n), np.zeros((1, n)), 1.0 / float(rate), "zero", 1)
-    clusters = _coinciding(cycle.t, cycle.values)
-    partners = np.arange(n) + np.sign(cycle.values.imag).astype(int)
+    record = Record(_bare(system, n), np.zeros((1, n)), 1.0 / float(rate), "zero", 1)
+    record.find_eigenvalues()
+    clusters = _coinciding(record.t, record.values)
+    partners = np.arange(n) + np.sign(record.values.imag).astype(int)
     names, labels = np.unique(np.minimum(clusters, clusters[partners]), return_inverse=True)
-    expansion = cycle.by_schur(labels) if cycle.sweeps >= 0 else None
+    expansion = record.by_schur(labels) if record.sweeps >= 0 else None
     if expansion is None or not np.isfinite(expansion.components).all():
         raise InputError("the component matrices of A overflow; rescale the states or the time")
 

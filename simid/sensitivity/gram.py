@@ -24,25 +24,31 @@ def whole_tiles(rows: int) -> int:
 
 
 @kernel
-def accumulate(
-    signals: Floats, outputs: Floats, top: int, solved: Floats, c: int, sums: Floats
-) -> None:
-    """Turn the measured rows of a chunk, from `top`, into residuals, and add to the upper `sums`.
-
-    `outputs` holds -Yᵀ, for ŷ = F·Y. Where solved[mode, mode] is set, `stein` will supply FᵀF from
-    the sums with the `c` channels. Without any, `solved` is empty, and those sums are not needed.
-    """
+def subtract_outputs(signals: Floats, outputs: Floats, top: int) -> None:
+    """Turn the measured rows of a chunk, from `top`, into y - F·Y. `outputs` is -Yᵀ."""
     q, columns = outputs.shape
     add_product(signals[top : top + q], outputs, signals[:columns])
+
+
+@kernel
+def accumulate(
+    signals: Floats, columns: int, top: int, q: int, solved: Floats, c: int, sums: Floats
+) -> None:
+    """Add a chunk to the upper half of the `sums`. F is its first so many `columns`, and the q
+    residuals start at row `top`.
+
+    Where solved[mode, mode] is set, `stein` will supply FᵀF from the sums with the `c` channels.
+    Without any, `solved` is empty, and those sums are not needed.
+    """
     live = top if len(solved) else columns
-    modes = len(solved)
-    mode_of = integers(modes * c)
-    for row in range(modes * c):
+    filtered = len(solved) * c
+    mode_of = integers(filtered)
+    for row in range(filtered):
         mode_of[row] = row // c
     for i in range(0, top + q, TILE):
         for j in range(i, top + q if i < live else i + 1, TILE):
             needed = j < live or j + TILE > top
-            if j + TILE <= modes * c:
+            if j + TILE <= filtered:
                 needed = False
                 for a in range(mode_of[i], mode_of[i + TILE - 1] + 1):
                     for b in range(max(a, mode_of[j]), mode_of[j + TILE - 1] + 1):

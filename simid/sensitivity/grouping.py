@@ -15,9 +15,11 @@ import math
 
 from simid.base.arrays import Complexes, Floats, Ints
 from simid.base.jit import kernel
-from simid.numerics.dense import complex_zeros, zeros
-from simid.numerics.dense import integers as integers
+from simid.numerics.dense import complex_zeros, integers, zeros
 from simid.numerics.vectors import inner
+
+WIDE_REACH = 8.0
+"""The `reach` of the ladder's last rung. Wider groups cancel less, but their chains are longer."""
 
 
 @kernel

@@ -146,25 +146,27 @@ def quadrature(
     steps: Floats,
     rises: bool,
     count: int,
+    skipped: int,
     state: Floats,
     signals: Floats,
 ) -> None:
     """Fill the branches' rows of `signals` from its channels, for a chunk of `count` samples.
 
-    state[channel, mode] goes from the chunk's first sample to the one after its last.
+    state[channel, mode] goes from the chunk's first sample to the one after its last. The first
+    so many channels are `skipped`, for a caller who finds their integrals in another way.
     """
     c = len(state)
     length = signals.shape[1] // LANES
     for each in range(first, len(starts) - 1, stride):
         start = starts[each]
         stop = starts[each + 1]
-        _leap(steps, start, stop, rises, state, signals)
-        _step(steps, start, stop, rises, c, signals)
+        _leap(steps, start, stop, rises, skipped, state, signals)
+        _step(steps, start, stop, rises, skipped, c, signals)
         if count < length * LANES:
             whole = count // length
             rest = count % length
             for i in range(start, stop):
-                for j in range(c):
+                for j in range(skipped, c):
                     state[j, i] = signals[i * c + j, rest * LANES + whole]
                     for s in range(whole, LANES):
                         for t in range(rest if s == whole else 0, length):
@@ -172,14 +174,17 @@ def quadrature(
 
 
 @inner
-def _leap(steps: Floats, start: int, stop: int, rises: bool, state: Floats, f: Floats) -> None:
+def _leap(
+    steps: Floats, start: int, stop: int, rises: bool, skipped: int, state: Floats, f: Floats
+) -> None:
     """Find the first sample of every segment for the modes from `start` to `stop`."""
-    (c, modes) = state.shape
+    c, modes = state.shape
     width = f.shape[1]
     down = steps.shape[1]
     # What the channels add to a leap is put where that segment's first sample will go.
     for i in range(start, stop, 2):
-        for j in range(c):
+        other = min(i + 1, stop - 1)  # the last of an odd number goes as both of the two
+        for j in range(skipped, c):
             one = two = repeat(0.0)
             for d in range(2 if rises else 1):
                 weights = ((2 + d) * modes + i) * down
@@ -187,11 +192,13 @@ def _leap(steps: Floats, start: int, stop: int, rises: bool, state: Floats, f: F
                 for t in range(width // LANES):
                     drive = load(f, drives + t * LANES)
                     one = multiply_add(broadcast(steps, weights + t), drive, one)
-                    two = multiply_add(broadcast(steps, weights + down + t), drive, two)
+                    two = multiply_add(
+                        broadcast(steps, weights + (other - i) * down + t), drive, two
+                    )
             store(f, (i * c + j) * width, one)
-            store(f, ((i + 1) * c + j) * width, two)
+            store(f, (other * c + j) * width, two)
     for s in range(LANES):
-        for j in range(c):
+        for j in range(skipped, c):
             after = 0.0  # the next mode, before this leap changed it
             for i in range(stop - 1, start - 1, -1):
                 # Unsigned, so that numba does not test each index for wrapping round.
@@ -207,7 +214,9 @@ def _leap(steps: Floats, start: int, stop: int, rises: bool, state: Floats, f: F
 
 
 @inner
-def _step(steps: Floats, start: int, stop: int, rises: bool, c: int, f: Floats) -> None:
+def _step(
+    steps: Floats, start: int, stop: int, rises: bool, skipped: int, c: int, f: Floats
+) -> None:
     """Step those modes through the segments, two at a time, which stay in registers.
 
     A mode depends on those before it in its branch and, in a pair, on the next.
@@ -227,7 +236,7 @@ def _step(steps: Floats, start: int, stop: int, rises: bool, c: int, f: Floats) 
         d01 = repeat(0.0 if alone else steps[i, other])
         d10 = repeat(0.0 if alone else steps[other, i])
         d11 = repeat(steps[other, other])
-        for j in range(c):
+        for j in range(skipped, c):
             x0 = load(f, i * apart + j * width)
             x1 = load(f, other * apart + j * width)
             for at in range(j * width, (j + 1) * width - LANES, LANES):

@@ -25,13 +25,6 @@ class Sensitivities(_Routed):
         The outputs, and their derivatives by θ.
     route : str
         What computed them: "vandermonde", "schur" or "clde".
-
-    Examples
-    --------
-    >>> import simid
-    >>> lag = simid.Model.from_function(lambda p: ([[p[0]]], [[1]]), {"a": -2})
-    >>> simid.sensitivities(lag, None, [1, 1, 1], 0.1).dy.shape
-    (3, 1, 1)
     """
 
     y: Floats
@@ -51,13 +44,6 @@ class NormalEquations(_Routed):
         Each output's unweighted sum of squared residuals.
     route : str
         What computed them: "vandermonde", "schur" or "clde".
-
-    Examples
-    --------
-    >>> import simid
-    >>> lag = simid.Model.from_function(lambda p: ([[p[0]]], [[1]]), {"a": -2})
-    >>> simid.normal_equations(lag, None, [0, 0, 0], [0, 1, 2], 0.1).squares.tolist()
-    [5.0]
     """
 
     information: Floats

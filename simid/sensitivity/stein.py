@@ -10,6 +10,7 @@ an undamped mode and itself. The sums between those are taken sample by sample.
 """
 
 import math
+from typing import NamedTuple
 
 from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
@@ -17,10 +18,11 @@ from simid.numerics.dense import identity, product, scatter, solve, transpose, z
 from simid.numerics.eigenvalues import EPSILON
 from simid.numerics.products import padded
 from simid.numerics.sylvester import sylvester
-from simid.numerics.vectors import LANES, load, multiply, multiply_add, repeat, store
+from simid.numerics.vectors import LANES, inner, load, multiply, multiply_add, repeat, store
 
 _LEAST_GAP = 1e-3  # of |1 - μμ'| for two discrete poles; rounding errors grow as its inverse
 _LONGEST = 16  # modes of a branch; the errors grow along its chain too
+_PAIRS = 128  # of channels that are solved for at a time, so that their lanes stay in cache
 
 
 def pays(samples: int, modes: int, c: int) -> bool:
@@ -46,8 +48,8 @@ def solvable(starts: Ints, steps: Floats, samples: int) -> tuple[Floats, int]:
         for b in range(a, len(starts) - 1):
             longest = max(starts[a + 1] - starts[a], starts[b + 1] - starts[b])
             apart = 1.0 if longest <= _LONGEST else 0.0
-            for i in range(starts[a], (starts[a] + starts[a + 1]) // 2):
-                for k in range(starts[b], (starts[b] + starts[b + 1]) // 2):
+            for i in range(starts[a], starts[a + 1]):
+                for k in range(starts[b], starts[b + 1]):
                     along = real[i] + real[k] + real[i] * real[k]
                     mine = imag[i] * (1.0 + real[k])
                     theirs = imag[k] * (1.0 + real[i])
@@ -63,6 +65,22 @@ def solvable(starts: Ints, steps: Floats, samples: int) -> tuple[Floats, int]:
     return solved, count
 
 
+class _Factors(NamedTuple):
+    """The parts of the right-hand side, each multiplied by K, with a row for each mode.
+
+    A drive is a channel or, for the linear hold, its rise. `gamma` has a column for each of those
+    two kinds. `begun` and `ended` are f(0) and f(N), and `noise` is the size of the terms that are
+    rounded, each with a column for each channel. `crossed` is -2Z, with channel j's modes against
+    drive d in column j·drives + d.
+    """
+
+    gamma: Floats
+    begun: Floats
+    ended: Floats
+    noise: Floats
+    crossed: Floats
+
+
 @kernel
 def complete(
     steps: Floats, solved: Floats, begun: Floats, ended: Floats, top: int, sums: Floats
@@ -75,99 +93,154 @@ def complete(
     diagonal, which has been summed as well, is a second measure.
     """
     c, modes = begun.shape
-    drives = top - modes * c
-    kinds = drives // c  # of drive: the channel and, for the linear hold, its rise
     shifted = zeros(modes, modes)
     increment = zeros(modes, modes)
-    # The columns are Γ, f(0), f(N), and Z - M for each channel and drive.
-    factors = zeros(modes, 2 + 2 * c + c * drives)
     for i in range(modes):
         for k in range(modes):
             increment[k, i] = steps[i, k]
-            shifted[k, i] = steps[i, k] + (2.0 if i == k else 0.0)
-        factors[i, 0] = steps[i, modes]
-        factors[i, 1] = steps[i, modes + 1]
-        for j in range(c):
-            factors[i, 2 + j] = begun[j, i]
-            factors[i, 2 + c + j] = ended[j, i]
-            for d in range(drives):
-                total = -sums[i * c + j, modes * c + d]
-                for kind in range(kinds):
-                    own = (modes + kind) * c + j
-                    other = modes * c + d
-                    total += 0.5 * factors[i, kind] * sums[min(own, other), max(own, other)]
-                factors[i, 2 + 2 * c + j * drives + d] = total
+            shifted[k, i] = steps[i, k]
+        shifted[i, i] += 2.0
     inverse = solve(shifted, identity(modes))
     cayley = product(increment, inverse)
-    factors = product(transpose(inverse), factors)
-    # The right-hand side is a sum of terms mine[i]·theirs[k], lane by lane. The first is the noise.
-    terms = 3 + 2 * kinds
-    width = padded(2 * c * c)
-    mine = zeros(modes * terms, width)
-    theirs = zeros(modes * terms, width)
-    reciprocals = zeros(1, top)[0]  # of the norms of F's columns
-    for i in range(modes):
-        for j in range(c):
-            norm = math.sqrt(sums[i * c + j, i * c + j])
-            reciprocals[i * c + j] = 1.0 / norm
-            row = i * terms
-            size = 0.25 * norm + abs(factors[i, 2 + c + j])
-            for kind in range(kinds):
-                own = (modes + kind) * c + j
-                z = 2 + 2 * c + j * drives + kind * c
-                size += abs(factors[i, kind]) * math.sqrt(sums[own, own])
-                for h in range(c):
-                    entry = -2.0 * (factors[i, z + h] + sums[i * c + j, (modes + kind) * c + h])
-                    first = row + 3 + 2 * kind
-                    second = row + 4 + 2 * kind
-                    mine[first, j * c + h] = theirs[second, h * c + j] = entry
-                    theirs[first, j * c + h] = mine[second, j * c + h] = factors[i, kind]
-            for h in range(c):
-                mine[row, (c + j) * c + h] = theirs[row, (c + h) * c + j] = size
-                start = factors[i, 2 + j]
-                end = factors[i, 2 + c + j]
-                mine[row + 1, j * c + h] = -2.0 * start
-                theirs[row + 1, h * c + j] = start
-                mine[row + 2, j * c + h] = 2.0 * end
-                theirs[row + 2, h * c + j] = end
+    factors = _factors(transpose(inverse), steps, begun, ended, top, sums)
 
     # The solver wants upper triangles on both sides, so the left-hand modes are reversed.
     left = zeros(modes, modes)
     wanted = zeros(modes, modes)
-    sources = zeros(modes * modes, width)
-    last = modes - 1
     for i in range(modes):
         for k in range(modes):
-            left[last - i, last - k] = -cayley[k, i]
-            wanted[last - i, k] = solved[i, k]
-            row = k * modes + last - i
-            if solved[i, k]:
-                for at in range(0, width, LANES):
-                    a = i * terms * width + at
-                    b = k * terms * width + at
-                    total = multiply(multiply(load(mine, a), load(theirs, b)), repeat(scatter(row)))
-                    for term in range(1, terms):
-                        step = term * width
-                        total = multiply_add(load(mine, a + step), load(theirs, b + step), total)
-                    store(sources, row * width + at, total)
-    x = sylvester(left, cayley, wanted, sources, modes)
+            left[modes - 1 - i, modes - 1 - k] = -cayley[k, i]
+            wanted[modes - 1 - i, k] = solved[i, k]
     errors = zeros(1, top)[0]
+    reciprocals = zeros(1, top)[0]  # of the norms of F's columns
+    for row in range(modes * c):
+        reciprocals[row] = 1.0 / math.sqrt(sums[row, row])
+    group = max(_PAIRS // c, 1)
+    for first in range(0, c, group):
+        count = min(group, c - first)
+        sources = _right_hand_sides(factors, solved, first, count)
+        solution = sylvester(left, cayley, wanted, sources, modes)
+        _store(solution, solved, first, count, c, reciprocals, sums, errors)
+    return errors
+
+
+@inner
+def _factors(
+    k_matrix: Floats, steps: Floats, begun: Floats, ended: Floats, top: int, sums: Floats
+) -> _Factors:
+    """With M = Σfuᵀ, K·Z = K·(Γ·Σuuᵀ/2 - M) + M, because KΦ = I - K."""
+    c, modes = begun.shape
+    first_drive = modes * c
+    drives = top - first_drive
+    kinds = drives // c
+    gamma = zeros(modes, kinds)
+    crossed = zeros(modes, c * drives)
+    for i in range(modes):
+        for kind in range(kinds):
+            gamma[i, kind] = steps[i, modes + kind]
+        for j in range(c):
+            for d in range(drives):
+                total = -sums[i * c + j, first_drive + d]
+                for kind in range(kinds):
+                    own = first_drive + kind * c + j
+                    other = first_drive + d
+                    total += 0.5 * gamma[i, kind] * sums[min(own, other), max(own, other)]
+                crossed[i, j * drives + d] = total
+    gamma = product(k_matrix, gamma)
+    crossed = product(k_matrix, crossed)
+    ended = product(k_matrix, transpose(ended))
+    noise = zeros(modes, c)
+    for i in range(modes):
+        for j in range(c):
+            for d in range(drives):
+                at = j * drives + d
+                crossed[i, at] = -2.0 * (crossed[i, at] + sums[i * c + j, first_drive + d])
+            noise[i, j] = 0.25 * math.sqrt(sums[i * c + j, i * c + j]) + abs(ended[i, j])
+            for kind in range(kinds):
+                own = first_drive + kind * c + j
+                noise[i, j] += abs(gamma[i, kind]) * math.sqrt(sums[own, own])
+    return _Factors(gamma, product(k_matrix, transpose(begun)), ended, noise, crossed)
+
+
+@inner
+def _right_hand_sides(factors: _Factors, solved: Floats, first: int, count: int) -> Floats:
+    """The sources of `sylvester` for so many channels j from `first` on, against every channel h.
+
+    The pair's lane is (j - first)·c + h, and its noise is count·c lanes further on. The entry for
+    the modes i and k is a sum of terms mine[i]·theirs[k], of which the first is the noise.
+    """
+    gamma, begun, ended, noise, crossed = factors
+    modes, c = begun.shape
+    kinds = gamma.shape[1]
+    terms = 3 + 2 * kinds
+    width = padded(2 * count * c)
+    mine = zeros(modes * terms, width)
+    theirs = zeros(modes * terms, width)
+    for i in range(modes):
+        row = i * terms
+        for j in range(first, first + count):
+            for h in range(c):
+                lane = (j - first) * c + h
+                mine[row, count * c + lane] = noise[i, j]
+                theirs[row, count * c + lane] = noise[i, h]
+                mine[row + 1, lane] = -2.0 * begun[i, j]
+                theirs[row + 1, lane] = begun[i, h]
+                mine[row + 2, lane] = 2.0 * ended[i, j]
+                theirs[row + 2, lane] = ended[i, h]
+                for kind in range(kinds):
+                    term = row + 3 + 2 * kind
+                    mine[term, lane] = crossed[i, (j * kinds + kind) * c + h]
+                    theirs[term, lane] = gamma[i, kind]
+                    mine[term + 1, lane] = gamma[i, kind]
+                    theirs[term + 1, lane] = crossed[i, (h * kinds + kind) * c + j]
+    sources = zeros(modes * modes, width)
+    for i in range(modes):
+        for k in range(modes):
+            if not solved[i, k]:
+                continue
+            row = k * modes + modes - 1 - i
+            for at in range(0, width, LANES):
+                a = i * terms * width + at
+                b = k * terms * width + at
+                total = multiply(multiply(load(mine, a), load(theirs, b)), repeat(scatter(row)))
+                for term in range(1, terms):
+                    step = term * width
+                    total = multiply_add(load(mine, a + step), load(theirs, b + step), total)
+                store(sources, row * width + at, total)
+    return sources
+
+
+@inner
+def _store(
+    solution: Floats,
+    solved: Floats,
+    first: int,
+    count: int,
+    c: int,
+    reciprocals: Floats,
+    sums: Floats,
+    errors: Floats,
+) -> None:
+    """Move the solution for `_right_hand_sides` into the `sums`, and raise the rows' `errors`."""
+    modes = len(solved)
     for i in range(modes):
         for k in range(i, modes):
-            row = k * modes + last - i
-            if solved[i, k]:
-                for j in range(c):
-                    for h in range(j if i == k else 0, c):
-                        a = i * c + j
-                        b = k * c + h
-                        found = x[row, j * c + h]
-                        error = 2 * EPSILON * abs(x[row, (c + j) * c + h])
-                        if a == b:
-                            error += abs(found - sums[a, a])
-                        else:
-                            sums[a, b] = found
-                        if error != 0.0:
-                            error *= reciprocals[a] * reciprocals[b]
-                            error = error if error < math.inf else math.inf
-                            errors[a], errors[b] = max(errors[a], error), max(errors[b], error)
-    return errors
+            if not solved[i, k]:
+                continue
+            row = k * modes + modes - 1 - i
+            for j in range(first, first + count):
+                a = i * c + j
+                for h in range(j if i == k else 0, c):
+                    b = k * c + h
+                    lane = (j - first) * c + h
+                    error = 2 * EPSILON * abs(solution[row, count * c + lane])
+                    if a == b:
+                        error += abs(solution[row, lane] - sums[a, a])
+                    else:
+                        sums[a, b] = solution[row, lane]
+                    if error != 0.0:
+                        error *= reciprocals[a] * reciprocals[b]
+                        if math.isnan(error):
+                            error = math.inf
+                        errors[a] = max(errors[a], error)
+                        errors[b] = max(errors[b], error)

@@ -12,27 +12,53 @@ from simid.base.jit import kernel
 from simid.numerics.dense import zeros
 from simid.numerics.products import refold, set_product
 from simid.sensitivity.augment import moments
+from simid.sensitivity.grouping import WIDE_REACH, group
+
+# Of `cancellation`, times 3ⁿ for the powers of a dense A. Random models begin to fail above it.
+_MOST_FOR_A_RECORD = 5e5
+# A predictor's expansion is in error by about 1e-14 times the cancellation, so this leaves the
+# self-check a factor of ten.
+_MOST_FOR_A_BLOCK = 2e3
 
 
 @kernel
-def promises(values: Complexes, labels: Ints) -> bool:
-    """Whether this route is likely to pass the self-check, from the eigenvalues and their branches.
+def cancellation(values: Complexes, labels: Ints) -> float:
+    """Roughly by how much the terms W[k, l]·Ā^l outweigh their sum, for these branches.
 
     A branch's row of W is the product of (s - z)/(λ - z) over the other branches' nodes z, and the
-    powers of Ā grow like those of the largest eigenvalue. That says roughly by how much the terms
-    W[k, l]·Ā^l outweigh their sum. The limit is where random models begin to fail.
+    powers of Ā grow like those of the largest eigenvalue.
     """
     largest = 0.0
-    worst = 0.0
     for i in range(len(values)):
         largest = max(largest, abs(values[i]))
+    worst = 0.0
     for i in range(len(values)):
         total = 1.0
         for j in range(len(values)):
             if labels[j] != labels[i]:
                 total *= (largest + abs(values[j])) / abs(values[i] - values[j])
         worst = max(worst, total * total)
-    return worst * math.pow(3.0, len(values)) <= 5e5
+    return worst
+
+
+@kernel
+def is_well_conditioned(values: Complexes, labels: Ints) -> bool:
+    """Whether this route is likely to pass the self-check on a record."""
+    return cancellation(values, labels) * math.pow(3.0, len(values)) <= _MOST_FOR_A_RECORD
+
+
+@kernel
+def branches_for_a_block(values: Complexes, samples: float) -> Ints:
+    """The most branches with which this route is likely to pass the self-check on a block.
+
+    The reach of the groups is doubled until it is, or until they are as wide as they may be.
+    """
+    reach = 1.0
+    labels = group(values, samples, reach)
+    while reach < WIDE_REACH and not cancellation(values, labels) <= _MOST_FOR_A_BLOCK:
+        reach *= 2
+        labels = group(values, samples, reach)
+    return labels
 
 
 @kernel

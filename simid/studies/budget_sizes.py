@@ -10,7 +10,8 @@ from simid.computer.graph import SECOND
 from simid.estimation.online.cost import IdentifierCost
 from simid.estimation.online.identifier import OnlineIdentifier
 from simid.model.model import Model
-from simid.sensitivity.forced.work import Pass
+from simid.sensitivity.counts.graph import phases
+from simid.sensitivity.work import Work
 from simid.simulation.scenario import Scenario
 from simid.simulation.world import World
 from simid.studies.budget_bench import variant_computer
@@ -31,8 +32,8 @@ def compare_sizes(world: World) -> list[Size]:
     computer = variant_computer(world, jitter=0.0, tasks=())
     r = len(scenario.model.inputs)
 
-    def latency(work: Pass) -> float:
-        schedule = computer.run(computer.price(tuple(work.phases(computer.workers))), 0, 0)
+    def latency(work: Work) -> float:
+        schedule = computer.run(computer.price(phases(work, computer.workers)), 0, 0)
         return math.inf if schedule.aborted else schedule.latency / SECOND
 
     sizes = []
@@ -40,11 +41,11 @@ def compare_sizes(world: World) -> list[Size]:
         model = random_model(n, r, p)
         cm, clde = (_last_pass(scenario, model, method) for method in ("cm", "clde"))
         if cm and clde:
-            sizes.append(Size(n, p, latency(cm), latency(clde), cm.routes[-1]))
+            sizes.append(Size(n, p, latency(cm), latency(clde), cm.route))
     return sizes
 
 
-def _last_pass(scenario: Scenario, model: Model, method: str) -> Pass | None:
+def _last_pass(scenario: Scenario, model: Model, method: str) -> Work | None:
     """Of the second cycle, by when the engine has learnt which route fails."""
     settings = scenario.settings.identifier
     dt = 1 / scenario.settings.sample_rate

@@ -10,8 +10,9 @@ from scipy.linalg import block_diag
 
 from analysis.systems import aircraft
 from analysis.systems.reference import reference, sums_error, system_of
+from simid.sensitivity.counts.graph import phases
 from simid.sensitivity.engine import Engine
-from simid.sensitivity.work import GRAM, REFLECTIONS, phases
+from simid.sensitivity.work import GRAM, REFLECTIONS
 
 
 def sums(engine, system, samples=200, seed=0):
@@ -80,7 +81,7 @@ def test_a_wild_matrix_ends_the_pass(value):
 def test_threads_change_no_bit(axes, threads):
     system = at_start(aircraft.b747(5, axes)).starting_at(np.ones(4 + 4 * (axes == "both")), True)
     one, many = (sums(Engine("cm", count), system, 3000) for count in (1, threads))
-    assert one.work == many.work  # one thread takes the lateral axis through `whole`
+    assert one.work == many.work  # one thread takes the lateral axis through `fused`
     for field in ("information", "gradient", "squares"):
         assert np.array_equal(getattr(one, field), getattr(many, field))
     u = np.random.default_rng(1).normal(size=(1500, system.r))

@@ -12,9 +12,9 @@ from analysis.systems import aircraft
 from analysis.systems.reference import from_dense, general_system, reference, sums_error, system_of
 from analysis.systems.spectra import FAMILIES, dense_system
 from simid.sensitivity import modal
-from simid.sensitivity.cycle import Cycle
 from simid.sensitivity.engine import Engine
 from simid.sensitivity.grouping import group
+from simid.sensitivity.record import Record
 from simid.sensitivity.work import GRAM, STEIN
 
 DT, SAMPLES = 0.02, 560
@@ -76,16 +76,17 @@ def test_a_late_input_to_a_chain_of_integrators_beside_an_early_one(factored):
     free = [(0, 1), (3, 10), (5, 11), (8, 2)]
     system = system_of(basis @ a @ basis.T, rng.normal(size=(10, 2)), free=free)
     u = np.column_stack([np.sin(9 * TIME), 1.0 * (TIME > 10.5)])
-    cycle = Cycle(system, u, DT, "zero", 1)
+    record = Record(system, u, DT, "zero", 1)
+    record.find_eigenvalues()
     labels, y, weights = (
-        group(cycle.values, cycle.duration, 1.0),
+        group(record.values, record.duration, 1.0),
         np.ones((SAMPLES, 10)),
         np.ones(10),
     )
     solved, summed = (
-        cycle.factored_sums(labels, y, weights, summation)
+        record.factored_sums(labels, y, weights, summation)
         if factored
-        else cycle.sums(cycle.by_schur(labels), y, weights, summation)
+        else record.sums(record.by_schur(labels), y, weights, summation)
         for summation in (STEIN, GRAM)
     )
     lengths = np.sqrt(np.diag(summed.result[0]))

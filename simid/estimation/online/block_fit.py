@@ -6,139 +6,205 @@ from typing import NamedTuple
 from simid.base.arrays import Floats
 from simid.base.errors import InputError
 from simid.base.jit import direct
-from simid.estimation.online import belief, conflict
-from simid.estimation.online.cost import Fit
-from simid.estimation.online.innovations import linearise, predict
+from simid.estimation.online.conflict import Verdict, examine
+from simid.estimation.online.cost import FitWork
+from simid.estimation.online.derivatives import linearise
+from simid.estimation.online.innovations import Gains, Prediction, Samples, predict
+from simid.estimation.online.lanes import lanes
 from simid.estimation.online.memory import Memory, Tuning
-from simid.estimation.online.unknowns import Layout, free_parameters, lanes
+from simid.estimation.online.unknowns import Layout, free_parameters
+from simid.estimation.online.update import Update, absorb, normal_equations, solve_for_step
 from simid.model.model import Model
 from simid.model.system import System
-from simid.sensitivity.forced.engine import ForcedEngine
-from simid.sensitivity.forced.problem import Forced
-from simid.sensitivity.forced.work import Pass
+from simid.sensitivity.block.block_pass import BlockPass
+from simid.sensitivity.block.problem import BlockSums
+from simid.sensitivity.engine import Engine
+from simid.sensitivity.work import Work
+
+_RAMP_SHOWS = 0.6  # s: in a shorter block the unknowns move too little to tell their rates
+# A fit has converged when the actual and the predicted Σe² agree to within one, which is a step of
+# one standard error, plus this share of the cost.
+_AGREEMENT = 0.05
+# A block's cost is too high for its noise at this many times the number of innovations, plus a
+# margin for short blocks. Chance alone gets there three times in a thousand blocks at most.
+_HIGH_COST = 2.0
+_HIGH_COST_MARGIN = 8.0
+_SHORTENINGS = 8  # of a step that leaves the model's domain, each to a quarter of its length
 
 _predict = direct(predict)
 _linearise = direct(linearise)
-_solve_for_step = direct(belief.solve_for_step)
-_examine = direct(conflict.examine)
-_absorb = direct(belief.absorb)
-_RAMP_SHOWS = 0.6  # s: in a shorter block the unknowns count as constant
+_normal_equations = direct(normal_equations)
+_solve_for_step = direct(solve_for_step)
+_examine = direct(examine)
+_absorb = direct(absorb)
 
 
-class Block(NamedTuple):
-    """So many of the `rows` from `first` on, the predictor's gains, and each residual's weight."""
+class Batch(NamedTuple):
+    """So many `samples` of the `rows` from `first` on, the predictor's gains, and the weight of
+    each innovation. Unless the aircraft is `excited`, θ is left alone."""
 
     rows: Floats
     first: int
     samples: int
-    gains: Floats
+    gains: Gains
     weight: float
     excited: bool
 
 
+class Point(NamedTuple):
+    """Values of the `unknowns`, with the model and its prediction there."""
+
+    unknowns: Floats
+    system: System
+    prediction: Prediction
+
+
 class Outcome(NamedTuple):
-    """The `verdict` of `conflict`. Unless that is BROKEN or the fit has overflowed, the block is
-    in the memory, and `left` holds the system's matrix, its `sample` and the innovations."""
+    """The `Verdict`, and where the fit ended. If that is None, the block was broken
+    by a change or has overflowed, and is not in the memory."""
 
     verdict: int
     converged: bool
-    work: Fit
-    left: tuple[Floats, Floats, Floats] | None
+    work: FitWork
+    end: Point | None
 
 
 class BlockFitter:
-    """Runs the sensitivity passes of a cycle."""
+    """What stays the same from one fit to the next. `last_pass` is the latest sensitivity pass."""
 
     def __init__(
-        self, model: Model, layout: Layout, tuning: Tuning, method: str, iterations: int
+        self, model: Model, layout: Layout, tuning: Tuning, engine: Engine, iterations: int
     ) -> None:
+        self.layout = layout
+        self.tuning = tuning
+        self.engine = engine
+        self.iterations = iterations
+        self.last_pass: BlockPass | None = None
+        first = model.system(model.start)
+        self.lanes = {ramp: lanes(layout, first, ramp) for ramp in (False, True)}
         self._model = model
-        self._layout = layout
-        self._tuning = tuning
-        self._engine = ForcedEngine(method)
-        self._iterations = iterations
         self._free = free_parameters(model)
         self._theta = model.start.copy()
-        self._lanes = [lanes(layout, model.system(model.start), ramp) for ramp in (False, True)]
 
-    def system(self, point: Floats) -> System:
+    def system(self, unknowns: Floats) -> System:
         """The model at the θ of these unknowns. Raises InputError outside its expressions'
         domain."""
-        self._theta[self._free] = point[: self._layout.free]
+        self._theta[self._free] = unknowns[: self.layout.free]
         return self._model.system(self._theta)
 
-    def fit(self, memory: Memory, system: System, block: Block, examine: bool) -> Outcome:
-        """Take the block into the `memory`, whose model is `system`, testing it if `examine`."""
-        layout = self._layout
-        tuning = self._tuning
-        rows, first, samples, gains, weight, excited = block
-        source, shares, unknowns, distinct, fed_through, ramp = self._lanes[
-            samples * layout.dt > _RAMP_SHOWS
-        ]
-        where = gains, rows, first, samples, ramp
-        point = memory.mean.copy()
-        verdict = conflict.AGREED
-        solves = 0
-        predictions = 1
-        passes: list[Pass] = []
-        innovations, signals, x, step, squares = _predict(
-            layout, point, system.matrix, system.slopes, *where
-        )
-        converged = False
-        while not converged and len(passes) < self._iterations:
-            recurrence = _linearise(
-                layout, source, fed_through, system.matrix, system.slopes, gains, step
-            )
-            sums, work = self._engine.sums(
-                Forced(*recurrence, source, signals, innovations), distinct
-            )
-            passes.append(work)
-            made_at = point
-            heed = weight
-            while True:
-                normal = belief.normal_equations(
-                    sums.products, shares, unknowns, made_at - memory.mean, heed
-                )
-                point, after, inverse, promised = _solve_for_step(
-                    layout, memory, tuning, normal, excited
-                )
-                solves += 1
-                if examine and math.isfinite(promised):
-                    examine = False
-                    verdict = _examine(layout, memory, tuning, normal, inverse, samples)
-                    if verdict not in (conflict.AGREED, conflict.BROKEN):
-                        continue
-                if verdict == conflict.BROKEN or not math.isfinite(promised):
-                    return Outcome(
-                        verdict, False, Fit(tuple(passes), unknowns, solves, predictions), None
-                    )
-                point, system = self._inside(made_at, point)
-                innovations, signals, x, step, squares = _predict(
-                    layout, point, system.matrix, system.slopes, *where
-                )
-                predictions += 1
-                converged = converged or abs(heed * squares - promised) < 1.0 + 0.05 * promised
-                # A block that fits far worse than its noise allows counts for less, as under
-                # Student's distribution.
-                excess = heed * squares / (2 * innovations.size + 8)
-                if (
-                    not excess > 1.0
-                    or heed < weight
-                    or not (converged or len(passes) == self._iterations)
-                ):
-                    break
-                heed /= excess
-        found = Fit(tuple(passes), unknowns, solves, predictions)
-        if not math.isfinite(squares):
-            return Outcome(verdict, False, found, None)
-        _absorb(layout, memory, point, after, x, sums.final, shares)
-        return Outcome(verdict, converged, found, (system.matrix, step, innovations))
+    def fit(self, memory: Memory, batch: Batch, examine: bool) -> Outcome:
+        """Take the batch into the `memory`. If `examine`, first test it against the belief."""
+        return _Fit(self, memory, batch, examine).run()
 
-    def _inside(self, before: Floats, point: Floats) -> tuple[Floats, System]:
-        """The step, shortened until the model's expressions are defined at its end."""
-        for _ in range(8):
+
+class _Fit:
+    """One fit in progress: its steps, their acceptance, and its termination."""
+
+    def __init__(self, fitter: BlockFitter, memory: Memory, batch: Batch, examine: bool) -> None:
+        ramp = batch.samples * fitter.layout.dt > _RAMP_SHOWS
+        self._fitter = fitter
+        self._memory = memory
+        self._batch = batch
+        self._lanes = fitter.lanes[ramp]
+        self._samples = Samples(batch.rows, batch.first, batch.samples, ramp)
+        self._untested = examine
+        self._verdict: int = Verdict.AGREED
+        self._passes: list[Work] = []
+        self._solves = 0
+        self._predictions = 0
+
+    def run(self) -> Outcome:
+        """Iterate until the actual and the predicted cost agree, and absorb the last step."""
+        unknowns = self._memory.mean.copy()
+        end = self._evaluate(unknowns, self._fitter.system(unknowns))
+        weight = self._batch.weight
+        converged = False
+        while not converged and len(self._passes) < self._fitter.iterations:
+            start = end
+            sums = self._differentiate(start)
+            step = self._step(start, sums, weight)
+            if step is None:
+                return self._outcome(False, None)
+            end = self._accept(start, step)
+            converged = _costs_agree(step, end, weight)
+
+        robust_weight = _robust_weight(end.prediction, weight)
+        if robust_weight < weight:
+            step = self._step(start, sums, robust_weight)
+            if step is None:
+                return self._outcome(False, None)
+            end = self._accept(start, step)
+            converged = converged or _costs_agree(step, end, robust_weight)
+        if step is None or not math.isfinite(end.prediction.squares):
+            return self._outcome(False, None)
+        posterior = end.unknowns, step.covariance, end.prediction.state
+        _absorb(self._fitter.layout, self._memory, *posterior, sums.final, self._lanes.shares)
+        return self._outcome(converged, end)
+
+    def _evaluate(self, unknowns: Floats, system: System) -> Point:
+        self._predictions += 1
+        model = system.matrix, system.slopes, self._batch.gains
+        return Point(
+            unknowns, system, _predict(self._fitter.layout, unknowns, *model, self._samples)
+        )
+
+    def _differentiate(self, point: Point) -> BlockSums:
+        """One sensitivity pass: the branches of Seyler's Figure 3, or the coupled equations."""
+        fitter = self._fitter
+        model = point.system.matrix, point.system.slopes, self._batch.gains
+        block = _linearise(fitter.layout, self._lanes, *model, point.prediction)
+        fitter.last_pass = BlockPass(block, fitter.engine.threads)
+        sums, work = fitter.engine.run(fitter.last_pass)
+        self._passes.append(work)
+        return sums
+
+    def _step(self, start: Point, sums: BlockSums, weight: float) -> Update | None:
+        """Δθ, with the other unknowns' steps. None if it overflows or a change breaks the block.
+
+        The first step of a fit is tested against what was believed. If that widens the covariance,
+        the step is solved for again.
+        """
+        context = self._fitter.layout, self._memory, self._fitter.tuning
+        offset = start.unknowns - self._memory.mean
+        shares = self._lanes.shares
+        normal = _normal_equations(sums.products, shares, self._lanes.unknowns, offset, weight)
+        step = _solve_for_step(*context, normal, self._batch.excited)
+        self._solves += 1
+        if not math.isfinite(step.predicted_cost):
+            return None
+        if self._untested:
+            self._untested = False
+            self._verdict = _examine(*context, normal, step, self._batch.samples)
+            if self._verdict == Verdict.BROKEN:
+                return None
+            if self._verdict != Verdict.AGREED:
+                return self._step(start, sums, weight)
+        return step
+
+    def _accept(self, start: Point, step: Update) -> Point:
+        """The end of the step, which is shortened until the model's expressions are defined."""
+        unknowns = step.mean
+        for _ in range(_SHORTENINGS):
             try:
-                return point, self.system(point)
+                return self._evaluate(unknowns, self._fitter.system(unknowns))
             except InputError:
-                point = (3 * before + point) / 4
-        return before, self.system(before)
+                unknowns = (3 * start.unknowns + unknowns) / 4
+        return start
+
+    def _outcome(self, converged: bool, end: Point | None) -> Outcome:
+        work = FitWork(tuple(self._passes), self._lanes.unknowns, self._solves, self._predictions)
+        return Outcome(self._verdict, converged, work, end)
+
+
+def _costs_agree(step: Update, end: Point, weight: float) -> bool:
+    """Whether the model was as good as linear over the step."""
+    gap = abs(weight * end.prediction.squares - step.predicted_cost)
+    return gap < 1.0 + _AGREEMENT * step.predicted_cost
+
+
+def _robust_weight(prediction: Prediction, weight: float) -> float:
+    """A block that fits far worse than its noise allows counts for less, as it would under
+    Student's distribution."""
+    highest = _HIGH_COST * prediction.innovations.size + _HIGH_COST_MARGIN
+    excess = weight * prediction.squares / highest
+    return weight / excess if excess > 1.0 else weight

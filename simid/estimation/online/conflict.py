@@ -8,203 +8,282 @@ white too. Three tests rest on that.
 - One unknown's summed score over its standard deviation is the generalised likelihood ratio test
   for a jump in it (Willsky and Jones, 1976). Several unknowns may explain the same jump, so the
   one that needs the least is taken to show its size, and every parameter is widened by as much.
-- An unknown whose updates keep to one direction is fighting its prior. That prior is weakened,
-  together with what it has done to the others.
+- An unknown whose updates keep one sign has a wrong prior. That prior is weakened, together with
+  what it has done to the others.
 """
 
 import math
+from enum import IntEnum
 
-from simid.base.arrays import Floats
 from simid.base.jit import kernel
-from simid.estimation.online.belief import RAMP, stir_rates
-from simid.estimation.online.memory import (
-    AGE,
-    AGILITY,
-    CALM,
-    CONFLICTS,
-    EXPECTED,
-    INFORMATION,
-    LOST,
-    MOVED,
-    OVERRULED,
-    SCORE,
-    SIZE,
-    Memory,
-    Tuning,
-)
+from simid.estimation.online.drift import RAMP_LIFE, widen_rates
+from simid.estimation.online.memory import Evidence, Memory, Tuning
 from simid.estimation.online.unknowns import Layout
+from simid.estimation.online.update import Quadratic, Update
 from simid.numerics.dense import zeros
 
-AGREED, WIDENED, CHANGED, BROKEN = range(4)
-"""The verdicts. After a change the block can still be used, but not if it is broken by it."""
 
-_RECENT, _LONG = 1.5, 20.0  # s: the memories of the scores and of the updates
-_JUMP, _DRAG, _DELAY_DRAG = 4.5, 4.0, 5.5  # the thresholds of their tests, in standard deviations
-_YOUNG = 2.0  # s: until the state has been found, the updates are no evidence against a prior
-_ABRUPT = 0.1  # of a parameter's size: a larger jump is a change, and a smaller starts a ramp
-_WIDEST = 0.35  # of each size: what a change adds to the uncertainty
-_FASTEST = 0.01  # of each size, in a second per √s: the largest random step of a rate
-_QUICKNESS = 0.7  # per second: how fast that step follows the scores
-_TOLERATED = 1.2  # times their expected squares: below this the step shrinks
+class Verdict(IntEnum):
+    """What a block's tests come to."""
+
+    AGREED = 0
+    WIDENED = 1  # the covariance was too narrow
+    CHANGED = 2  # a parameter has jumped, and the block can still be used
+    BROKEN = 3  # the aircraft changed so much within the block that no one model fits it
+
+
+_SCORE_MEMORY = 1.5  # s: about one period of a fast mode, in which a jump shows itself
+_UPDATE_MEMORY = 20.0  # s: a wrong prior shows only over many manoeuvres
+_START_UP = 2.0  # s: until the state has been found, the updates are no evidence against a prior
+
+# The rates' random step. Its size is a share of each unknown's, in a second per √s.
+_CALM_RATE_STEP = 0.35  # in steady flight, over the setting `drift`
+_LARGEST_RATE_STEP = 0.01  # follows a parameter that doubles in half a minute
+_LARGEST_CALM_STEP = 0.2 * _LARGEST_RATE_STEP  # which leaves it room to grow, whatever the setting
+_RATE_NOISE_GAIN = 0.7  # nepers a second, for each unit by which the scores' squares are too large
+_TOLERATED_SQUARES = 1.2  # times their expected value: below this the step shrinks
+_MOST_SQUARES = 20.0  # times their expected value: more is a jump, which has a test of its own
+_LONGEST_ADAPTATION = 0.5  # s: a longer block is still only one look at the scores
+_RATE_MARGIN = 2.0  # variances, which are taken from a rate's square to count it as a ramp
+
+# Jumps. Their sizes are shares of each unknown's size.
+_JUMP_THRESHOLD = 4.5  # standard deviations, which chance passes in one test of 150,000
+_TYPICAL_JUMP = 0.01  # the width of the heavy-tailed prior that favours the smaller explanation
+_ABRUPT_JUMP = 0.1  # a larger one is a change, and a smaller one starts a ramp
+WIDEST_JUMP = 0.35  # the most that the other unknowns are widened by: as much as damage does
+_STEEPEST_NEW_RAMP = 0.03  # in a second: the most that the rates are widened by
+_LARGEST_CONSTANT_JUMP = 1e3  # a trim can move by far more than it was; a parameter's limit is one
+_BROKEN_MARGIN = 20.0  # on a block's Σe², so that chance does not break a block of a few samples
+
+# Wrong priors.
+_PRIOR_THRESHOLD = 4.0  # standard deviations of a parameter's summed updates
+_DELAY_THRESHOLD = 5.5  # the same for a delay, whose score is biased while the noise is being found
+_LEAST_DELAY = 0.4  # samples: that bias is towards a smaller delay than this
+_MOST_WEAKENING = 8.0  # variances that are added at once: a weak signal's score is easily biased
+_WIDEST_DELAY = 2.0  # samples: the standard deviation up to which a delay's prior is weakened
 
 
 @kernel
-def least_agility(tuning: Tuning) -> float:
+def least_rate_noise(tuning: Tuning) -> float:
     """The variance of the rates' random step in steady flight."""
-    return min(0.35 * tuning.drift, 0.2 * _FASTEST) ** 2
+    return min(_CALM_RATE_STEP * tuning.drift, _LARGEST_CALM_STEP) ** 2
 
 
 @kernel
 def examine(
-    layout: Layout, memory: Memory, tuning: Tuning, normal: Floats, inverse: Floats, samples: int
+    layout: Layout, memory: Memory, tuning: Tuning, block: Quadratic, update: Update, samples: int
 ) -> int:
-    """Test a block's tentative update, widen the covariance if need be, and give the verdict."""
-    tests = memory.tests
-    levels = memory.levels
-    covariance = memory.covariance
-    count = len(inverse)
+    """Test a block's tentative update, widen the covariance if need be, and give the `Verdict`."""
+    condition = memory.condition[0]
     elapsed = samples * layout.dt
-    recent = math.exp(-elapsed / _RECENT)
-    long = math.exp(-elapsed / _LONG)
-    heard = levels[AGE] > _YOUNG
-    surprise = normal[count, count]
-    squares = 0.0
-    expected = 0.0
-    ramping = 0.0
-    for i in range(count):
-        move = 0.0
-        information = 0.0
-        after = 0.0
-        for j in range(count):
-            move += covariance[i, j] * inverse[j, count]
-            information += inverse[i, j] * normal[j, i]
-            after += covariance[i, j] * inverse[j, i]
-        surprise -= normal[i, count] * move
-        if i < layout.state:
-            tests[SCORE, i] = recent * tests[SCORE, i] + inverse[i, count]
-            tests[INFORMATION, i] = recent**2 * tests[INFORMATION, i] + max(information, 0.0)
-            tests[MOVED, i] = long * tests[MOVED, i] + heard * move
-            tests[EXPECTED, i] = long**2 * tests[EXPECTED, i] + heard * max(
-                covariance[i, i] - after, 0.0
-            )
-        if i < layout.free:
-            squares += (tests[SCORE, i] * tests[SIZE, i]) ** 2
-            expected += tests[INFORMATION, i] * tests[SIZE, i] ** 2
-            rate = layout.state + layout.n + i
-            ramping += (
-                max(memory.mean[rate] ** 2 - 2.0 * covariance[rate, rate], 0.0)
-                / tests[SIZE, i] ** 2
-            )
-    if expected > 0.0:
-        agility = levels[AGILITY] * math.exp(
-            _QUICKNESS * min(elapsed, 0.5) * (min(squares / expected, 20.0) - _TOLERATED)
-        )
-        # While some parameters are seen to ramp, those that cannot be seen may ramp as fast.
-        least = max(least_agility(tuning), 2.0 * ramping / layout.free / RAMP)
-        levels[AGILITY] = min(max(agility, least), _FASTEST**2)
-    levels[CALM] += elapsed
-    levels[CONFLICTS] *= long
-    settled = levels[CALM] > _RECENT + elapsed
-    if settled and surprise > tuning.change * samples * layout.q + 20.0:
+    surprise = _gather_evidence(layout, memory, block, update, elapsed)
+    _adapt_rate_noise(layout, memory, tuning, elapsed)
+    condition.since_change += elapsed
+    condition.conflicts *= math.exp(-elapsed / _UPDATE_MEMORY)
+    # What follows a change closely is still that change.
+    is_new = condition.since_change > _SCORE_MEMORY + elapsed
+    if is_new and surprise > tuning.change * samples * layout.q + _BROKEN_MARGIN:
         _widen_all(layout, memory, 1.0)
-        levels[LOST] = 1.0
-        return BROKEN
-    jump = _jump(layout, memory)
-    if jump > 0.0:
+        condition.state_is_unknown = True
+        return Verdict.BROKEN.value
+
+    strongest = _strongest_jump(layout, memory)
+    constant = _likeliest_jump(memory, layout.free, layout.drifting, strongest)
+    parameter = _likeliest_jump(memory, 0, layout.free, strongest)
+    if constant >= 0:
+        _allow_jump(memory, constant, _LARGEST_CONSTANT_JUMP)
+    if parameter >= 0:
+        jump = _allow_jump(memory, parameter, 1.0)
         _widen_all(layout, memory, jump)
-        return CHANGED if jump > _ABRUPT and settled else WIDENED
-    return WIDENED if _weaken_priors(layout, memory) or jump < 0.0 else AGREED
+        if is_new and jump > _ABRUPT_JUMP:
+            return Verdict.CHANGED.value
+        return Verdict.WIDENED.value
+
+    wrong = _most_doubtful_prior(layout, memory)
+    if wrong >= 0:
+        _weaken_prior(layout, memory, wrong)
+    if wrong >= 0 or constant >= 0:
+        return Verdict.WIDENED.value
+    return Verdict.AGREED.value
 
 
 @kernel
-def _jump(layout: Layout, memory: Memory) -> float:
-    """Widen the parameter and the constant that best explain a jump, if there is one.
+def _gather_evidence(
+    layout: Layout, memory: Memory, block: Quadratic, update: Update, elapsed: float
+) -> float:
+    """Add the block to each unknown's sums. Returns the least Σe² that any step could reach, with
+    the step's own distance from the prior: one for each innovation, if all is well."""
+    covariance = memory.covariance
+    score_kept = math.exp(-elapsed / _SCORE_MEMORY)
+    update_kept = math.exp(-elapsed / _UPDATE_MEMORY)
+    past_start_up = memory.condition[0].age > _START_UP
+    surprise = block.cost
+    for i in range(len(update.scores)):
+        move = 0.0
+        score_variance = 0.0
+        variance_after = 0.0
+        for j in range(len(update.scores)):
+            move += covariance[i, j] * update.scores[j]
+            score_variance += update.shrinkage[i, j] * block.information[j, i]
+            variance_after += covariance[i, j] * update.shrinkage[j, i]
+        surprise -= block.gradient[i] * move
+        if i < layout.first_state:
+            evidence = memory.evidence[i]
+            evidence.score = score_kept * evidence.score + update.scores[i]
+            evidence.information = score_kept**2 * evidence.information + max(score_variance, 0.0)
+            evidence.moved *= update_kept
+            evidence.expected *= update_kept**2
+            if past_start_up:
+                evidence.moved += move
+                evidence.expected += max(covariance[i, i] - variance_after, 0.0)
+    return surprise
 
-    Returns the parameter's jump over its size; or -1 if a constant explains it far better.
-    """
-    tests = memory.tests
-    work = zeros(2, layout.drifting)
-    ratios = work[0]
-    jumps = work[1]
-    most = 0.0
+
+@kernel
+def _adapt_rate_noise(layout: Layout, memory: Memory, tuning: Tuning, elapsed: float) -> None:
+    """Raise the rates' random step while the parameters' scores are too large; else lower it."""
+    squares = 0.0
+    expected = 0.0
+    for i in range(layout.free):
+        evidence = memory.evidence[i]
+        squares += (evidence.score * evidence.size) ** 2
+        expected += evidence.information * evidence.size**2
+    if not expected > 0.0:
+        return
+    excess = min(squares / expected, _MOST_SQUARES) - _TOLERATED_SQUARES
+    growth = math.exp(_RATE_NOISE_GAIN * min(elapsed, _LONGEST_ADAPTATION) * excess)
+    least = max(least_rate_noise(tuning), _rate_noise_of_ramps(layout, memory))
+    condition = memory.condition[0]
+    condition.rate_noise = min(max(condition.rate_noise * growth, least), _LARGEST_RATE_STEP**2)
+
+
+@kernel
+def _rate_noise_of_ramps(layout: Layout, memory: Memory) -> float:
+    """The rate noise that would keep up rates like those now seen. While some parameters are seen
+    to ramp, those that the data does not show may ramp as fast."""
+    total = 0.0
+    for i in range(layout.free):
+        rate = layout.first_rate + i
+        square = memory.mean[rate] ** 2 - _RATE_MARGIN * memory.covariance[rate, rate]
+        total += max(square, 0.0) / memory.evidence[i].size ** 2
+    return 2.0 * total / layout.free / RAMP_LIFE
+
+
+@kernel
+def _likelihood_ratio(evidence: Evidence) -> float:
+    """Twice the log likelihood ratio of a jump in one unknown: its score's square, normalised."""
+    if evidence.information * evidence.size > 0.0:
+        return evidence.score**2 / evidence.information
+    return 0.0
+
+
+@kernel
+def _jump_size(evidence: Evidence) -> float:
+    """The jump that would explain the score, as a share of the unknown's size."""
+    return abs(evidence.score) / evidence.information / evidence.size
+
+
+@kernel
+def _strongest_jump(layout: Layout, memory: Memory) -> float:
+    """The largest `_likelihood_ratio` of any drifting unknown."""
+    strongest = 0.0
     for i in range(layout.drifting):
-        if tests[INFORMATION, i] * tests[SIZE, i] > 0.0:
-            ratios[i] = tests[SCORE, i] ** 2 / tests[INFORMATION, i]
-            jumps[i] = abs(tests[SCORE, i]) / tests[INFORMATION, i] / tests[SIZE, i]
-            most = max(most, ratios[i])
-    found = 0.0
-    for first, stop in ((layout.free, layout.drifting), (0, layout.free)):
-        best = -1
-        likeliest = -math.inf
-        if most > _JUMP**2:
-            for i in range(first, stop):
-                likelihood = ratios[i] - 2.0 * math.log1p((jumps[i] / 0.01) ** 2)
-                if ratios[i] > most / 2 and likelihood > likeliest:
-                    best = i
-                    likeliest = likelihood
-        if best >= 0:
-            jump = min(jumps[best], 1.0 if best < layout.free else 1e3)
-            memory.covariance[best, best] += (jump * tests[SIZE, best]) ** 2
-            found = jump if best < layout.free else -1.0
-            tests[SCORE, best] = 0.0
-            tests[INFORMATION, best] = 0.0
-    return found
+        strongest = max(strongest, _likelihood_ratio(memory.evidence[i]))
+    return strongest
+
+
+@kernel
+def _likeliest_jump(memory: Memory, first: int, stop: int, strongest: float) -> int:
+    """The unknown from `first` to `stop` that best explains a jump, or -1 if there is no jump or
+    none explains at least half as much as the `strongest` of all."""
+    best = -1
+    if not strongest > _JUMP_THRESHOLD**2:
+        return best
+    likeliest = -math.inf
+    for i in range(first, stop):
+        ratio = _likelihood_ratio(memory.evidence[i])
+        if ratio > strongest / 2:
+            penalty = 2.0 * math.log1p((_jump_size(memory.evidence[i]) / _TYPICAL_JUMP) ** 2)
+            if ratio - penalty > likeliest:
+                best = i
+                likeliest = ratio - penalty
+    return best
+
+
+@kernel
+def _allow_jump(memory: Memory, i: int, largest: float) -> float:
+    """Widen one unknown by the jump that its score shows, and return that jump."""
+    evidence = memory.evidence[i]
+    jump = min(_jump_size(evidence), largest)
+    memory.covariance[i, i] += (jump * evidence.size) ** 2
+    evidence.score = 0.0
+    evidence.information = 0.0
+    return jump
 
 
 @kernel
 def _widen_all(layout: Layout, memory: Memory, jump: float) -> None:
-    """Allow every drifting unknown a jump of this share of its size, and a ramp if it is small."""
-    tests = memory.tests
+    """Allow every drifting unknown a jump of this share of its size, and start the tests afresh.
+    What looks like a small jump is usually the start of a ramp, so the rates are widened too."""
     for i in range(layout.drifting):
-        memory.covariance[i, i] += (min(jump, _WIDEST) * tests[SIZE, i]) ** 2
-        tests[SCORE, i] = 0.0
-        tests[INFORMATION, i] = 0.0
-    for i in range(layout.state):
-        tests[MOVED, i] = 0.0
-        tests[EXPECTED, i] = 0.0
-    memory.levels[CONFLICTS] += 1.0
-    if jump > _ABRUPT:
-        memory.levels[CALM] = 0.0
+        evidence = memory.evidence[i]
+        memory.covariance[i, i] += (min(jump, WIDEST_JUMP) * evidence.size) ** 2
+        evidence.score = 0.0
+        evidence.information = 0.0
+    for i in range(layout.first_state):
+        memory.evidence[i].moved = 0.0
+        memory.evidence[i].expected = 0.0
+    memory.condition[0].conflicts += 1.0
+    if jump > _ABRUPT_JUMP:
+        memory.condition[0].since_change = 0.0
     else:
-        stir_rates(layout, memory, min(jump, 0.03) ** 2)
+        widen_rates(layout, memory, min(jump, _STEEPEST_NEW_RAMP) ** 2)
 
 
 @kernel
-def _weaken_priors(layout: Layout, memory: Memory) -> bool:
-    """Weaken the prior of the parameter or delay that fights it hardest, if any does.
-
-    For an unknown that stays constant, a `factor` of variance over expected movement would remove
-    the prior exactly. It is limited, because a weak signal's score is the easiest to bias.
-    """
-    tests = memory.tests
-    covariance = memory.covariance
-    best = -1
-    most = _DRAG**2
-    for i in range(layout.state):
-        moved = tests[MOVED, i]
-        expected = tests[EXPECTED, i]
-        if layout.free <= i < layout.drifting or not moved * moved > most * expected > 0.0:
+def _most_doubtful_prior(layout: Layout, memory: Memory) -> int:
+    """The parameter or delay whose updates most clearly keep one sign, or -1 if none's do."""
+    worst = -1
+    most = _PRIOR_THRESHOLD**2
+    for i in range(layout.first_state):
+        evidence = memory.evidence[i]
+        is_constant = layout.free <= i < layout.drifting
+        if is_constant or not evidence.expected > 0.0:
             continue
-        # A delay's score is biased while the noise is being found, but towards a small delay.
-        if i < layout.free or (
-            moved * moved > _DELAY_DRAG**2 * expected
-            and abs(moved) * covariance[i, i] > 0.4 * layout.dt * expected
-        ):
-            best = i
-            most = moved * moved / expected
-    if best < 0:
-        return False
-    variance = covariance[best, best]
-    limit = 8.0 if best < layout.free else max((2 * layout.dt) ** 2 / variance - 1.0, 0.0)
-    factor = min(variance / tests[EXPECTED, best], limit)
-    column = zeros(1, len(covariance))[0]
-    for i in range(len(column)):
-        column[i] = covariance[i, best] / variance
-    for i in range(len(column)):
-        memory.mean[i] += factor * tests[MOVED, best] * column[i]
-        for j in range(len(column)):
-            covariance[i, j] += factor * variance * column[i] * column[j]
-    tests[OVERRULED, best] += factor > 1.0
-    tests[MOVED, best] = 0.0
-    tests[EXPECTED, best] = 0.0
-    return True
+        ratio = evidence.moved**2 / evidence.expected
+        if i >= layout.common_delay:
+            delay = abs(evidence.moved) * memory.covariance[i, i] / evidence.expected
+            if not (ratio > _DELAY_THRESHOLD**2 and delay > _LEAST_DELAY * layout.dt):
+                continue
+        if ratio > most:
+            worst = i
+            most = ratio
+    return worst
+
+
+@kernel
+def _weaken_prior(layout: Layout, memory: Memory, i: int) -> None:
+    """Take back part of one unknown's prior, and move the others by their regression on it.
+
+    For an unknown that stays constant, a `factor` of its variance over that of its summed updates
+    would remove the prior exactly.
+    """
+    evidence = memory.evidence[i]
+    covariance = memory.covariance
+    variance = covariance[i, i]
+    if i < layout.free:
+        limit = _MOST_WEAKENING
+    else:
+        limit = max((_WIDEST_DELAY * layout.dt) ** 2 / variance - 1.0, 0.0)
+    factor = min(variance / evidence.expected, limit)
+    regression = zeros(1, len(covariance))[0]
+    for j in range(len(covariance)):
+        regression[j] = covariance[j, i] / variance
+    for j in range(len(covariance)):
+        memory.mean[j] += factor * evidence.moved * regression[j]
+        for k in range(len(covariance)):
+            covariance[j, k] += factor * variance * regression[j] * regression[k]
+    if factor > 1.0:
+        evidence.overruled = True
+    evidence.moved = 0.0
+    evidence.expected = 0.0

@@ -6,18 +6,19 @@ analysis/operation_counts.py checks these against the operations that the code e
 from typing import NamedTuple
 
 from simid.base.work import Phase, Step, in_rows, serial
-from simid.sensitivity.forced.work import Pass
+from simid.sensitivity.counts.graph import phases
+from simid.sensitivity.work import Work
 
 # Counts that depend on the data, at values typical of aircraft.
 _EXPONENTIAL_PRODUCTS = 9
 _DOUBLINGS = 11
 
 
-class Fit(NamedTuple):
+class FitWork(NamedTuple):
     """One block's fit: its passes, the `unknowns` that they bear on, and how often the step was
     solved for and the predictor run."""
 
-    passes: tuple[Pass, ...]
+    passes: tuple[Work, ...]
     unknowns: int
     solves: int
     predictions: int
@@ -29,18 +30,19 @@ class IdentifierCost(NamedTuple):
     r: int
     unknowns: int
     span: int
-    fits: tuple[Fit, ...]
+    fits: tuple[FitWork, ...]
 
     @property
     def routes(self) -> tuple[str, ...]:
         """What computed each pass."""
-        return tuple(each.routes[-1] for fit in self.fits for each in fit.passes)
+        return tuple(each.route for fit in self.fits for each in fit.passes)
 
     def phases(self, workers: int) -> tuple[Phase, ...]:
         """The cycle's task graph."""
         if not self.fits:
             return (serial(Step("window", 0.0)),)
-        n, q, *_ = self.fits[0].passes[0]
+        n = self.fits[0].passes[0].n
+        q = self.fits[0].passes[0].q
         gain = _DOUBLINGS * (18 * n**3 + 6 * n * n) + 2 * n * q * (n * n + 3 * n + 3 * q)
         found = [
             serial(
@@ -57,8 +59,8 @@ class IdentifierCost(NamedTuple):
         size = 2 * (n + self.r)
         return _EXPONENTIAL_PRODUCTS * size * size * (2 * size + 2), size
 
-    def _fit(self, fit: Fit, workers: int) -> list[Phase]:
-        n, q, lanes, _, samples, *_ = fit.passes[0]
+    def _fit(self, fit: FitWork, workers: int) -> list[Phase]:
+        n, _, q, lanes, _, samples, *_ = fit.passes[0]
         r = self.r
         k = fit.unknowns
         whole = self.unknowns
@@ -70,7 +72,7 @@ class IdentifierCost(NamedTuple):
         solve = in_rows("solve", (k * k * (14 / 3 * k + 14) + 2 * k * whole + 2 * lanes**2, k))
         found: list[Phase] = []
         for each in fit.passes:
-            found += [serial(predictor, model), *each.phases(workers), serial(solve)]
+            found += [serial(predictor, model), *phases(each, workers), serial(solve)]
         rest = whole - k
         update = (
             2 * k * (whole * k + rest * (k + whole)) + 2 * n * whole * (whole + n) + 16 * whole**2

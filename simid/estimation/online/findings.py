@@ -1,85 +1,136 @@
-"""What the identifier tells beside θ̂: the other unknowns, and its doubts."""
+"""What the identifier tells: θ̂ with its errors, the other unknowns, and its doubts."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from simid.base.arrays import Floats, Ints
-from simid.base.jit import kernel
+from simid.base.jit import direct, kernel
 from simid.base.words import listed
-from simid.estimation.online.memory import (
-    AGE,
-    CONFLICTS,
-    CORRELATION,
-    DOUBT,
-    LEVEL,
-    MISFIT,
-    OVERRULED,
-    SIZE,
-    UNIT,
-    Memory,
-    Tuning,
-)
+from simid.estimation.online.interface import UNDETERMINED, Cost, Estimate, Status
+from simid.estimation.online.memory import Memory, Tuning
 from simid.estimation.online.unknowns import Layout, constant_names, free_parameters
 from simid.model.model import Model
 from simid.numerics.dense import integers, zeros
 
-_UNDETERMINED = 0.3  # a parameter is undetermined while this much of its first uncertainty is left
+_OUTGROWN = 2.0  # times its scale: a parameter that ends beyond this had too small a first guess
+_DELAY_DEVIATIONS = 4.0  # a delay is named if it is this many standard errors from zero,
+_DELAY_SAMPLES = 0.7  # and this many samples, since half a sample comes from a wrong hold
 _SETTLING = 12.0  # s: until then the disturbances are still coming down from their first value
+_DISTURBED = 0.05  # of a state's resolution squared: a smaller disturbance hardly moves the gain
+_CORRELATED = 0.4  # which more than halves what each innovation is worth
+_RESTLESS = 4.0  # recent conflicts: one change of the aircraft makes up to three
+_MOST_REMEMBERED = 1000  # sets of flags whose wording is kept
 
 
-@kernel
-def summarise(
-    layout: Layout, memory: Memory, tuning: Tuning, free: Ints, theta: Floats, trusted: bool
-) -> tuple[Floats, Floats, Floats, Ints]:
-    """θ̂ stacked on its standard errors; its covariance; the extras; and the flags of `Findings`.
+class _Flags(NamedTuple):
+    """Ones and zeros, as views of `all`, which says in one look whether anything has changed.
 
-    `theta` is the last θ̂. It moves only if `trusted`, and else its errors widen to cover the move.
+    The first two have an entry for each free parameter, `delayed` one for each delay, `disturbed`
+    one for each state, `correlated` one for each output, and the last two just one.
     """
-    n = layout.n
-    q = layout.q
-    p = layout.free
-    m = layout.drifting
-    mean = memory.mean
-    estimate = zeros(2, len(theta))
-    covariance = zeros(len(theta), len(theta))
-    extras = zeros(1, layout.state + n + q)[0]
-    flags = integers(2 * p + layout.state - m + n + q + 2)
-    if trusted:
-        for i in range(p):
-            theta[free[i]] = mean[i]
-    for i in range(len(theta)):
-        estimate[0, i] = theta[i]
-    for i in range(p):
-        for j in range(p):
-            behind = (mean[i] - theta[free[i]]) * (mean[j] - theta[free[j]])
-            covariance[free[i], free[j]] = memory.covariance[i, j] + behind
-        estimate[1, free[i]] = math.sqrt(covariance[free[i], free[i]])
-        size = max(memory.tests[SIZE, i], tuning.ranges[0, i])
-        flags[i] = estimate[1, free[i]] > _UNDETERMINED * tuning.uncertainty * size
-        flags[p + i] = memory.tests[OVERRULED, i] > 0.0 and abs(mean[i]) > 2 * tuning.ranges[0, i]
-    for i in range(layout.state):
-        extras[i] = mean[layout.state + n + i] if i < p else mean[i]
-        if i >= m:
-            flags[2 * p + i - m] = abs(mean[i]) > max(
-                4 * math.sqrt(memory.covariance[i, i]), 0.7 * layout.dt
-            )
-    noise = memory.noise
-    at = 2 * p + layout.state - m
-    settled = memory.levels[AGE] > _SETTLING
-    for i in range(n + q):
-        extras[layout.state + i] = math.sqrt(noise[LEVEL, i] / (layout.dt if i < n else 1.0))
-        disturbed = (
-            settled and noise[DOUBT, i] > 0.0 and noise[LEVEL, i] > 0.05 * noise[UNIT, i] ** 2 > 0.0
+
+    all: Ints
+    undetermined: Ints
+    overruled: Ints
+    delayed: Ints
+    disturbed: Ints
+    correlated: Ints
+    restless: Ints
+    misfit: Ints
+
+
+class Findings:
+    """Makes each cycle's `Estimate`. `theta` is the last θ̂ that was trusted."""
+
+    def __init__(self, model: Model, layout: Layout, tuning: Tuning) -> None:
+        self.theta = model.start.copy()
+        self._model = model
+        self._layout = layout
+        self._tuning = tuning
+        self._free = free_parameters(model)
+        self._parameters = [model.parameter_names[i] for i in self._free]
+        names = [
+            *(f"rate.{name}" for name in self._parameters),
+            *constant_names(model, layout),
+            "delay",
+            *(f"delay.{name}" for name in model.outputs + model.inputs),
+            *(f"disturbance.{name}" for name in model.states),
+            *(f"noise.{name}" for name in model.outputs),
+        ]
+        self._places = {name: place for place, name in enumerate(names)}
+        delays = layout.first_state - layout.common_delay
+        ends = np.cumsum([layout.free, layout.free, delays, layout.n, layout.q, 1, 1])
+        flags = integers(ends[-1])
+        self._flags = _Flags(flags, *np.split(flags, ends[:-1]))
+        self._wordings: dict[bytes, tuple[tuple[str, ...], tuple[str, ...]]] = {}
+
+    def estimate(self, memory: Memory, status: Status, time: float, cost: Cost) -> Estimate:
+        """θ̂ moves only if the status is "updated"."""
+        if status == "updated":
+            self.theta[self._free] = memory.mean[: self._layout.free]
+        stderr, covariance, extras = _summarise_directly(
+            self._layout, memory, self._tuning, self._free, self.theta, self._flags
         )
-        flags[at + i] = disturbed if i < n else noise[CORRELATION, i] > 0.4
-    flags[-2] = memory.levels[CONFLICTS] > 4.0
-    flags[-1] = memory.levels[MISFIT] > 0.0
-    return estimate, covariance, extras, flags
+        undetermined, doubts = self._wording()
+        return Estimate(
+            self.theta.copy(),
+            stderr,
+            status=status,
+            covariance=covariance,
+            extras=_Extras(self._places, extras),
+            undetermined=undetermined,
+            doubts=doubts,
+            time=time,
+            cost=cost,
+        )
+
+    def _wording(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The undetermined parameters and the doubts. They seldom change, so they are kept."""
+        key = self._flags.all.tobytes()
+        if key not in self._wordings:
+            if len(self._wordings) > _MOST_REMEMBERED:
+                self._wordings.clear()
+            undetermined = _flagged(self._parameters, self._flags.undetermined)
+            self._wordings[key] = undetermined, tuple(self._doubts())
+        return self._wordings[key]
+
+    def _doubts(self) -> Iterator[str]:
+        model = self._model
+        flags = self._flags
+        if guesses := _flagged(self._parameters, flags.overruled):
+            yield (
+                f"the first guess of {listed(guesses)} was far too small, and the data overruled it"
+            )
+        if flags.delayed[0]:
+            yield "the outputs are delayed against the inputs, which it allows for"
+        if apart := _flagged(model.outputs + model.inputs, flags.delayed[1:]):
+            yield f"the sensors of {listed(apart)} have delays of their own, which it allows for"
+        if disturbed := _flagged(model.states, flags.disturbed):
+            yield (
+                f"something outside the model drives {listed(disturbed)}: turbulence, a noisy "
+                "input or missing dynamics. The errors are wider for it"
+            )
+        if coloured := _flagged(model.outputs, flags.correlated):
+            yield (
+                f"the residuals of {listed(coloured)} are correlated, as when a sensor is filtered "
+                "or the model lacks a mode. The errors are wider for it"
+            )
+        if flags.restless[0]:
+            yield (
+                "the estimates keep moving by more than their standard errors, so the model's "
+                "structure or a fixed entry is probably wrong, or the aircraft is not linear"
+            )
+        if flags.misfit[0]:
+            yield (
+                "the model predicts no better than a guess; check the signals' names, "
+                "signs and units"
+            )
 
 
-class Extras(Mapping[str, float]):
+class _Extras(Mapping[str, float]):
     """Named values, which cost nothing until they are read."""
 
     def __init__(self, places: dict[str, int], values: Floats) -> None:
@@ -99,66 +150,65 @@ class Extras(Mapping[str, float]):
         return repr(dict(self))
 
 
-class Findings:
-    """Puts the output of `summarise` into words."""
+def _flagged(names: Sequence[str], flags: Ints) -> tuple[str, ...]:
+    return tuple(name for name, flag in zip(names, flags, strict=True) if flag)
 
-    def __init__(self, model: Model, layout: Layout) -> None:
-        self._model = model
-        self._parameters = [model.parameter_names[i] for i in free_parameters(model)]
-        names = [
-            *(f"rate.{name}" for name in self._parameters),
-            *constant_names(model, layout),
-            "delay",
-            *(f"delay.{name}" for name in model.outputs + model.inputs),
-            *(f"disturbance.{name}" for name in model.states),
-            *(f"noise.{name}" for name in model.outputs),
-        ]
-        self.places = {name: place for place, name in enumerate(names)}
-        self._known: dict[bytes, tuple[tuple[str, ...], tuple[str, ...]]] = {}
 
-    def explain(self, flags: Ints) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """The undetermined parameters, and the doubts."""
-        key = flags.tobytes()
-        if key not in self._known:
-            if len(self._known) > 1000:
-                self._known.clear()
-            names = (name for name, flag in zip(self._parameters, flags, strict=False) if flag)
-            self._known[key] = tuple(names), tuple(self._doubts(flags[len(self._parameters) :]))
-        return self._known[key]
+@kernel
+def _summarise(
+    layout: Layout, memory: Memory, tuning: Tuning, free: Ints, theta: Floats, flags: _Flags
+) -> tuple[Floats, Floats, Floats]:
+    """The standard errors and the covariance of `theta`, and the extras. Sets the `flags`.
 
-    def _doubts(self, flags: Ints) -> Iterator[str]:
-        model = self._model
-        groups = self._parameters, [""], model.outputs + model.inputs, model.states, model.outputs
-        *parts, (restless, misfit) = np.split(flags, np.cumsum([len(each) for each in groups]))
-        guesses, late, apart, disturbed, coloured = (
-            [name for name, flag in zip(names, part, strict=True) if flag]
-            for names, part in zip(groups, parts, strict=True)
-        )
-        if guesses:
-            yield (
-                f"the first guess of {listed(guesses)} was far too small, and the data overruled it"
-            )
-        if late:
-            yield "the outputs are delayed against the inputs, which it allows for"
-        if apart:
-            yield f"the sensors of {listed(apart)} have delays of their own, which it allows for"
-        if disturbed:
-            yield (
-                f"something outside the model drives {listed(disturbed)}: turbulence, a noisy "
-                "input or missing dynamics. The errors are wider for it"
-            )
-        if coloured:
-            yield (
-                f"the residuals of {listed(coloured)} are correlated, as when a sensor is filtered "
-                "or the model lacks a mode. The errors are wider for it"
-            )
-        if restless:
-            yield (
-                "the estimates keep leaving their stated errors, so the model's structure or a "
-                "fixed entry is probably wrong, or the aircraft is not linear"
-            )
-        if misfit:
-            yield (
-                "the model predicts no better than a guess; check the signals' names, "
-                "signs and units"
-            )
+    Where θ̂ has been held still while the belief moved on, its errors widen to cover the distance.
+    """
+    stderr = zeros(1, len(theta))[0]
+    covariance = zeros(len(theta), len(theta))
+    for i in range(layout.free):
+        for j in range(layout.free):
+            behind = (memory.mean[i] - theta[free[i]]) * (memory.mean[j] - theta[free[j]])
+            covariance[free[i], free[j]] = memory.covariance[i, j] + behind
+        stderr[free[i]] = math.sqrt(covariance[free[i], free[i]])
+        evidence = memory.evidence[i]
+        first_error = tuning.uncertainty * max(evidence.size, tuning.scales[i])
+        flags.undetermined[i] = stderr[free[i]] > UNDETERMINED * first_error
+        outgrown = abs(memory.mean[i]) > _OUTGROWN * tuning.scales[i]
+        flags.overruled[i] = evidence.overruled and outgrown
+    _flag_doubts(layout, memory, flags)
+    return stderr, covariance, _extras(layout, memory)
+
+
+@kernel
+def _flag_doubts(layout: Layout, memory: Memory, flags: _Flags) -> None:
+    """Set the flags of the delays, of the noise and of the model as a whole."""
+    condition = memory.condition[0]
+    for i in range(layout.common_delay, layout.first_state):
+        least = _DELAY_DEVIATIONS * math.sqrt(memory.covariance[i, i])
+        least = max(least, _DELAY_SAMPLES * layout.dt)
+        flags.delayed[i - layout.common_delay] = abs(memory.mean[i]) > least
+    for i in range(layout.n):
+        noise = memory.noise[i]
+        is_found = noise.log_variance_error > 0.0 and condition.age > _SETTLING
+        flags.disturbed[i] = is_found and noise.variance > _DISTURBED * noise.resolution**2 > 0.0
+    for o in range(layout.q):
+        flags.correlated[o] = memory.noise[layout.n + o].correlation > _CORRELATED
+    flags.restless[0] = condition.conflicts > _RESTLESS
+    flags.misfit[0] = condition.misfit > 0.0
+
+
+@kernel
+def _extras(layout: Layout, memory: Memory) -> Floats:
+    """The rates of θ, the constants, the delays, the disturbances per √s, and the noise."""
+    extras = zeros(1, layout.first_state + layout.n + layout.q)[0]
+    for i in range(layout.free):
+        extras[i] = memory.mean[layout.first_rate + i]
+    for i in range(layout.free, layout.first_state):
+        extras[i] = memory.mean[i]
+    for i in range(layout.n):
+        extras[layout.first_state + i] = math.sqrt(memory.noise[i].variance / layout.dt)
+    for i in range(layout.n, layout.n + layout.q):
+        extras[layout.first_state + i] = math.sqrt(memory.noise[i].variance)
+    return extras
+
+
+_summarise_directly = direct(_summarise)

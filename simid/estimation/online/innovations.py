@@ -1,246 +1,282 @@
-"""The predictor over a block of samples, and its derivatives as a forced pass.
+"""The predictor over a block of samples.
 
     e[k] = y[k] - C x[k] - D u[k] - output_bias
     x[k+1] = Φ (x[k] + L e[k]) + Γū[k] + ΛΔu[k] + Ψ bias
 
-y and u are first shifted in time by their estimated delays. A missing y gives e = 0. The
-derivatives hold L fixed, and take each signal as constant over a step, at its mean there. That
-makes them exact to second order in the step, which is enough: the residuals are exact.
+y and u are first shifted in time by their estimated delays. A missing y gives e = 0. Along the
+way it writes down the signals that the derivatives read (see `lanes`).
 """
 
 import math
+from typing import NamedTuple
 
-from simid.base.arrays import Floats, Ints
+from simid.base.arrays import Floats
 from simid.base.jit import kernel
-from simid.estimation.kalman import leading, sample
+from simid.estimation.online.alignment import input_at, input_shift, output_at, output_shift
+from simid.estimation.online.lanes import Columns, columns
 from simid.estimation.online.unknowns import Layout
-from simid.numerics.dense import copy, product, zeros
+from simid.numerics.dense import copy, zeros
+from simid.numerics.discretise import sample
 from simid.numerics.products import padded
-
-_BRIDGE = 3  # a missing input is bridged from samples this near
-
-
-@kernel
-def lookahead(layout: Layout, mean: Floats) -> int:
-    """How many later samples it takes to align one sample and the step after it."""
-    delays = mean[layout.drifting :]
-    most = 0.0
-    for j in range(layout.q + layout.r):
-        shift = delays[1 + j] / layout.dt
-        if j >= layout.q:
-            shift += layout.linear[j - layout.q] - delays[0] / layout.dt
-        most = max(most, shift)
-    return math.ceil(most - 0.05)
+from simid.numerics.vectors import LANES, broadcast, load, multiply_add, repeat, store
 
 
-@kernel
-def _output_at(rows: Floats, j: int, place: float) -> float:
-    """Column j at a fractional row, by a cubic, which neither damps the signal nor colours its
-    noise as much as a line would."""
-    whole = math.floor(place)
-    last = len(rows) - 1
-    f = place - whole
-    a = rows[min(max(whole - 1, 0), last), j]
-    b = rows[min(max(whole, 0), last), j]
-    c = rows[min(max(whole + 1, 0), last), j]
-    d = rows[min(max(whole + 2, 0), last), j]
-    value = (
-        b + f * (c - b) + f * (f - 1) * ((2 - f) * (a - 2 * b + c) + (1 + f) * (b - 2 * c + d)) / 6
-    )
-    return (b if f < 0.5 else c) if math.isnan(value) else value
+class Gains(NamedTuple):
+    """L, which gives the `correction` of the state, and the triangular W that makes We white."""
+
+    correction: Floats
+    whitening: Floats
 
 
-@kernel
-def input_at(rows: Floats, j: int, place: float) -> float:
-    """Column j at a fractional row, by a line between the nearest samples that are there."""
-    last = len(rows) - 1
-    place = min(max(place, 0.0), float(last))
-    before = math.floor(place)
-    after = min(before + 1, last)
-    for _ in range(_BRIDGE):
-        before -= before > 0 and math.isnan(rows[before, j])
-        after += after < last and math.isnan(rows[after, j])
-    if before == after or math.isnan(rows[after, j]):
-        return rows[before, j]
-    return rows[before, j] + (place - before) / (after - before) * (
-        rows[after, j] - rows[before, j]
-    )
+class Samples(NamedTuple):
+    """So many of the `rows` from `first` on. With `ramp`, the unknowns move at their rates through
+    the block, and the values given for them are those at its middle."""
+
+    rows: Floats
+    first: int
+    length: int
+    ramp: bool
 
 
-@kernel
-def _with_drift(
-    layout: Layout, point: Floats, matrix: Floats, slopes: Floats
-) -> tuple[Floats, Floats]:
-    """The system's matrix with the constants added, and its rate of change."""
-    matrix, trend = copy(matrix), zeros(len(matrix), matrix.shape[1])
-    for e in range(len(layout.entries)):
-        unknown, row, column, index = layout.entries[e]
-        matrix[row, column] += point[unknown] if index < 0 else 0.0
-        rate = point[layout.state + layout.n + unknown]
-        trend[row, column] += rate * (1.0 if index < 0 else slopes[index])
-    return matrix, trend
+class Prediction(NamedTuple):
+    """The whitened `innovations` and the sum of their `squares`, the `signals` for the lanes, and
+    the `state` after the block. `step` is the sampled model, [Φ Γ Λ Ψ]."""
+
+    innovations: Floats
+    squares: float
+    signals: Floats
+    state: Floats
+    step: Floats
+
+
+class _Maps(NamedTuple):
+    """The predictor's matrices, each transposed and padded for `_apply`.
+
+    `rate` is [A B bias], `sensing` C and `direct` [D output_bias]. The two trends are the rates of
+    change of the state and the output equations. `driving` is [Γ Λ Ψ].
+    """
+
+    rate: Floats
+    sensing: Floats
+    direct: Floats
+    state_trend: Floats
+    output_trend: Floats
+    gain: Floats
+    whitening: Floats
+    transition: Floats
+    driving: Floats
+
+
+class _Inputs(NamedTuple):
+    """The aligned inputs, with a row for each sample.
+
+    `before` is their value just before the sample, which a held input has from the sample before.
+    `driving` holds their mean over the step and their rise, and has room for the constant push.
+    """
+
+    before: Floats
+    driving: Floats
 
 
 @kernel
 def predict(
-    layout: Layout,
-    point: Floats,
-    matrix: Floats,
-    slopes: Floats,
-    gains: Floats,
-    rows: Floats,
-    first: int,
-    count: int,
-    ramp: bool,
-) -> tuple[Floats, Floats, Floats, Floats, float]:
-    """The whitened innovations, the signals of `lanes`, the last state, `sample`, and Σe².
+    layout: Layout, point: Floats, matrix: Floats, slopes: Floats, gains: Gains, samples: Samples
+) -> Prediction:
+    """Run the predictor for the unknowns in `point`.
 
-    `point` holds the unknowns, and `matrix` and `slopes` are the system's at its θ. `gains` is L
-    stacked on the whitening. With `ramp` the unknowns move at their rates, and `point` is theirs
-    at the middle of the block, which is `count` of the `rows` from `first` on.
+    `matrix` and `slopes` are the system's at its θ.
     """
     n = layout.n
     r = layout.r
     q = layout.q
-    dt = layout.dt
-    width = layout.n + layout.r + 1
-    matrix, trend = _with_drift(layout, point, matrix, slopes)
-    step = sample(matrix, n, dt)
-    delays = point[layout.drifting :]
-    rates = 1 + 2 * width
-    signals = zeros(count, rates + 2 * r + q + 2 * width * ramp)
-    innovations = zeros(count, q)
-    work = zeros(6, n + r + q)
-    x = work[0]
-    filtered = work[1]
-    e = work[2]
-    rise = work[3]
-    before = work[4]
-    push = work[5]
+    matrix, trend = _with_constants(layout, point, matrix, slopes)
+    step = sample(matrix, n, layout.dt)
+    maps = _Maps(
+        _transposed(matrix[:n], 0, n + r + 1),
+        _transposed(matrix[n:], 0, n),
+        _transposed(matrix[n:], n, r + 1),
+        _transposed(trend[:n], 0, n + r + 1),
+        _transposed(trend[n:], 0, n + r + 1),
+        _transposed(gains.correction, 0, q),
+        _transposed(gains.whitening, 0, q),
+        _transposed(step, 0, n),
+        _transposed(step, n, 2 * r + n),
+    )
+    at = columns(n, r, q, samples.ramp)
+    signals = zeros(samples.length, at.total)
+    inputs = _Inputs(zeros(samples.length, r), zeros(samples.length, 2 * r + n))
+    _align_inputs(layout, point, samples, at, signals, inputs)
+    state = zeros(1, n)[0]
     for i in range(n):
-        x[i] = point[layout.state + i]
-    squares = 0.0
-    at = 1 + width
-    for t in range(count):
-        z = signals[t]
-        time = (t - (count - 1) / 2) * dt if ramp else 0.0
-        z[width] = 1.0
-        z[2 * width] = 1.0
-        for j in range(r):
-            place = first + t + (delays[1 + q + j] - delays[0]) / dt
-            linear = layout.linear[j]
-            earlier = input_at(rows, q + j, place - 1)
-            now = input_at(rows, q + j, place)
-            z[1 + n + j] = z[at + n + j] = now
-            z[rates + j] = z[rates + r + j] = (now - earlier) / dt
-            before[j] = now if linear else earlier
-            if linear:
-                rise[j] = input_at(rows, q + j, place + 1) - now
-                z[1 + n + j] = input_at(rows, q + j, place + 0.5)
-                z[rates + j] = rise[j] / dt
-        for i in range(n):
-            z[at + i] = x[i]
-            push[i] = matrix[i, n + r]
-            for j in range(n + r):
-                push[i] += matrix[i, j] * (x[j] if j < n else before[j - n])
-        for o in range(q):
-            error = _output_at(rows, o, first + t + delays[1 + o] / dt)
-            slope = 0.0
-            for j in range(width):
-                error -= (matrix[n + o, j] + time * trend[n + o, j]) * z[at + j]
-            for j in range(n + r):
-                slope += matrix[n + o, j] * (push[j] if j < n else z[rates + r + j - n])
-            e[o] = (
-                0.0 if math.isnan(rows[first + t, o] + error) and not math.isnan(slope) else error
-            )
-            z[rates + 2 * r + o] = slope
-        for i in range(n + q):
-            total = 0.0
-            for o in range(q):
-                total += gains[i, o] * e[o]
-            if i < n:
-                filtered[i] = x[i] + total
-                z[1 + i] = filtered[i] + 0.5 * dt * push[i]
-            else:
-                innovations[t, i - n] = total
-                squares = squares + total * total
-        for i in range(n):
-            push[i] = matrix[i, n + r]
-            if ramp:
-                for j in range(width):
-                    push[i] += (time + dt / 2) * trend[i, j] * z[1 + j]
-        for i in range(n):
-            total = 0.0
-            for j in range(n):
-                total += step[i, j] * filtered[j] + step[i, n + 2 * r + j] * push[j]
-            for j in range(r):
-                total += step[i, n + j] * z[1 + n + j] + step[i, n + r + j] * rise[j]
-            x[i] = total
-            z[1 + i] = (filtered[i] + total) / 2
-        if ramp:
-            for j in range(2 * width):
-                z[rates + 2 * r + q + j] = (time + dt / 2 * (j < width)) * z[1 + j]
-    return innovations, signals, x[:n], step, squares
+        state[i] = point[layout.first_state + i]
+    innovations = zeros(samples.length, q)
+    scratch = zeros(7, padded(max(n + r + 1, q)))
+    squares = _run(layout, point, samples, at, maps, inputs, scratch, state, signals, innovations)
+    return Prediction(innovations, squares, signals, state, step)
 
 
 @kernel
-def linearise(
-    layout: Layout,
-    source: Ints,
-    direct: bool,
-    matrix: Floats,
-    slopes: Floats,
-    gains: Floats,
-    step: Floats,
+def _with_constants(
+    layout: Layout, point: Floats, matrix: Floats, slopes: Floats
 ) -> tuple[Floats, Floats]:
-    """The `system` and `forcing` of the forced pass, for the lanes with this `source`."""
+    """The system's matrix with the estimated constants added, and its rate of change."""
+    matrix = copy(matrix)
+    trend = zeros(len(matrix), matrix.shape[1])
+    for e in range(len(layout.entries)):
+        entry = layout.entries[e]
+        rate = point[layout.first_rate + entry.unknown]
+        if entry.slope < 0:
+            matrix[entry.row, entry.column] += point[entry.unknown]
+            trend[entry.row, entry.column] += rate
+        else:
+            trend[entry.row, entry.column] += rate * slopes[entry.slope]
+    return matrix, trend
+
+
+@kernel
+def _align_inputs(
+    layout: Layout, point: Floats, samples: Samples, at: Columns, signals: Floats, inputs: _Inputs
+) -> None:
+    """Fill the `inputs`, and the signals that do not depend on the state."""
+    n = layout.n
+    r = layout.r
+    for j in range(r):
+        column = layout.q + j
+        place = samples.first + input_shift(layout, point, j)
+        earlier = input_at(samples.rows, column, place - 1)
+        for t in range(samples.length):
+            now = input_at(samples.rows, column, place + t)
+            slope = (now - earlier) / layout.dt
+            signals[t, at.at_sample + n + j] = now
+            signals[t, at.input_slopes_at_sample + j] = slope
+            if layout.linear[j]:
+                rise = input_at(samples.rows, column, place + t + 1) - now
+                inputs.before[t, j] = now
+                inputs.driving[t, j] = input_at(samples.rows, column, place + t + 0.5)
+                inputs.driving[t, r + j] = rise
+                slope = rise / layout.dt
+            else:
+                inputs.before[t, j] = earlier
+                inputs.driving[t, j] = now
+            signals[t, at.over_step + n + j] = inputs.driving[t, j]
+            signals[t, at.input_slopes_over_step + j] = slope
+            earlier = now
+    for t in range(samples.length):
+        signals[t, at.over_step + n + r] = 1.0
+        signals[t, at.at_sample + n + r] = 1.0
+
+
+@kernel
+def _run(
+    layout: Layout,
+    point: Floats,
+    samples: Samples,
+    at: Columns,
+    maps: _Maps,
+    inputs: _Inputs,
+    scratch: Floats,
+    x: Floats,
+    signals: Floats,
+    innovations: Floats,
+) -> float:
+    """Take the state x through the block, fill the rest of the `signals` and the `innovations`,
+    and return Σe²."""
     n = layout.n
     r = layout.r
     q = layout.q
-    entries = layout.entries
-    width = padded(len(source) + 1)
-    inputs = len(entries) + q
-    states = inputs + (2 * r if direct else r)
-    # What each lane adds to the next state and to the predicted outputs, before the feedback.
-    pushes = zeros(n, width)
-    outputs = zeros(q, width)
-    for lane in range(len(source)):
-        if lane < len(entries) or lane >= states + n:
-            _, row, _, index = entries[lane if lane < len(entries) else lane - states - n]
-            slope = 1.0 if index < 0 else slopes[index]
-            if row < n:
-                for i in range(n):
-                    pushes[i, lane] = slope * step[i, n + 2 * r + row]
-            if row >= n:
-                outputs[row - n, lane] = slope
-        elif lane < inputs:
-            outputs[lane - len(entries), lane] = -1.0
-        elif lane < inputs + r:
-            for i in range(n):
-                pushes[i, lane] = step[i, n + lane - inputs]
-        elif lane < states:
-            for o in range(q):
-                outputs[o, lane] = matrix[n + o, n + lane - inputs - r]
-        else:
-            pushes[lane - states, lane] = 1.0
-    through = closing(step, gains)
-    system = product(through, leading(matrix[n:], n))
-    forcing = product(through, outputs)
+    dt = layout.dt
+    terms = scratch[0]  # (x, u, 1), as they are needed
+    rate = scratch[1]  # of the state, as the sample is taken
+    error = scratch[2]
+    filtered = scratch[3]
+    product = scratch[4]
+    other = scratch[5]
+    push = scratch[6]  # what the constants and the ramp add to the state's rate
+    terms[n + r] = 1.0
     for i in range(n):
-        for j in range(n):
-            system[i, j] += step[i, j] - (i == j)
-        for lane in range(width):
-            forcing[i, lane] += pushes[i, lane]
-    return system, forcing
+        push[i] = maps.rate[n + r, i]
+    squares = 0.0
+    for t in range(samples.length):
+        z = signals[t]
+        time = (t - (samples.length - 1) / 2) * dt
+
+        # The slopes of the state and of the outputs.
+        for i in range(n):
+            z[at.at_sample + i] = x[i]
+            terms[i] = x[i]
+        for j in range(r):
+            terms[n + j] = inputs.before[t, j]
+        _apply(rate, maps.rate, terms)
+        _apply(product, maps.sensing, rate)
+        _apply(other, maps.direct[:r], z[at.input_slopes_at_sample :])
+        for o in range(q):
+            z[at.output_slopes + o] = product[o] + other[o]
+
+        # The innovations.
+        _apply(other, maps.direct, z[at.at_sample + n :])
+        if samples.ramp:
+            _apply(product, maps.output_trend, z[at.at_sample :])
+            for o in range(q):
+                other[o] += time * product[o]
+        _apply(product, maps.sensing, x)
+        for o in range(q):
+            row = samples.first + t
+            measured = output_at(samples.rows, o, row + output_shift(layout, point, o)) - other[o]
+            missing = math.isnan(samples.rows[row, o] + measured)
+            inputs_are_there = not math.isnan(z[at.output_slopes + o])
+            if missing and inputs_are_there:
+                measured = product[o]
+            z[at.measured + o] = measured
+            error[o] = measured - product[o]
+        _apply(product, maps.whitening, error)
+        for o in range(q):
+            innovations[t, o] = product[o]
+            squares += product[o] ** 2
+        _apply(filtered, maps.gain, error)
+        for i in range(n):
+            filtered[i] += x[i]
+
+        # The step. A ramp acts on the terms in the middle of it, which are not yet known exactly.
+        driving = inputs.driving[t]
+        for i in range(n):
+            driving[2 * r + i] = push[i]
+        if samples.ramp:
+            for i in range(n):
+                terms[i] = filtered[i] + 0.5 * dt * rate[i]
+            for j in range(r):
+                terms[n + j] = driving[j]
+            _apply(product, maps.state_trend, terms)
+            for i in range(n):
+                driving[2 * r + i] += (time + dt / 2) * product[i]
+        _apply(other, maps.driving, driving)
+        _apply(product, maps.transition, filtered)
+        for i in range(n):
+            x[i] = product[i] + other[i]
+            z[at.driven + i] = other[i]
+            z[at.over_step + i] = (filtered[i] + x[i]) / 2
+        if samples.ramp:
+            for j in range(n + r + 1):
+                z[at.ramp_over_step + j] = (time + dt / 2) * z[at.over_step + j]
+                z[at.ramp_at_sample + j] = time * z[at.at_sample + j]
+    return squares
 
 
 @kernel
-def closing(step: Floats, gains: Floats) -> Floats:
-    """-ΦL stacked on the whitening: what a predicted output does to the next state, and to J."""
-    n = len(step)
-    out = copy(gains)
-    fed_back = product(leading(step, n), gains[:n])
-    for i in range(n):
-        for o in range(gains.shape[1]):
-            out[i, o] = -fed_back[i, o]
+def _transposed(matrix: Floats, first: int, count: int) -> Floats:
+    """So many columns of a matrix from `first` on, as padded rows."""
+    out = zeros(count, padded(len(matrix)))
+    for i in range(len(matrix)):
+        for j in range(count):
+            out[j, i] = matrix[i, first + j]
     return out
+
+
+@kernel
+def _apply(out: Floats, transposed: Floats, vector: Floats) -> None:
+    """out = matrix·vector, for a matrix that is given `_transposed`."""
+    rows, width = transposed.shape
+    for column in range(0, width, LANES):
+        total = repeat(0.0)
+        for j in range(rows):
+            total = multiply_add(broadcast(vector, j), load(transposed, j * width + column), total)
+        store(out, column, total)

@@ -10,6 +10,9 @@ from simid.base.work import Phase, Step, serial
 
 Status = Literal["updated", "filling", "no excitation", "change detected", "settling", "failed"]
 
+UNDETERMINED = 0.3
+"""A parameter is undetermined while its standard error is over this share of the first guess's."""
+
 
 class Cost(Protocol):
     """The work of one cycle. Equal costs compare and hash equal, so their schedules are cached."""
@@ -63,12 +66,6 @@ class Estimate:
         When the estimate was made, in seconds from the first sample.
     cost : Cost, optional
         The work as a task graph, in place of `operations`, so that workers can share it.
-
-    Examples
-    --------
-    >>> import simid
-    >>> simid.Estimate(theta=[-1.2, -6.0], stderr=[0.1, 0.2], operations=5_000).status
-    'updated'
     """
 
     theta: Any

@@ -1,49 +1,79 @@
 """What the identifier carries from one cycle to the next, in one buffer that is quick to copy."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simid.base.arrays import Floats
+from simid.base.records import Record, Table
 from simid.estimation.online.unknowns import Layout
 
-# The rows of `noise`, which has a column for each state and then each output.
-LEVEL = 0  # the variance of the noise in one sample; zero until there is something to go by
-DOUBT = 1  # the variance of its logarithm; zero if the user gave it
-UNIT = 2  # the size that the sensors resolve; zero for an output that is missing now
-BOUND = 3  # for an output, the model-free bound on its white noise
-CORRELATION = 4  # of an output's successive innovations
 
-# The rows of `tests`, which has a column for each unknown up to the end of x.
-SCORE, INFORMATION = 0, 1  # sums, over the last seconds, for a jump in that unknown alone
-MOVED, EXPECTED = 2, 3  # sums of its updates, and of their variances
-OVERRULED = 4  # how often the data has overruled what was believed of it
-SIZE = 5  # for a drifting unknown, what its drift is a share of
+class Noise(Record):
+    """The noise of one sensor, or the disturbance on one state.
 
-# The entries of `levels`.
-AGILITY = 0  # the variance that each rate gains in a second, relative to size²
-CALM = 1  # the seconds since the last abrupt change
-LOST = 2  # one if x must be found afresh
-MISFIT = 3  # above zero while the predictor is no better than a guess without a model
-AGE = 4  # the seconds of data that have been fitted
-CONFLICTS = 5  # how often the uncertainty had to be widened, with forgetting
+    `variance` is that of one sample, and zero until there is something to go by.
+    `log_variance_error` is the variance of its logarithm, and zero if it is not to be estimated.
+    `resolution` is the least change of the signal that the sensors show, and zero for an output
+    that is missing now. `correlation` is that of a sensor's successive innovations.
+    """
+
+    variance: float
+    log_variance_error: float
+    resolution: float
+    correlation: float
+
+
+class Evidence(Record):
+    """What the recent blocks say of one unknown. See `conflict`.
+
+    `score` and `information` are summed over the last seconds, for a jump in this unknown alone.
+    `moved` is the sum of its updates over a longer time, and `expected` the variance of that sum.
+    `overruled` says that the data has overruled its prior. `size` is what a drifting unknown's
+    steps and jumps are shares of.
+    """
+
+    score: float
+    information: float
+    moved: float
+    expected: float
+    size: float
+    overruled: bool
+
+
+class Condition(Record):
+    """The state of the identifier as a whole.
+
+    `rate_noise` is the variance that each rate gains in a second, over its unknown's size squared.
+    `age` is the seconds of data that have been fitted, and `since_change` those since the last
+    abrupt change. `conflicts` counts, with forgetting, how often the covariance had to be widened.
+    `misfit` is above zero while the predictor is no better than a guess without a model.
+    """
+
+    rate_noise: float
+    age: float
+    since_change: float
+    conflicts: float
+    misfit: float
+    state_is_unknown: bool
 
 
 class Memory(NamedTuple):
-    """The unknowns' Gaussian `mean` and `covariance`, the tables above, and the last whitened
+    """The unknowns' Gaussian `mean` and `covariance`, the `noise` of each state and then of each
+    output, the `evidence` on each unknown but the rates, the one `condition`, and the last whitened
     `innovations`, oldest first."""
 
     mean: Floats
     covariance: Floats
-    noise: Floats
-    tests: Floats
-    levels: Floats
+    noise: Table[Noise]
+    evidence: Table[Evidence]
+    condition: Table[Condition]
     innovations: Floats
 
 
 class Tuning(NamedTuple):
-    """The settings as kernels take them. `span` counts the samples of a window. The rows of
-    `ranges` are the scale and the lower and upper bounds of each free parameter."""
+    """The settings as kernels take them. `span` counts the samples of a window. The three arrays
+    give each free parameter's scale and bounds."""
 
     uncertainty: float
     drift: float
@@ -51,17 +81,26 @@ class Tuning(NamedTuple):
     change: float
     output_error: bool
     span: int
-    ranges: Floats
+    scales: Floats
+    lower: Floats
+    upper: Floats
 
 
 def allocate(layout: Layout, span: int) -> tuple[Floats, Memory]:
     """A zero buffer, and the memory as views of it."""
-    n = layout.n
-    q = layout.q
-    fitted = layout.state + n
-    count = fitted + layout.drifting
-    shapes = (count,), (count, count), (5, n + q), (6, fitted), (6,), (span, q)
-    ends = np.cumsum([np.prod(shape) for shape in shapes])
+    unknowns = layout.first_rate + layout.drifting
+    empty: list[Any] = [
+        np.zeros(unknowns),
+        np.zeros((unknowns, unknowns)),
+        Noise.table(layout.n + layout.q),
+        Evidence.table(layout.first_rate),
+        Condition.table(1),
+        np.zeros((span, layout.q)),
+    ]
+    ends = np.cumsum([each.nbytes // np.float64().nbytes for each in empty])
     buffer = np.zeros(ends[-1])
-    parts = zip(np.split(buffer, ends[:-1]), shapes, strict=True)
-    return buffer, Memory(*(part.reshape(shape) for part, shape in parts))
+    views: list[Any] = [
+        part.view(each.dtype, type(each)).reshape(each.shape)
+        for part, each in zip(np.split(buffer, ends[:-1]), empty, strict=True)
+    ]
+    return buffer, Memory(*views)

@@ -7,15 +7,16 @@ from typing import Any
 
 from simid.base.errors import InputError
 from simid.base.words import described
-from simid.estimation.online import ekf, rls
 from simid.estimation.online.checked import Checked
 from simid.estimation.online.identifier import OnlineIdentifier
 from simid.estimation.online.interface import Factory
+from simid.estimation.rivals import ekf, rls
 from simid.model.model import Model
-from simid.sensitivity.forced.engine import METHODS
+from simid.sensitivity.engine import METHODS
 
 IDENTIFIERS: dict[str, Factory] = {name: partial(OnlineIdentifier, method=name) for name in METHODS}
-"""Seyler's identifier, with each way to compute sensitivities. These read [identifier]."""
+"""The identifier with each way to compute sensitivities, and the loop of the thesis. These read
+[identifier]."""
 
 ESTIMATORS: dict[str, Factory] = {
     **IDENTIFIERS,
@@ -47,4 +48,4 @@ def make(
         raise InputError(
             f"{label}: the estimator could not be made from (model, dt): {described(error)}"
         ) from error
-    return Checked(name, estimator, model)
+    return Checked(name, estimator, model, built_in=factory in ESTIMATORS.values())

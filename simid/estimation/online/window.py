@@ -3,18 +3,51 @@
 import contextlib
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simid.base import limits
 from simid.base.arrays import Floats, real_array
 from simid.base.errors import InputError
 from simid.base.jit import kernel
 from simid.model.model import Model
 from simid.numerics.dense import zeros
 
-VARIANCE, NOISE, MEAN_SQUARE = range(3)
-"""The rows of `statistics`."""
+USUAL_WINDOW = 3.0
+"""Seconds over which the statistics are taken: a few periods of an aircraft's fast modes."""
+BACKLOG = 30.0
+"""Seconds of samples that may wait for a cycle, and `MOST_SAMPLES` at the most."""
+MOST_SAMPLES = 20_000
+_USUAL_FEWEST = 30  # samples, which give a variance to about a quarter
+_FEWEST = 12  # samples: fewer leave too few third differences to bound the noise
+_THIRD_DIFFERENCE_GAIN = 20  # on the variance of white noise: 1 + 3² + 3² + 1
+_LEAST_NOISE = 1e-8  # of a signal's variance, so that a smooth signal still counts as present
+
+
+class Statistics(NamedTuple):
+    """Each column's `variance`, a bound on that of its white `noise`, and its `mean_square`, over
+    so many `samples`. A column that is missing or constant has no noise."""
+
+    variance: Floats
+    noise: Floats
+    mean_square: Floats
+    samples: int
+
+
+def is_filled(samples: float, span: float) -> bool:
+    """Whether there are samples enough to start on: a third of a window's `span`."""
+    return 3 * samples >= span
+
+
+def window_span(window: float | None, dt: float) -> int:
+    """The samples in a `window` of so many seconds, or in the usual one if that is None."""
+    span = window / dt if window else max(USUAL_WINDOW / dt, _USUAL_FEWEST)
+    limits.check("samples in the window", span, limits.FLIGHT_STEPS, "shorten it")
+    if span < _FEWEST:
+        raise InputError(f"window holds {span:.0f} samples; lengthen it to at least {_FEWEST}")
+    return round(span)
 
 
 def sample_rows(model: Model, u: ArrayLike, y: ArrayLike) -> Floats:
@@ -22,8 +55,8 @@ def sample_rows(model: Model, u: ArrayLike, y: ArrayLike) -> Floats:
     r = len(model.inputs)
     q = len(model.outputs)
     if (
-        isinstance(u, np.ndarray)
-        and isinstance(y, np.ndarray)
+        type(u) is np.ndarray
+        and type(y) is np.ndarray
         and u.dtype == y.dtype == float
         and y.shape[1:] == (q,)
         and u.shape == (len(y), r)
@@ -91,42 +124,48 @@ class Window:
         self.count = 0
 
 
-def stands_out(found: Floats, q: int) -> bool:
-    """Whether, by these `statistics`, an input has moved and an output is four times its noise."""
-    moved = found.shape[1] == q or found[VARIANCE, q:].any()
-    return bool(moved and (found[VARIANCE, :q] > 16 * found[NOISE, :q]).any())
+@kernel
+def statistics(rows: Floats) -> Statistics:
+    """Those of these rows, without their missing values."""
+    width = rows.shape[1]
+    found = Statistics(zeros(1, width)[0], zeros(1, width)[0], zeros(1, width)[0], len(rows))
+    for j in range(width):
+        mean, variance = _mean_and_variance(rows, j)
+        found.variance[j] = variance
+        found.mean_square[j] = variance + mean**2
+        found.noise[j] = _noise_bound(rows, j, variance)
+    return found
 
 
 @kernel
-def statistics(rows: Floats) -> Floats:
-    """Each column's variance, that of its white noise, and its mean square.
+def _mean_and_variance(rows: Floats, j: int) -> tuple[float, float]:
+    """The sums are taken about the first value, so that a large trim cancels no digits."""
+    origin = 0.0
+    total = 0.0
+    squares = 0.0
+    count = 0
+    for k in range(len(rows)):
+        if not math.isnan(rows[k, j]):
+            if count == 0:
+                origin = rows[k, j]
+            total += rows[k, j] - origin
+            squares += (rows[k, j] - origin) ** 2
+            count += 1
+    if count == 0:
+        return 0.0, 0.0
+    return origin + total / count, max(squares / count - (total / count) ** 2, 0.0)
 
-    Third differences remove a smooth signal and multiply the variance of white noise by 20, so
-    they bound the noise from above. A column that is missing or constant has no noise.
-    """
-    found = zeros(3, rows.shape[1])
-    for j in range(rows.shape[1]):
-        origin = math.nan
-        total = 0.0
-        squares = 0.0
-        rough = 0.0
-        count = 0
-        runs = 0
-        for k in range(len(rows)):
-            value = rows[k, j]
-            if not math.isnan(value):
-                origin = origin if count else value
-                total = total + value - origin
-                squares = squares + (value - origin) ** 2
-                count = count + 1
-                if k > 2:
-                    third = value - rows[k - 3, j] - 3 * (rows[k - 1, j] - rows[k - 2, j])
-                    if not math.isnan(third):
-                        rough = rough + third * third
-                        runs = runs + 1
-        if count:
-            variance = max(squares / count - (total / count) ** 2, 0.0)
-            found[VARIANCE, j] = variance
-            found[MEAN_SQUARE, j] = variance + (origin + total / count) ** 2
-            found[NOISE, j] = rough / (20 * runs) + 1e-8 * variance if runs else 0.0
-    return found
+
+@kernel
+def _noise_bound(rows: Floats, j: int, variance: float) -> float:
+    """Third differences all but remove a smooth signal, so they bound its noise from above."""
+    squares = 0.0
+    count = 0
+    for k in range(3, len(rows)):
+        third = rows[k, j] - rows[k - 3, j] - 3 * (rows[k - 1, j] - rows[k - 2, j])
+        if not math.isnan(third):
+            squares += third * third
+            count += 1
+    if count == 0:
+        return 0.0
+    return squares / (_THIRD_DIFFERENCE_GAIN * count) + _LEAST_NOISE * variance

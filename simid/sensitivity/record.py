@@ -1,18 +1,15 @@
-"""One pass of the component-matrix method, in the order of Seyler's Figure 3.
+"""The steps of the component-matrix method on a whole record, in the order of Seyler's Figure 3.
 
-    eigenvalues → group → for each branch: inverse_rows → components → quadrature → join
-
-The kernels release the GIL. Threads call the very kernels that one thread does, each on its own
-branches, so the bits do not depend on their number.
+eigenvalues → group → for each branch: inverse_rows → components → quadrature → join
 """
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from simid.base import limits
 from simid.base.arrays import Floats, Ints
 from simid.model.system import System
 from simid.numerics.blocks import block_diagonalise
@@ -22,7 +19,9 @@ from simid.numerics.vectors import LANES
 from simid.sensitivity import check, gram, paths, schur, stein, vandermonde
 from simid.sensitivity.augment import augment, used_channels
 from simid.sensitivity.discretise import HOLDS
-from simid.sensitivity.grouping import modes
+from simid.sensitivity.fused import factored_pass, vandermonde_pass
+from simid.sensitivity.grouping import WIDE_REACH, group, modes
+from simid.sensitivity.interface import Outcome
 from simid.sensitivity.join import join_samples, join_sums, output_rows, unpack
 from simid.sensitivity.printed import printed_branches
 from simid.sensitivity.quadrature import (
@@ -32,9 +31,10 @@ from simid.sensitivity.quadrature import (
     recurrences,
     segment_length,
 )
-from simid.sensitivity.whole import factored_pass, vandermonde_pass
+from simid.sensitivity.threads import fork
 from simid.sensitivity.work import GRAM, REFLECTIONS, STEIN, Attempt
 
+_VANDERMONDE_ORDER = 6  # above this the powers of A cost more than the Schur route
 _NOTHING = np.empty((0, 0))
 _UNSOLVED = _NOTHING, 0
 # glibc keeps as much freed memory as the largest block that it has seen freed. Without this one, a
@@ -63,43 +63,45 @@ class Expansion(NamedTuple):
     refined: bool = False
 
 
-class Sums(NamedTuple):
-    """JᵀWJ, JᵀWe and Σe², with their estimated `error` apart from that of FᵀF.
-
-    FᵀF's own error is multiplied by `gain`. Stein's equation has `added` a further error.
-    """
-
-    result: Sequence[Floats]
-    error: float
-    gain: float
-    added: float
-    attempt: Attempt
-
-
-class Cycle:
-    """A system and a record of its input, which one route after another may try."""
+class Record:
+    """A system and a record of its input. `record_passes` puts these steps together."""
 
     def __init__(self, system: System, u: Floats, dt: float, hold: str, threads: int) -> None:
         self.system = system
         self.u = u
         self.dt = dt
-        self.hold = HOLDS[hold]
+        self.hold = hold
         self.threads = threads
-        matrix, places, _, n, _ = system
-        self.duration = max(len(u) - 1, 1) * dt
+        self.samples = len(u)
+        self.q = len(system.matrix) - system.n
+
+    def find_eigenvalues(self) -> bool:
+        """Find them and lay out the signals. False if QR fails, or G or FᵀF would be too large."""
+        matrix, places, _, n, p = self.system
+        self.duration = max(self.samples - 1, 1) * self.dt
         self.form = eigenvalues(matrix, n, self.duration)
         self.values, self.scale, self.t, _, self.sweeps = self.form
         self.channels, self.direct = used_channels(matrix, places, n)
-        self.q = len(matrix) - n
         self.c = len(self.channels)
-        self.rises = hold == "linear"
+        self.rises = self.hold == "linear"
         self.columns = (2 * n + self.direct) * self.c
         self.top = (2 * n + 1 + self.rises) * self.c  # the first residual's row of the signals
-        self.length = segment_length(len(u), self.top + self.q)
+        self.length = segment_length(self.samples, self.top + self.q)
+        entries = self.columns * max(self.columns, self.q * (p + LANES))
+        return self.sweeps >= 0 and entries <= limits.ARRAY_ENTRIES // 4
+
+    def branches(self, route: str) -> Ints | None:
+        """Each eigenvalue's branch on this route, or None if the route is not worth trying."""
+        if route == "factored" or (route == "vandermonde" and self.system.n > _VANDERMONDE_ORDER):
+            return None
+        labels = group(self.values, self.duration, WIDE_REACH if route == "wide schur" else 1.0)
+        if route == "vandermonde" and not vandermonde.is_well_conditioned(self.values, labels):
+            return None
+        return labels
 
     def expand(self, route: str, labels: Ints) -> Expansion | None:
-        """The branches by the route "vandermonde", "printed" or "schur"."""
-        if route == "schur":
+        """The branches' components by any route but the factored one."""
+        if route in ("schur", "wide schur"):
             return self.by_schur(labels)
         return self.by_vandermonde(None if route == "printed" else labels)
 
@@ -114,8 +116,8 @@ class Cycle:
         value, changes, components = self._augment(0)
         powers = vandermonde.powers(value, changes, n)
         if labels is not None:
-            self._fork(vandermonde.inverse_rows, starts, nodes, generator, inverse)
-        self._fork(vandermonde.components, starts, inverse, powers, components)
+            fork(self.threads, vandermonde.inverse_rows, starts, nodes, generator, inverse)
+        fork(self.threads, vandermonde.components, starts, inverse, powers, components)
         steps = self._recurrences(starts, generator)
         return Expansion("vandermonde", starts, generator, *steps, components, powers, inverse)
 
@@ -132,7 +134,7 @@ class Cycle:
         system = schur.decouple(value, changes, blocks.d, blocks.v, blocks.v_inverse, blocks.labels)
         if blocks.doubt is not None:
             check.add_doubt(changes, blocks.doubt, self.q, p)
-        self._fork(schur.components, starts, generator, system, changes, components)
+        fork(self.threads, schur.components, starts, generator, system, changes, components)
         found = paths.find_paths(value, places, slopes, self.channels, p)
         paths.clear_unreachable(found, n, p, components, strengths)
         steps = self._recurrences(starts, generator)
@@ -140,7 +142,7 @@ class Cycle:
             "schur", starts, generator, *steps, components, strengths, _NOTHING, refined
         )
 
-    def samples(self, expansion: Expansion, y: Floats, dy: Floats) -> tuple[float, Attempt]:
+    def histories(self, expansion: Expansion, y: Floats, dy: Floats) -> tuple[float, Attempt]:
         """Fill `y` and `dy` (N·q, p). Returns their estimated error, and the record of the work."""
         q = self.q
         p = self.system.p
@@ -157,7 +159,7 @@ class Cycle:
         error, _ = self._check(expansion, outputs, norms, np.sqrt(sizes), weights)
         return error, self._attempt(expansion)
 
-    def sums(self, expansion: Expansion, y: Floats, weights: Floats, summation: int) -> Sums:
+    def sums(self, expansion: Expansion, y: Floats, weights: Floats, summation: int) -> Outcome:
         """The sums of least squares, with F compressed in the way that `summation` names."""
         p = self.system.p
         q = self.q
@@ -171,7 +173,8 @@ class Cycle:
         outputs = output_rows(components, q, p)
         noise = 0.0
         for _, signals in self._integrals(expansion, y, state):
-            gram.accumulate(signals, outputs, top, solved, c, sums)
+            gram.subtract_outputs(signals, outputs, top)
+            gram.accumulate(signals, self.columns, top, q, solved, c, sums)
             if summation == REFLECTIONS:
                 gram.reflect(signals, r)
         if summation == STEIN:
@@ -183,23 +186,23 @@ class Cycle:
         error, gain = self._check(expansion, outputs, norms, sizes, weights)
         attempt = self._attempt(expansion, summation, rank, pairs)
         added = gain * float(noise) if noise else 0.0
-        return Sums(unpack(joined, sums, top, q), error, gain, added, attempt)
+        return Outcome(unpack(joined, sums, top, q), attempt, error, gain, added)
 
-    def vandermonde_sums(self, labels: Ints, y: Floats, weights: Floats) -> Sums:
+    def vandermonde_sums(self, labels: Ints, y: Floats, weights: Floats) -> Outcome:
         """`sums` of `by_vandermonde` with the Gram matrix, in one kernel and on one thread."""
         matrix, places, slopes, _, p = self.system
         found = self.values, self.scale, labels, self.channels
-        sizes = p, self.hold, self.columns, self.top, self.length
+        sizes = p, HOLDS[self.hold], self.columns, self.top, self.length
         *result, error, gain, record = vandermonde_pass(
             matrix, places, slopes, *found, self.u, y, weights, self.dt, sizes
         )
         starts, squarings, rank = _read(record)
         attempt = Attempt("vandermonde", self.sweeps, starts, squarings, self.c, self.columns, rank)
-        return Sums(result, error, gain, 0.0, attempt)
+        return Outcome(result, attempt, error, gain)
 
     def factored_sums(
         self, labels: Ints, y: Floats, weights: Floats, summation: int
-    ) -> Sums | None:
+    ) -> Outcome | None:
         """The sums by the Schur route, if there is one, with G left in its factors."""
         matrix, places, slopes, _, p = self.system
         blocks = block_diagonalise(matrix, self.form, labels, self.duration)
@@ -208,7 +211,7 @@ class Cycle:
         refined = blocks.doubt is not None
         doubt = _NOTHING if blocks.doubt is None else blocks.doubt
         found = (*blocks[:5], doubt), self.scale, self.channels
-        sizes = p, self.hold, self.columns, self.top, self.length
+        sizes = p, HOLDS[self.hold], self.columns, self.top, self.length
         *result, error, gain, added, record = factored_pass(
             matrix, places, slopes, *found, self.u, y, weights, self.dt, sizes, summation == STEIN
         )
@@ -217,7 +220,7 @@ class Cycle:
         attempt = Attempt(
             "schur", self.sweeps, starts, squarings, *counts, summation, refined, True
         )
-        return Sums(result, error, gain, added, attempt)
+        return Outcome(result, attempt, error, gain, added)
 
     def _augment(self, probes: int) -> tuple[Floats, Floats, Floats]:
         matrix, places, slopes, _, p = self.system
@@ -230,7 +233,17 @@ class Cycle:
         length = self.length
         steps = np.zeros((4 * size, max(size + 2, length)))
         squarings = np.empty(len(starts) - 1, dtype=np.int64)
-        self._fork(recurrences, starts, generator, self.dt, self.hold, length, steps, squarings)
+        fork(
+            self.threads,
+            recurrences,
+            starts,
+            generator,
+            self.dt,
+            HOLDS[self.hold],
+            length,
+            steps,
+            squarings,
+        )
         return steps, squarings
 
     def _start(self, expansion: Expansion) -> Floats:
@@ -248,7 +261,17 @@ class Cycle:
         for first in range(0, len(u), chunk):
             gather(u, y, self.channels, rises, first, state.size, signals)
             count = min(chunk, len(u) - first)
-            self._fork(quadrature, expansion.starts, expansion.steps, rises, count, state, signals)
+            fork(
+                self.threads,
+                quadrature,
+                expansion.starts,
+                expansion.steps,
+                rises,
+                count,
+                0,
+                state,
+                signals,
+            )
             yield first, signals
 
     def _check(
@@ -278,26 +301,9 @@ class Cycle:
             expansion.route, self.sweeps, *branches, *sizes, summation, expansion.refined
         )
 
-    def _fork(self, task: Callable[..., None], *arguments: Any) -> None:
-        """Run task(first, stride, *arguments) on every thread's share of the branches."""
-        stride = self.threads
-        if stride == 1:
-            task(0, 1, *arguments)
-            return
-        pool = _pool(stride - 1)
-        others = [pool.submit(task, first, stride, *arguments) for first in range(1, stride)]
-        task(0, stride, *arguments)
-        for other in others:
-            other.result()
-
 
 def _read(record: Ints) -> tuple[tuple[int, ...], tuple[int, ...], int]:
-    """The three parts of the record of a `whole` pass."""
+    """The three parts of the record of a fused pass."""
     counts = tuple(record.tolist())
     half = len(record) // 2
     return counts[:half], counts[half:-1], counts[-1]
-
-
-@functools.cache
-def _pool(threads: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(threads, thread_name_prefix="simid-branch")

@@ -41,7 +41,7 @@ def vandermonde_pass(
     dt: float,
     sizes: Sizes,
 ) -> tuple[Floats, Floats, Floats, float, float, Ints]:
-    """A small model's pass, with the same steps and bits as in `cycle`. It counts F's rank."""
+    """A small model's pass, with the same steps and bits as in `record`. It counts F's rank."""
     p, hold, columns, top, length = sizes
     n = len(values)
     q = len(weights)
@@ -68,8 +68,9 @@ def vandermonde_pass(
     outputs = output_rows(components, q, p)
     for first in range(0, len(u), chunk):
         gather(u, y, channels, rises, first, state.size, signals)
-        quadrature(0, 1, starts, steps, rises, min(chunk, len(u) - first), state, signals)
-        gram.accumulate(signals, outputs, top, nothing, c, sums)
+        quadrature(0, 1, starts, steps, rises, min(chunk, len(u) - first), 0, state, signals)
+        gram.subtract_outputs(signals, outputs, top)
+        gram.accumulate(signals, columns, top, q, nothing, c, sums)
     joined, record[-1] = join_sums(sums, top, nothing, components, p, weights)
 
     norms = check.diagonal_roots(sums, columns)
@@ -135,8 +136,9 @@ def factored_pass(
     state = initial_state(starts, channels, u.shape[1])
     for first in range(0, len(u), chunk):
         gather(u, y, channels, rises, first, state.size, signals)
-        quadrature(0, 1, starts, steps, rises, min(chunk, len(u) - first), state, signals)
-        gram.accumulate(signals, outputs, top, solved, c, sums)
+        quadrature(0, 1, starts, steps, rises, min(chunk, len(u) - first), 0, state, signals)
+        gram.subtract_outputs(signals, outputs, top)
+        gram.accumulate(signals, columns, top, q, solved, c, sums)
     if by_stein:
         begun = initial_state(starts, channels, u.shape[1])
         errors = stein.complete(steps, solved, begun, state, top, sums)[:columns]

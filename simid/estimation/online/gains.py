@@ -1,0 +1,142 @@
+"""The predictor's gains for one block: the steady Kalman filter for the noise as it is now known.
+
+The disturbances start large. That is the safe side: the fit is then nearly one of equation errors,
+which is linear in θ, and the standard errors are wide. That of a state that no sensor sees starts
+smaller, as the noise that it would let into that state pulls the state's derivatives towards zero.
+"""
+
+import math
+
+from simid.base.arrays import Floats
+from simid.base.jit import kernel
+from simid.estimation.online.innovations import Gains
+from simid.estimation.online.memory import Memory, Noise, Tuning
+from simid.estimation.online.unknowns import Layout
+from simid.estimation.online.variances import FIRST_SENSOR_ERROR
+from simid.estimation.online.window import Statistics
+from simid.numerics.dense import zeros
+from simid.numerics.kalman import resolution, steady_filter
+
+LEAST_BANDWIDTH = 0.15
+"""Of the predictor, in rad/s. A slower one would let a small error of θ or of the trim pile up."""
+QUIETEST_SENSOR = 1e-6
+"""The least noise, as a share of its signal's variance: no model is truer than a part in 1,000."""
+_UNSEEN_DISTURBANCE = 0.02  # the first variance on a state that no sensor sees, over a seen one's
+_REGULARISING = 1e-12  # of a state's resolution squared: the Riccati equation needs some noise
+# A sensor's variance is held between these multiples of the bound from its third differences. The
+# bound is rough, and a quick signal can inflate it many times over.
+_NOISE_OVER_BOUND = 1 / 30, 2.0
+_LEAST_CORRELATION = -0.1  # one output's alternating innovations may offset little of the others'
+
+
+@kernel
+def predictor_gains(
+    layout: Layout,
+    memory: Memory,
+    tuning: Tuning,
+    matrix: Floats,
+    step: Floats,
+    recent: Statistics,
+    block: Floats,
+) -> Gains:
+    """The gains for the system `matrix`, which is sampled in `step`.
+
+    An output that is missing from most of the `block`, or has not moved at all, is left out.
+    """
+    n = layout.n
+    sensing = zeros(layout.q, n)  # C, over each sensor's standard deviation
+    for o in range(layout.q):
+        sensor = memory.noise[n + o]
+        sensor.resolution = 0.0
+        if 2 * _present(block, o) > len(block) and recent.noise[o] > 0.0:
+            _bound_sensor_noise(sensor, recent.noise[o], recent.variance[o], tuning.output_error)
+            sensor.resolution = math.sqrt(sensor.variance)
+            for j in range(n):
+                sensing[o, j] = matrix[n + o, j] / sensor.resolution
+
+    resolutions = resolution(step, sensing)[0]
+    process = zeros(n, n)
+    for i in range(n):
+        disturbance = memory.noise[i]
+        disturbance.resolution = resolutions[i]
+        if disturbance.log_variance_error > 0.0:
+            _bound_disturbance(disturbance, _is_seen(sensing, i), layout.dt)
+        process[i, i] = process_variance(disturbance)
+
+    correction, whitening = steady_filter(step, sensing, resolutions, process)
+    for o in range(layout.q):
+        deviation = memory.noise[n + o].resolution
+        for i in range(n):
+            correction[i, o] = correction[i, o] / deviation if deviation > 0.0 else 0.0
+        for i in range(layout.q):
+            whitening[i, o] = whitening[i, o] / deviation if deviation > 0.0 else 0.0
+    return Gains(correction, whitening)
+
+
+@kernel
+def process_variance(disturbance: Noise) -> float:
+    """What the predictor assumes to be added to a state in one step."""
+    return disturbance.variance + _REGULARISING * disturbance.resolution**2
+
+
+@kernel
+def innovation_weight(layout: Layout, memory: Memory, block: Floats) -> float:
+    """What each innovation is worth: (1 - ρ)/(1 + ρ) if they are correlated, and less by the share
+    of the `block` that is missing, whose zeros would pass for a perfect fit."""
+    outputs = 0
+    correlations = 0.0
+    present = 0
+    for o in range(layout.q):
+        sensor = memory.noise[layout.n + o]
+        if sensor.resolution > 0.0:
+            outputs += 1
+            correlations += max(sensor.correlation, _LEAST_CORRELATION)
+            present += _present(block, o)
+    if outputs == 0:
+        return 1.0
+    correlation = max(correlations / outputs, 0.0)
+    return present / (outputs * len(block)) * (1.0 - correlation) / (1.0 + correlation)
+
+
+@kernel
+def _present(block: Floats, o: int) -> int:
+    """How many samples of an output are not missing."""
+    count = 0
+    for t in range(len(block)):
+        if not math.isnan(block[t, o]):
+            count += 1
+    return count
+
+
+@kernel
+def _is_seen(sensing: Floats, state: int) -> bool:
+    """Whether a state is in any output that is in use."""
+    seen = False
+    for o in range(len(sensing)):
+        seen = seen or sensing[o, state] != 0.0
+    return seen
+
+
+@kernel
+def _bound_sensor_noise(sensor: Noise, bound: float, signal: float, output_error: bool) -> None:
+    """Start a sensor's variance at the `bound` from its third differences, and keep it near that.
+
+    Under output error a misfit has nowhere to go but into the sensors' noise, so it may rise.
+    """
+    least, most = _NOISE_OVER_BOUND
+    if sensor.variance == 0.0:
+        sensor.variance = bound
+        sensor.log_variance_error = FIRST_SENSOR_ERROR
+    if not output_error:
+        sensor.variance = min(sensor.variance, most * bound)
+    sensor.variance = max(sensor.variance, least * bound, QUIETEST_SENSOR * signal)
+
+
+@kernel
+def _bound_disturbance(disturbance: Noise, is_seen: bool, dt: float) -> None:
+    """Start a disturbance at what the sensors resolve, and keep the predictor's least bandwidth."""
+    if disturbance.variance == 0.0:
+        share = 1.0 if is_seen else _UNSEEN_DISTURBANCE
+        disturbance.variance = share * disturbance.resolution**2
+    least = (LEAST_BANDWIDTH * dt * disturbance.resolution) ** 2
+    disturbance.variance = max(disturbance.variance, least)

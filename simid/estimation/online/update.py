@@ -1,0 +1,240 @@
+"""The measurement update of the Kalman filter on the unknowns: Δθ from one block of samples.
+
+A pass gives the block's information H and gradient g. With P the covariance before it,
+
+    T = (I + HP)⁻¹,        mean ← mean + P T g,        P ← P T.
+
+This form needs no inverse of P or of H, either of which may be singular. A pass bears on the first
+so many unknowns, and the others follow through their covariance with those.
+"""
+
+import math
+from typing import NamedTuple
+
+from simid.base.arrays import Floats, Ints
+from simid.base.jit import kernel
+from simid.base.records import Table
+from simid.estimation.online.bounds import keep_within_bounds
+from simid.estimation.online.lanes import Share
+from simid.estimation.online.memory import Memory, Tuning
+from simid.estimation.online.unknowns import Layout
+from simid.numerics.dense import combine, copy, integers, leading, product, solve, transpose, zeros
+from simid.numerics.products import aligned, padded, set_product
+
+_RIDGE = 1e-12  # of each variance, so that unknowns that are tied exactly can be regressed on
+
+
+class Quadratic(NamedTuple):
+    """The weighted Σe² after a step s from the mean: cost - 2·gradient·s + s·information·s."""
+
+    information: Floats
+    gradient: Floats
+    cost: float
+
+
+class Update(NamedTuple):
+    """The new `mean` and `covariance`, and the Σe² that the `Quadratic` predicts there.
+
+    `shrinkage` is T, and `scores` is Tg.
+    """
+
+    mean: Floats
+    covariance: Floats
+    predicted_cost: float
+    shrinkage: Floats
+    scores: Floats
+
+
+@kernel
+def normal_equations(
+    products: Floats, shares: Table[Share], count: int, offset: Floats, weight: float
+) -> Quadratic:
+    """Gather the sums over the lanes into those of the first `count` unknowns.
+
+    The pass was made at `offset` from the mean, and the result is as if it had been made there.
+    """
+    residuals = len(products) - 1
+    information = zeros(count, count)
+    gradient = zeros(1, count)[0]
+    for a in range(len(shares)):
+        mine = shares[a]
+        factor = weight * mine.sign
+        gradient[mine.unknown] += factor * products[mine.lane, residuals]
+        for b in range(len(shares)):
+            theirs = shares[b]
+            total = products[min(mine.lane, theirs.lane), max(mine.lane, theirs.lane)]
+            information[mine.unknown, theirs.unknown] += factor * theirs.sign * total
+    cost = weight * products[residuals, residuals]
+    for i in range(count):
+        pushed = 0.0
+        for j in range(count):
+            pushed += information[i, j] * offset[j]
+        cost += offset[i] * (2.0 * gradient[i] + pushed)
+        gradient[i] += pushed
+    return Quadratic(information, gradient, cost)
+
+
+@kernel
+def solve_for_step(
+    layout: Layout, memory: Memory, tuning: Tuning, block: Quadratic, excited: bool
+) -> Update:
+    """The belief after the block, within the bounds. The memory itself is not changed."""
+    shrinkage, scores = _shrinkage(memory.covariance, block)
+    mean = zeros(1, len(memory.mean))[0]
+    for i in range(len(mean)):
+        mean[i] = memory.mean[i]
+        for j in range(len(scores)):
+            mean[i] += memory.covariance[i, j] * scores[j]
+    covariance = _narrowed(memory.covariance, block.information, shrinkage)
+    if not excited:
+        covariance = _hold_back(layout, memory, mean, covariance)
+    keep_within_bounds(layout, tuning, covariance, mean)
+    cost = block.cost
+    for i in range(len(scores)):
+        slope = -2.0 * block.gradient[i]
+        for j in range(len(scores)):
+            slope += block.information[i, j] * (mean[j] - memory.mean[j])
+        cost += (mean[i] - memory.mean[i]) * slope
+    return Update(mean, covariance, cost, shrinkage, scores)
+
+
+@kernel
+def _shrinkage(covariance: Floats, block: Quadratic) -> tuple[Floats, Floats]:
+    """T and Tg. They are solved for in standard deviations, so that the units do not matter."""
+    count = len(block.gradient)
+    units = zeros(1, count)[0]
+    for i in range(count):
+        units[i] = math.sqrt(covariance[i, i]) if covariance[i, i] > 0.0 else 1.0
+    information = zeros(count, count)
+    prior = aligned(count, padded(count))
+    known = zeros(count, count + 1)
+    for i in range(count):
+        for j in range(count):
+            information[i, j] = block.information[i, j] * units[i] * units[j]
+            prior[i, j] = covariance[i, j] / (units[i] * units[j])
+        known[i, i] = 1.0
+        known[i, count] = block.gradient[i] * units[i]
+    matrix = aligned(count, padded(count))
+    set_product(matrix, information, prior)
+    for i in range(count):
+        matrix[i, i] += 1.0
+    solution = solve(matrix, known)
+    shrinkage = aligned(count, padded(count))
+    scores = zeros(1, count)[0]
+    for i in range(count):
+        scores[i] = solution[i, count] / units[i]
+        for j in range(count):
+            shrinkage[i, j] = solution[i, j] * units[j] / units[i]
+    return shrinkage, scores
+
+
+@kernel
+def _narrowed(covariance: Floats, information: Floats, shrinkage: Floats) -> Floats:
+    """The covariance after the block. As P·T, nothing cancels however much the block says.
+
+    Among the unknowns that the pass does not bear on, it is P - P·T·H·P.
+    """
+    count = len(shrinkage)
+    narrowed = copy(covariance)
+    shrunk = aligned(len(covariance), shrinkage.shape[1])
+    set_product(shrunk, covariance, shrinkage)
+    for i in range(len(covariance)):
+        for j in range(min(i + 1, count)):
+            entry = shrunk[i, j]
+            if i < count:
+                entry = (entry + shrunk[j, i]) / 2
+            narrowed[i, j] = entry
+            narrowed[j, i] = entry
+    if count < len(covariance):
+        lost = product(product(leading(shrunk[count:], count), information), covariance[:count])
+        for i in range(count, len(covariance)):
+            for j in range(count, len(covariance)):
+                narrowed[i, j] -= (lost[i - count, j] + lost[j - count, i]) / 2
+    return narrowed
+
+
+@kernel
+def _hold_back(layout: Layout, memory: Memory, mean: Floats, covariance: Floats) -> Floats:
+    """Undo what a block said of θ, its rates and the delays, and keep what it said of the rest
+    given those. Without excitation it would only be fitting them to noise.
+
+    Overwrites the new `mean`, and returns what the new `covariance` becomes.
+    """
+    held = _held_unknowns(layout)
+    count = len(held)
+    among = zeros(count, count)  # each row is over its own standard deviation
+    across = zeros(count, len(mean))
+    given_back = zeros(count, count)
+    moves = zeros(1, count)
+    for a in range(count):
+        i = held[a]
+        moves[0, a] = mean[i] - memory.mean[i]
+        for b in range(count):
+            given_back[a, b] = memory.covariance[i, held[b]] - covariance[i, held[b]]
+        if covariance[i, i] > 0.0:
+            deviation = math.sqrt(covariance[i, i])
+            for j in range(len(mean)):
+                across[a, j] = covariance[i, j] / deviation
+            for b in range(count):
+                among[a, b] = across[a, held[b]]
+            among[a, a] *= 1.0 + _RIDGE
+        else:
+            among[a, a] = 1.0
+    regression = solve(among, across)  # of every unknown on the held ones
+    moved = product(moves, regression)
+    for j in range(len(mean)):
+        mean[j] -= moved[0, j]
+    for a in range(count):
+        mean[held[a]] = memory.mean[held[a]]
+    widening = product(transpose(regression), product(given_back, regression))
+    return combine(1.0, covariance, 1.0, widening)
+
+
+@kernel
+def _held_unknowns(layout: Layout) -> Ints:
+    """The indices of θ, the delays and the rates of θ."""
+    delays = layout.first_state - layout.common_delay
+    held = integers(2 * layout.free + delays)
+    for i in range(layout.free):
+        held[i] = i
+        held[layout.free + delays + i] = layout.first_rate + i
+    for i in range(delays):
+        held[layout.free + i] = layout.common_delay + i
+    return held
+
+
+@kernel
+def absorb(
+    layout: Layout,
+    memory: Memory,
+    mean: Floats,
+    covariance: Floats,
+    state: Floats,
+    final: Floats,
+    shares: Table[Share],
+) -> None:
+    """Make `mean` and `covariance` the belief, with x carried to its `state` after the block.
+
+    `final` holds the lanes' derivatives of that state, through which its covariance follows.
+    """
+    n = layout.n
+    first = layout.first_state
+    slopes = zeros(n, len(mean))
+    for a in range(len(shares)):
+        share = shares[a]
+        for i in range(n):
+            slopes[i, share.unknown] += share.sign * final[i, share.lane]
+    across = product(slopes, covariance)
+    among = product(across, transpose(slopes))
+    for i in range(len(mean)):
+        memory.mean[i] = mean[i]
+        for j in range(len(mean)):
+            memory.covariance[i, j] = (covariance[i, j] + covariance[j, i]) / 2
+    for i in range(n):
+        memory.mean[first + i] = state[i]
+        for j in range(len(mean)):
+            memory.covariance[first + i, j] = across[i, j]
+            memory.covariance[j, first + i] = across[i, j]
+    for i in range(n):
+        for j in range(n):
+            memory.covariance[first + i, first + j] = (among[i, j] + among[j, i]) / 2

@@ -1,0 +1,1 @@
+"""The estimators that the identifier is compared with."""

@@ -1,0 +1,86 @@
+"""The online derivatives against central differences of the predictor's own innovations.
+
+`cm` and `clde` share them, so the agreement of those two says nothing about them.
+"""
+
+import numpy as np
+import pytest
+
+import simid
+from simid.estimation.online.derivatives import linearise
+from simid.estimation.online.innovations import Gains, Samples, predict
+from simid.estimation.online.lanes import lanes
+from simid.estimation.online.unknowns import lay_out
+from simid.estimation.online.update import normal_equations
+from simid.sensitivity.block.block_pass import BlockPass
+from simid.sensitivity.engine import Engine
+
+
+def matrices(k):
+    """Parameters in A, B, C and D, one of them in two places, and more outputs than states."""
+    a = [[k[0], 1.0], [k[1], k[2]]]
+    b = [[0.1 * k[3], 0.3], [k[3], k[4]]]
+    c = [[1.0, 0.0], [0.0, 1.0], [k[0] * k[5], 0.2]]
+    return a, b, c, [[0.0, 0.0], [0.0, 0.0], [k[6], 0.1]]
+
+
+MODEL = simid.Model.from_function(
+    matrices, {"Za": -1.2, "Ma": -6.0, "Mq": -2.0, "Mde": -9.0, "Mdf": 2.0, "V": 3.0, "Zde": 0.7}
+)
+
+
+def errors(dt, method, linear, ramp):
+    """The worst relative error of JᵀJ, Jᵀe and the final state: without the delays, and with."""
+    layout = lay_out(MODEL, dt, np.full(2, float(linear)))
+    rng = np.random.default_rng(0)
+    time = dt * np.arange(round(2.0 / dt))[:, None]
+    u = np.sin(time * [2.0, 3.3] + [0.3, 1.0]) + 0.5 * np.sin(time * [5.1, 6.7])
+    y = simid.sensitivities(MODEL, None, u, dt, [0.3, -0.2], "linear" if linear else "zero").y
+    samples = Samples(np.hstack([y, u]), round(0.2 / dt), round(1.5 / dt), ramp)
+    gains = Gains(dt * np.array([[3.0, 0.5, -0.2], [-1.0, 4.0, 0.3]]), np.tril(np.ones((3, 3))))
+    point = np.zeros(layout.first_rate + layout.drifting)
+    point[: layout.free] = MODEL.start
+    point[layout.common_delay : layout.first_state] = dt * rng.uniform(0.05, 0.2, 6)
+    point[layout.first_state : layout.first_rate] = y[samples.first, :2]
+
+    def run(unknowns):
+        system = MODEL.system(unknowns[: layout.free].copy())
+        return predict(layout, unknowns, system.matrix, system.slopes, gains, samples)
+
+    system = MODEL.system(MODEL.start)
+    own = lanes(layout, system, ramp)
+    prediction = run(point)
+    block = linearise(layout, own, system.matrix, system.slopes, gains, prediction)
+    sums, work = Engine(method).run(BlockPass(block, 1))
+    assert work.route == ("vandermonde" if method == "cm" else "clde")
+    found = normal_equations(sums.products, own.shares, own.unknowns, np.zeros(len(point)), 1.0)
+    final = np.zeros((2, own.unknowns))
+    for share in own.shares:
+        final[:, share.unknown] += share.sign * sums.final[:, share.lane]
+
+    nudges = 1e-6 * np.eye(len(point))[: own.unknowns]
+    pairs = [(run(point + nudge), run(point - nudge)) for nudge in nudges]
+    jacobian = np.transpose([(b.innovations - a.innovations).ravel() / 2e-6 for a, b in pairs])
+    of_state = np.transpose([(a.state - b.state) / 2e-6 for a, b in pairs])
+    e = prediction.innovations.ravel()
+    lengths = np.linalg.norm(jacobian, axis=0)
+    found_wrong = [
+        np.abs((found.information - jacobian.T @ jacobian) / np.outer(lengths, lengths)),
+        np.abs((found.gradient - jacobian.T @ e) / lengths)[None] / np.linalg.norm(e),
+        np.abs((final - of_state) / lengths) * np.sqrt(samples.length),
+    ]
+    delays = np.arange(layout.common_delay, layout.first_state)
+    others = [np.delete(found_wrong[0], delays, axis=0), *found_wrong[1:]]
+    return np.delete(np.vstack(others), delays, axis=1).max(), np.vstack(found_wrong).max()
+
+
+@pytest.mark.parametrize("ramp", [False, True])
+@pytest.mark.parametrize("linear", [False, True])
+@pytest.mark.parametrize("method", ["cm", "clde"])
+def test_the_derivatives_tend_to_those_of_differences_as_the_step_shrinks(method, linear, ramp):
+    coarse, coarse_delays = errors(0.02, method, linear, ramp)
+    fine, fine_delays = errors(0.002, method, linear, ramp)
+    assert coarse < 0.005
+    assert fine < coarse / 50
+    # A delay's derivative is a signal's slope, which differences give only to first order.
+    assert fine_delays < min(coarse_delays / 8, 0.02)
