@@ -25,7 +25,7 @@ def run(
     threads: Annotated[
         int,
         typer.Option(
-            min=1, metavar="N", help=("Has no effect: a cycle is too short to gain from threads.")
+            min=1, metavar="N", help="Threads that share the branches of a sensitivity pass."
         ),
     ] = 1,
     out: Out = None,

@@ -42,8 +42,8 @@ class Report:
     both. `summary` holds the fields of summary.json beside the format, version, `seed` and
     `settings`. `series` maps the name of a CSV file, without its suffix, to its columns, and
     `files` maps the name of any other file to its text. `met` says whether the result meets its
-    requirements, and is None if it has none. `arrays` holds the tables that only `load` needs, and
-    `version` is that of the simid that computed the result.
+    requirements, and is None if it has none. `version` is that of the simid that computed the
+    result.
     """
 
     command: str
@@ -58,7 +58,6 @@ class Report:
     series: Mapping[str, Columns] = field(default_factory=dict)
     files: Mapping[str, str] = field(default_factory=dict)
     met: bool | None = None
-    arrays: Mapping[str, Columns] = field(default_factory=dict)
     version: str = VERSION
 
 

@@ -94,34 +94,3 @@ def measured(flight: Flight) -> Columns:
     signals = zip((*model.outputs, *model.inputs), flight.measured.T, strict=True)
     columns = {f"measured.{name}": values for name, values in signals}
     return {"time": np.arange(len(flight.measured)) / rate, **columns}
-
-
-def arrays(flight: Flight) -> Iterator[tuple[str, Columns]]:
-    """What else it takes to make the flight again."""
-    yield "samples", {"measured": flight.measured, "truth": flight.truth}
-    if flight.work:
-        routes = [" ".join(each.estimator.routes) if each.estimator else "" for each in flight.work]
-        yield "work", {"fitted": [each.fitted for each in flight.work], "routes": routes}
-    schedules = flight.schedules
-    if schedules and (timeline := schedules[0].timeline):
-        stages = [stage for each in schedules for stage in each.stages]
-        codes = {name: code for code, name in enumerate(dict.fromkeys(stages))}
-        yield (
-            "stages",
-            {
-                "names": list(codes),
-                "counts": [len(each.stages) for each in schedules],
-                "codes": np.array([codes[stage] for stage in stages], np.int16),
-                "placed": np.concatenate([each.placed for each in schedules]),
-            },
-        )
-        yield (
-            "periodic",
-            {
-                "names": [task.name for task in timeline.tasks],
-                "periods": [[*map(str, task.period.as_integer_ratio())] for task in timeline.tasks],
-                "ticks": [task[2:] for task in timeline.tasks],
-                "workers": timeline.workers,
-                "end": timeline.end,
-            },
-        )

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy  # scipy.stats is slow to import, and loads on first use
 
 from simid.base.arrays import Bools, Floats
 
@@ -62,9 +62,9 @@ def _p_value(values: pd.Series, failed: Bools, repeats: np.ndarray) -> float:
 def _independent(values: pd.Series, failed: Bools) -> float:
     """Without a sweep: Mann and Whitney's test for numbers, and the χ² test for other values."""
     if _is_numeric(values):
-        test = stats.mannwhitneyu(values[failed], values[~failed], method="asymptotic")
+        test = scipy.stats.mannwhitneyu(values[failed], values[~failed], method="asymptotic")
     else:
-        test = stats.chi2_contingency(pd.crosstab(values.to_numpy(), failed))
+        test = scipy.stats.chi2_contingency(pd.crosstab(values.to_numpy(), failed))
     return float(test.pvalue)
 
 
@@ -74,8 +74,8 @@ def _drawn(values: pd.Series, shares: pd.Series) -> float:
     if shares.nunique() < 2 or len(shares) < 3:
         return 1.0
     if _is_numeric(values):
-        return float(stats.kendalltau(values, shares, method="asymptotic").pvalue)
-    return float(stats.kruskal(*(group for _, group in shares.groupby(values))).pvalue)
+        return float(scipy.stats.kendalltau(values, shares, method="asymptotic").pvalue)
+    return float(scipy.stats.kruskal(*(group for _, group in shares.groupby(values))).pvalue)
 
 
 def _swept(values: pd.Series, failed: Bools, repeats: np.ndarray) -> float:
@@ -92,4 +92,4 @@ def _swept(values: pd.Series, failed: Bools, repeats: np.ndarray) -> float:
     scores: Floats = centred.mul(surprise, axis=0).groupby(repeats).sum().to_numpy().round(9)
     # With U the scores and s their sum, the statistic sᵀ(UᵀU)⁻¹s is a regression's sum of squares.
     weights, _, rank, _ = np.linalg.lstsq(scores, np.ones(len(scores)), rcond=1e-6)
-    return float(stats.chi2.sf(scores.sum(axis=0) @ weights, rank)) if rank else 1.0
+    return float(scipy.stats.chi2.sf(scores.sum(axis=0) @ weights, rank)) if rank else 1.0

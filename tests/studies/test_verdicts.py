@@ -120,3 +120,19 @@ def test_two_swept_values_get_mcnemars_test():
     trials = pd.DataFrame({"seed": np.repeat(range(20), 2), "value.a": [0, 1] * 20})
     met = np.array([True, False] * 12 + [False, True] + [True, True] * 7)
     assert drivers(trials, met)[0]["p"] == pytest.approx(stats.chi2.sf((12 - 1) ** 2 / 13, 1))
+
+
+def test_a_scripts_law_that_raises_misses_the_requirements():
+    class Law:
+        def design(self, system):
+            return None
+
+        def command(self, gains, reading):
+            if abs(reading.pilot[0]) > 0.06:
+                raise RuntimeError("off the table")
+            return 0.0
+
+    flown = scenario(law=Law).with_values(SHORT | {"methods": ["fixed"]})
+    study = simid.monte_carlo(flown, 1, sweep={"pilot.alpha.amplitude": [0.05, 0.1]}, jobs=1)
+    assert study.trials["outcome"].tolist() == ["completed", "failed"]
+    assert study.statistics["methods"]["fixed"]["requirements"]["diverged"]["probability"] == 0.5

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # its subpackages are slow to import, and load on first use
 
 from simid.base.arrays import Complexes, Floats, Ints
 from simid.base.errors import InputError
@@ -67,7 +68,8 @@ def find_poles(
 
 def true_poles(model: Model, truth: Floats, estimated: Complexes) -> Complexes:
     """The poles at each row of `truth`, each in the column of the estimate that is nearest."""
-    poles = find_poles(model, truth, np.full_like(truth, np.nan)).values
+    distinct, rows = np.unique(truth, axis=0, return_inverse=True)
+    poles = find_poles(model, distinct, np.full_like(distinct, np.nan)).values[rows.ravel()]
     for row in np.flatnonzero(np.isfinite(poles + estimated).all(axis=1)):
         poles[row] = _matched(estimated[row], poles[row][None])[0]
     return poles
@@ -75,9 +77,7 @@ def true_poles(model: Model, truth: Floats, estimated: Complexes) -> Complexes:
 
 def _modes(A: Floats) -> _Modes:
     """Participation factors, unlike eigenvectors, do not depend on the states' units."""
-    from scipy.linalg import eig  # slow to import
-
-    poles, left, right = eig(A, left=True)
+    poles, left, right = scipy.linalg.eig(A, left=True)
     factors = np.abs(left * right)
     return _Modes(poles, factors / (factors.sum(axis=0) + _TINY))
 
@@ -155,6 +155,4 @@ def _matched(poles: Complexes, others: np.ndarray) -> Complexes:
 
 def _assignment(costs: Floats) -> Ints:
     """The column for each row that makes the total cost least."""
-    from scipy.optimize import linear_sum_assignment  # slow to import
-
-    return linear_sum_assignment(np.nan_to_num(costs))[1]
+    return scipy.optimize.linear_sum_assignment(np.nan_to_num(costs))[1]
