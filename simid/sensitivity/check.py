@@ -26,6 +26,8 @@ from simid.numerics.vectors import LANES, load, multiply_add, store
 PROBES = 3
 TOLERANCE = 2e-10
 GRAM_TOLERANCE = 1e-9
+CHECKED_SAMPLES = 256
+"""A block's own check compares no later samples: a predictor has forgotten its start by then."""
 
 
 @kernel

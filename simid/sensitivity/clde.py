@@ -6,7 +6,7 @@ recurrence, and JᵀWJ. The residual rides along as column p of J, which makes t
 of the last product.
 
 A record and a block in flight differ only in the forcing. Over a record, z is simulated along the
-way, without the inputs and the bias that nothing uses. In a block each lane has one known signal.
+way, without the inputs and the bias that nothing uses. `block/coupled.py` has the other.
 """
 
 import math
@@ -39,13 +39,6 @@ from simid.numerics.vectors import (
     store,
 )
 from simid.sensitivity.augment import used_channels
-from simid.sensitivity.block.problem import (
-    Block,
-    BlockSums,
-    add_lanewise,
-    add_residuals,
-    starts_free,
-)
 from simid.sensitivity.discretise import HOLDS, LINEAR, UNBIASED_LINEAR, transition
 
 _CACHED_ENTRIES = 16_384  # of J or of the states, in one stretch of samples
@@ -120,7 +113,7 @@ def over_record(
     size = len(changes) // n
     summing = len(weights) > 0
     width = padded(p + 1)
-    block = _stretch(n, q, width)
+    block = stretch_length(n, q, width)
     z = zeros(block + 1, padded(size))
     outputs = zeros(block, q)
     by_rows = _transposed(step, size)
@@ -148,7 +141,7 @@ def over_record(
         clear(jacobian)
         if p:
             set_product(by_sample[1 : count + 1], z, forcing)
-            _propagate(step, sensing, count, dx, jacobian)
+            propagate(step, sensing, count, dx, jacobian)
             _add_direct(matrix, places, slopes, roots, z[:count], jacobian)
         for t in range(count):
             for o in range(q):
@@ -193,47 +186,13 @@ def _nonzeros(matrix: Floats, places: Ints, n: int) -> tuple[int, int, int]:
 
 
 @kernel
-def over_block(block: Block) -> BlockSums:
-    """The sums of a block in flight, and its lanes' final states."""
-    n = block.system.shape[1]
-    samples, q = block.residuals.shape
-    lanes = len(block.source)
-    width = block.forcing.shape[1]
-    stretch = _stretch(n, q, width)
-    dx = aligned((stretch + 1) * n, width)
-    jacobian = aligned(stretch * q, width)
-    sums = aligned(lanes + 1, width)
-    drives = zeros(1, width)
-    for lane in range(lanes):
-        drives[0, lane] = starts_free(block, lane)
-    add_lanewise(dx, 0, block.forcing[:n], drives)
-
-    for first in range(0, samples, stretch):
-        count = min(stretch, samples - first)
-        clear(dx[n:])
-        clear(jacobian)
-        for t in range(count):
-            for lane in range(lanes):
-                if starts_free(block, lane):
-                    drives[0, lane] = 0.0
-                else:
-                    drives[0, lane] = block.signals[first + t, block.used[block.source[lane]]]
-            add_lanewise(dx, (t + 1) * n, block.forcing[:n], drives)
-            add_lanewise(jacobian, t * q, block.forcing[n:], drives)
-        _propagate(block.system[:n], block.system[n:], count, dx, jacobian)
-        add_residuals(block, first, jacobian[: count * q])
-        add_gram(sums, jacobian[: count * q])
-    return BlockSums(sums, dx[:n])
-
-
-@inner
-def _stretch(n: int, q: int, width: int) -> int:
+def stretch_length(n: int, q: int, width: int) -> int:
     """So many samples are taken at a time: enough to fill a tile, and few enough for the cache."""
     return max(6, min(48, _CACHED_ENTRIES // (max(n, q) * width)))
 
 
 @kernel
-def _propagate(step: Floats, sensing: Floats, count: int, dx: Floats, jacobian: Floats) -> None:
+def propagate(step: Floats, sensing: Floats, count: int, dx: Floats, jacobian: Floats) -> None:
     """Solve the coupled equations through `count` samples, and add sensing·∂x to the `jacobian`.
 
     `dx` has n rows for the sensitivities at the first sample, and then n for each sample's forcing.

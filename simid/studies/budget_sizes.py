@@ -7,8 +7,8 @@ import numpy as np
 from scipy import signal
 
 from simid.computer.graph import SECOND
-from simid.estimation.online.cost import IdentifierCost
 from simid.estimation.online.identifier import OnlineIdentifier
+from simid.estimation.online.recursive.cost import IdentifierCost
 from simid.model.model import Model
 from simid.sensitivity.counts.graph import phases
 from simid.sensitivity.work import Work

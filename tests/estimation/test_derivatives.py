@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import simid
-from simid.estimation.online.derivatives import linearise
-from simid.estimation.online.innovations import Gains, Samples, predict
-from simid.estimation.online.lanes import lanes
+from simid.estimation.online.recursive.derivatives import linearise
+from simid.estimation.online.recursive.innovations import Gains, Samples, predict
+from simid.estimation.online.recursive.lanes import lanes
+from simid.estimation.online.recursive.update import normal_equations
 from simid.estimation.online.unknowns import lay_out
-from simid.estimation.online.update import normal_equations
 from simid.sensitivity.block.block_pass import BlockPass
 from simid.sensitivity.engine import Engine
 

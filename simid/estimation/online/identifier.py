@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from simid.base.arrays import positive_number
 from simid.estimation.online.interface import Estimate
-from simid.estimation.online.recursive import RecursiveIdentifier
+from simid.estimation.online.recursive.cycle import RecursiveIdentifier
 from simid.estimation.online.settings import OnlineSettings
 from simid.estimation.online.seyler import Seyler1979
 from simid.model.model import Model, require_model

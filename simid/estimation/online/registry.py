@@ -10,7 +10,7 @@ from simid.base.words import described
 from simid.estimation.online.checked import Checked
 from simid.estimation.online.identifier import OnlineIdentifier
 from simid.estimation.online.interface import Factory
-from simid.estimation.rivals import ekf, rls
+from simid.estimation.online.rivals import ekf, rls
 from simid.model.model import Model
 from simid.sensitivity.engine import METHODS
 

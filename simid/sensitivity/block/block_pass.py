@@ -14,10 +14,11 @@ from simid.base.jit import direct
 from simid.numerics.blocks import block_diagonalise
 from simid.numerics.eigenvalues import eigenvalues
 from simid.numerics.vectors import LANES
-from simid.sensitivity import check, clde, gram, stein, vandermonde
+from simid.sensitivity import check, gram, stein, vandermonde
 from simid.sensitivity.block import branches, integrals, join
 from simid.sensitivity.block.branches import Branches, Doubling
 from simid.sensitivity.block.check import check_doubled, check_single
+from simid.sensitivity.block.coupled import over_block
 from simid.sensitivity.block.integrals import Integrals
 from simid.sensitivity.block.join import Weights
 from simid.sensitivity.block.problem import Block, BlockSums
@@ -49,7 +50,7 @@ _mix = direct(integrals.mix)
 _weigh_modes = direct(join.weigh_modes)
 _join_samples = direct(join.join_samples)
 _final_states = direct(join.final_states)
-_over_block = direct(clde.over_block)
+_over_block = direct(over_block)
 _whole_tiles = functools.cache(gram.whole_tiles)
 
 

@@ -13,9 +13,7 @@ from simid.numerics.dense import product, scatter, zeros
 from simid.numerics.eigenvalues import EPSILON
 from simid.sensitivity.block.branches import Branches, Modes
 from simid.sensitivity.block.problem import Block
-
-CHECKED_SAMPLES = 256
-"""Later samples are not compared: a predictor has forgotten its start by then."""
+from simid.sensitivity.check import CHECKED_SAMPLES
 
 
 @kernel

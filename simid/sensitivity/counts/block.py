@@ -4,7 +4,7 @@ import functools
 from itertools import pairwise
 
 from simid.base.work import Chain, Phase, Step, in_rows, operations, serial, split
-from simid.sensitivity.block.check import CHECKED_SAMPLES
+from simid.sensitivity.check import CHECKED_SAMPLES
 from simid.sensitivity.counts import stages
 from simid.sensitivity.quadrature import segment_length
 from simid.sensitivity.work import GRAM, SAMPLES, STEIN, Attempt, Work

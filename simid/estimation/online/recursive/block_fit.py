@@ -6,14 +6,19 @@ from typing import NamedTuple
 from simid.base.arrays import Floats
 from simid.base.errors import InputError
 from simid.base.jit import direct
-from simid.estimation.online.conflict import Verdict, examine
-from simid.estimation.online.cost import FitWork
-from simid.estimation.online.derivatives import linearise
-from simid.estimation.online.innovations import Gains, Prediction, Samples, predict
-from simid.estimation.online.lanes import lanes
-from simid.estimation.online.memory import Memory, Tuning
+from simid.estimation.online.recursive.conflict import Verdict, examine
+from simid.estimation.online.recursive.cost import FitWork
+from simid.estimation.online.recursive.derivatives import linearise
+from simid.estimation.online.recursive.innovations import Gains, Prediction, Samples, predict
+from simid.estimation.online.recursive.lanes import lanes
+from simid.estimation.online.recursive.memory import Memory, Tuning
+from simid.estimation.online.recursive.update import (
+    Update,
+    absorb,
+    normal_equations,
+    solve_for_step,
+)
 from simid.estimation.online.unknowns import Layout, free_parameters
-from simid.estimation.online.update import Update, absorb, normal_equations, solve_for_step
 from simid.model.model import Model
 from simid.model.system import System
 from simid.sensitivity.block.block_pass import BlockPass

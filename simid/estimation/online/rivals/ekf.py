@@ -17,20 +17,25 @@ from simid.base.arrays import Floats
 from simid.base.jit import direct
 from simid.base.settings import Number
 from simid.estimation.online.alignment import SLACK
-from simid.estimation.online.conflict import WIDEST_JUMP
-from simid.estimation.online.drift import SIZE_MARGIN, TRIM_SIZE
-from simid.estimation.online.first_belief import (
+from simid.estimation.online.interface import UNDETERMINED, Estimate, SerialCost, Status
+from simid.estimation.online.recursive.conflict import WIDEST_JUMP
+from simid.estimation.online.recursive.drift import SIZE_MARGIN, TRIM_SIZE
+from simid.estimation.online.recursive.first_belief import (
     CONSTANT_WIDTH,
     LEAST_REACH,
     STATE_WIDTH,
     delay_deviation,
 )
-from simid.estimation.online.gains import LEAST_BANDWIDTH, QUIETEST_SENSOR
-from simid.estimation.online.interface import UNDETERMINED, Estimate, SerialCost, Status
+from simid.estimation.online.recursive.gains import LEAST_BANDWIDTH, QUIETEST_SENSOR
+from simid.estimation.online.rivals.base import Rival, RivalSettings
+from simid.estimation.online.rivals.ekf_filter import (
+    Linearised,
+    Noises,
+    ProcessNoise,
+    filter_samples,
+)
 from simid.estimation.online.unknowns import Layout, constant_names, lay_out
 from simid.estimation.online.window import USUAL_WINDOW, Statistics, is_filled, statistics
-from simid.estimation.rivals.base import Rival, RivalSettings
-from simid.estimation.rivals.ekf_filter import Linearised, Noises, ProcessNoise, filter_samples
 from simid.model.model import Model
 from simid.numerics.discretise import sample
 from simid.numerics.kalman import resolution

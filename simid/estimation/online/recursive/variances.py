@@ -12,9 +12,9 @@ import math
 
 from simid.base.arrays import Floats
 from simid.base.jit import kernel
-from simid.estimation.online.derivatives import output_effects
-from simid.estimation.online.innovations import Gains, Prediction
-from simid.estimation.online.memory import Memory, Noise
+from simid.estimation.online.recursive.derivatives import output_effects
+from simid.estimation.online.recursive.innovations import Gains, Prediction
+from simid.estimation.online.recursive.memory import Memory, Noise
 from simid.estimation.online.unknowns import Layout
 from simid.numerics.dense import leading, product, transpose, zeros
 from simid.numerics.lyapunov import lyapunov_sum

@@ -4,9 +4,9 @@ import math
 
 from simid.base.arrays import Floats
 from simid.base.jit import kernel
-from simid.estimation.online.gains import process_variance
-from simid.estimation.online.innovations import Gains
-from simid.estimation.online.memory import Memory, Tuning
+from simid.estimation.online.recursive.gains import process_variance
+from simid.estimation.online.recursive.innovations import Gains
+from simid.estimation.online.recursive.memory import Memory, Tuning
 from simid.estimation.online.unknowns import Layout
 from simid.estimation.online.window import Statistics
 

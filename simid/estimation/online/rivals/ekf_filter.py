@@ -13,7 +13,7 @@ from simid.base.arrays import Floats
 from simid.base.jit import kernel
 from simid.base.records import Record, Table
 from simid.estimation.online.alignment import input_at
-from simid.estimation.online.drift import RAMP_LIFE
+from simid.estimation.online.recursive.drift import RAMP_LIFE
 from simid.estimation.online.unknowns import LONGEST_DELAY, Entry, Layout
 from simid.numerics.dense import zeros
 

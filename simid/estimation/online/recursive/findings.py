@@ -10,7 +10,7 @@ from simid.base.arrays import Floats, Ints
 from simid.base.jit import direct, kernel
 from simid.base.words import listed
 from simid.estimation.online.interface import UNDETERMINED, Cost, Estimate, Status
-from simid.estimation.online.memory import Memory, Tuning
+from simid.estimation.online.recursive.memory import Memory, Tuning
 from simid.estimation.online.unknowns import Layout, constant_names, free_parameters
 from simid.model.model import Model
 from simid.numerics.dense import integers, zeros

@@ -14,9 +14,9 @@ from typing import NamedTuple
 from simid.base.arrays import Floats, Ints
 from simid.base.jit import kernel
 from simid.base.records import Table
-from simid.estimation.online.bounds import keep_within_bounds
-from simid.estimation.online.lanes import Share
-from simid.estimation.online.memory import Memory, Tuning
+from simid.estimation.online.recursive.bounds import keep_within_bounds
+from simid.estimation.online.recursive.lanes import Share
+from simid.estimation.online.recursive.memory import Memory, Tuning
 from simid.estimation.online.unknowns import Layout
 from simid.numerics.dense import combine, copy, integers, leading, product, solve, transpose, zeros
 from simid.numerics.products import aligned, padded, set_product

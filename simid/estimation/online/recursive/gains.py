@@ -9,10 +9,10 @@ import math
 
 from simid.base.arrays import Floats
 from simid.base.jit import kernel
-from simid.estimation.online.innovations import Gains
-from simid.estimation.online.memory import Memory, Noise, Tuning
+from simid.estimation.online.recursive.innovations import Gains
+from simid.estimation.online.recursive.memory import Memory, Noise, Tuning
+from simid.estimation.online.recursive.variances import FIRST_SENSOR_ERROR
 from simid.estimation.online.unknowns import Layout
-from simid.estimation.online.variances import FIRST_SENSOR_ERROR
 from simid.estimation.online.window import Statistics
 from simid.numerics.dense import zeros
 from simid.numerics.kalman import resolution, steady_filter

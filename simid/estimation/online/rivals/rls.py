@@ -24,9 +24,9 @@ from simid.base.jit import kernel
 from simid.base.settings import Positive
 from simid.base.words import listed
 from simid.estimation.online.interface import UNDETERMINED, Estimate, SerialCost, Status
+from simid.estimation.online.rivals.base import Rival, RivalSettings
 from simid.estimation.online.unknowns import equation_names
 from simid.estimation.online.window import is_filled, statistics
-from simid.estimation.rivals.base import Rival, RivalSettings
 from simid.model.model import Model
 
 _FILTER_SAMPLES = 6  # the default time constant, which cuts a difference's noise about fortyfold

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from simid.base.arrays import Floats
 from simid.base.jit import kernel
 from simid.estimation.online.alignment import input_at, input_shift, output_at, output_shift
-from simid.estimation.online.lanes import Columns, columns
+from simid.estimation.online.recursive.lanes import Columns, columns
 from simid.estimation.online.unknowns import Layout
 from simid.numerics.dense import copy, zeros
 from simid.numerics.discretise import sample

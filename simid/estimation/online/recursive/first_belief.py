@@ -7,10 +7,10 @@ import numpy as np
 
 from simid.base.arrays import Floats
 from simid.base.jit import kernel
-from simid.estimation.online.conflict import least_rate_noise
-from simid.estimation.online.memory import Memory, Tuning
+from simid.estimation.online.recursive.conflict import least_rate_noise
+from simid.estimation.online.recursive.memory import Memory, Tuning
+from simid.estimation.online.recursive.variances import FIRST_DISTURBANCE_ERROR
 from simid.estimation.online.unknowns import Layout
-from simid.estimation.online.variances import FIRST_DISTURBANCE_ERROR
 from simid.estimation.online.window import Statistics
 from simid.numerics.dense import product, solve, transpose, zeros
 

@@ -4,7 +4,7 @@ import math
 
 from simid.base.arrays import Floats
 from simid.base.jit import kernel
-from simid.estimation.online.memory import Tuning
+from simid.estimation.online.recursive.memory import Tuning
 from simid.estimation.online.unknowns import LONGEST_DELAY, Layout
 from simid.numerics.dense import zeros
 from simid.numerics.projection import project

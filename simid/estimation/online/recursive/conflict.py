@@ -16,10 +16,10 @@ import math
 from enum import IntEnum
 
 from simid.base.jit import kernel
-from simid.estimation.online.drift import RAMP_LIFE, widen_rates
-from simid.estimation.online.memory import Evidence, Memory, Tuning
+from simid.estimation.online.recursive.drift import RAMP_LIFE, widen_rates
+from simid.estimation.online.recursive.memory import Evidence, Memory, Tuning
+from simid.estimation.online.recursive.update import Quadratic, Update
 from simid.estimation.online.unknowns import Layout
-from simid.estimation.online.update import Quadratic, Update
 from simid.numerics.dense import zeros
 
 

@@ -16,20 +16,20 @@ from simid.base.arrays import Floats
 from simid.base.errors import InputError, require_known
 from simid.base.jit import direct
 from simid.estimation.online.alignment import lookahead
-from simid.estimation.online.block_fit import Batch, BlockFitter
-from simid.estimation.online.bounds import longest_delay
-from simid.estimation.online.conflict import Verdict
-from simid.estimation.online.cost import FitWork, IdentifierCost
-from simid.estimation.online.drift import advance
-from simid.estimation.online.findings import Findings
-from simid.estimation.online.first_belief import fill_in_priors, set_first_belief
-from simid.estimation.online.gains import innovation_weight, predictor_gains
 from simid.estimation.online.interface import Estimate, Status
-from simid.estimation.online.memory import Tuning, allocate
+from simid.estimation.online.recursive.block_fit import Batch, BlockFitter
+from simid.estimation.online.recursive.bounds import longest_delay
+from simid.estimation.online.recursive.conflict import Verdict
+from simid.estimation.online.recursive.cost import FitWork, IdentifierCost
+from simid.estimation.online.recursive.drift import advance
+from simid.estimation.online.recursive.findings import Findings
+from simid.estimation.online.recursive.first_belief import fill_in_priors, set_first_belief
+from simid.estimation.online.recursive.gains import innovation_weight, predictor_gains
+from simid.estimation.online.recursive.memory import Tuning, allocate
+from simid.estimation.online.recursive.trust import explains, is_excited
+from simid.estimation.online.recursive.variances import adapt_noise
 from simid.estimation.online.settings import OnlineSettings
-from simid.estimation.online.trust import explains, is_excited
 from simid.estimation.online.unknowns import free_parameters, lay_out, scales
-from simid.estimation.online.variances import adapt_noise
 from simid.estimation.online.window import (
     BACKLOG,
     MOST_SAMPLES,

@@ -7,8 +7,8 @@ the innovations themselves are exact.
 
 from simid.base.arrays import Floats
 from simid.base.jit import kernel
-from simid.estimation.online.innovations import Gains, Prediction
-from simid.estimation.online.lanes import Lanes, Path, columns
+from simid.estimation.online.recursive.innovations import Gains, Prediction
+from simid.estimation.online.recursive.lanes import Lanes, Path, columns
 from simid.estimation.online.unknowns import Layout
 from simid.numerics.dense import leading, product, zeros
 from simid.numerics.products import padded

@@ -8,8 +8,8 @@ to their values, because dynamic pressure scales most derivatives together.
 import math
 
 from simid.base.jit import kernel
-from simid.estimation.online.bounds import keep_within_bounds
-from simid.estimation.online.memory import Memory, Tuning
+from simid.estimation.online.recursive.bounds import keep_within_bounds
+from simid.estimation.online.recursive.memory import Memory, Tuning
 from simid.estimation.online.unknowns import Layout
 from simid.numerics.dense import zeros
 

@@ -1,0 +1,1 @@
+"""The identifier of `cm` and `clde`. Start reading at `cycle.py`."""
