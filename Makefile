@@ -21,7 +21,7 @@ check: .venv/tests
 	$(BIN)/lint-imports
 
 bench: .venv/bench
-	$(BIN)/python analysis/benchmark.py
+	$(BIN)/python -m analysis.benchmarks.normal_equations
 
 clean:
 	rm -rf .venv

@@ -1,4 +1,4 @@
-"""The operations of the work around a law's gain, which analysis/operation_counts.py checks."""
+"""The operations around a law's gain, which analysis/validation/operation_counts.py checks."""
 
 import functools
 

@@ -1,7 +1,7 @@
 """The eigenvalues of A, from its balanced real Schur form.
 
 Real arithmetic gives exactly conjugate pairs, which the branches rely on. LAPACK's dgees would
-do the same, but is slower at every order that simid allows; analysis/benchmark.py compares them.
+do the same, but is slower at every order that simid allows (docs/performance.md).
 """
 
 import math

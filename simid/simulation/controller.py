@@ -30,7 +30,7 @@ from simid.model.model import Model
 from simid.model.system import System
 from simid.simulation.cycle_cost import CycleWork
 
-# The monitors' operations for each sample, which analysis/operation_counts.py checks.
+# The monitors' operations for each sample, which analysis/validation/operation_counts.py checks.
 _OPERATIONS_PER_OUTPUT = 15.0  # the tests for a frozen sensor and a dropout
 _OPERATIONS_PER_SURFACE = 60.0  # those, and the bank of slower actuators
 _OPERATIONS_PER_COMMAND = 5.0  # the tracking error

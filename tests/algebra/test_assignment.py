@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import expm
 from scipy.signal import place_poles
 
-from analysis.seyler.exact import eliminate
+from analysis.validation.seyler.exact import eliminate
 from simid import InputError
 from simid.algebra import assign, place
 from simid.algebra.assignment import output_gain

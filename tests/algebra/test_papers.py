@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
-from analysis.seyler.exact import eliminate, exact_vandermonde
+from analysis.validation.seyler.exact import eliminate, exact_vandermonde
 from simid import algebra
 from simid.algebra import inversion, series
 

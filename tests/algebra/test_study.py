@@ -5,9 +5,9 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from analysis.seyler import inverses, sensitivities, sweep
-from analysis.seyler.exact import exact_inverse
-from analysis.seyler.systems import GROUPS
+from analysis.validation.seyler import inverses, sensitivities, sweep
+from analysis.validation.seyler.exact import exact_inverse
+from analysis.validation.seyler.systems import GROUPS
 
 
 def test_the_series_have_seylers_lengths():

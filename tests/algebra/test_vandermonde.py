@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 
 import simid
-from analysis.seyler.exact import exact_inverse, row_error
-from analysis.seyler.systems import SYSTEMS, oscillatory
+from analysis.validation.seyler.exact import exact_inverse, row_error
+from analysis.validation.seyler.systems import SYSTEMS, oscillatory
 from simid import algebra
 from tests.algebra.spectra import generators, random_spectrum
 

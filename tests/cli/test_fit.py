@@ -10,7 +10,7 @@ import pytest
 import tomli_w
 
 import simid
-from analysis import fit_cases as cases
+from analysis.support import fit_cases as cases
 from simid.cli.main import main
 from simid.files.fitted_model import fitted_model_text
 from simid.report import fit_plots

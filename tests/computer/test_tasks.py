@@ -8,7 +8,7 @@ from response_time_analysis import edf, fp
 from response_time_analysis import model as rta
 
 import simid
-from analysis import jitter_cost, three_servos
+from analysis.validation import jitter_cost, three_servos
 from simid.computer.bus import send
 from simid.computer.response import response_bounds
 from simid.computer.settings import Bus, ComputerSettings

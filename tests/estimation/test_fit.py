@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import least_squares
 
 import simid
-from analysis import fit_cases as cases
+from analysis.support import fit_cases as cases
 
 CASE = cases.short_period()
 TRUTH = CASE.model.start

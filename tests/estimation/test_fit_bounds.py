@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import simid
-from analysis import fit_cases as cases
+from analysis.support import fit_cases as cases
 from simid.data.faults import CLIPPED, WILD
 from simid.data.recording import Manoeuvre
 from simid.estimation.batch import passes

@@ -7,8 +7,8 @@ import pytest
 from scipy import signal
 
 import simid
-from analysis import fit_cases as cases
-from analysis import fit_faults as faults
+from analysis.support import fit_cases as cases
+from analysis.validation import fit_faults as faults
 from simid.data.gather import gather
 from simid.data.screening import screen, with_gaps
 from simid.estimation.delay import advanced
@@ -64,7 +64,7 @@ def test_screening_without_a_fit_leaves_gaps_for_an_online_estimator(kind):
 
 @pytest.mark.parametrize("fault", faults.FAULTS)
 def test_intervals_hold_with_a_tenth_of_an_output_faulty(fault):
-    """analysis/fit_faults.py makes 500 fits of each kind."""
+    """analysis/validation/fit_faults.py makes 500 fits of each kind."""
     shares = faults.coverage(CASE, faults.FAULTS[fault], 60, np.random.default_rng(1))
     assert shares.mean() >= 0.9
 

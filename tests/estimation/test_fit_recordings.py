@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import simid
-from analysis.fit_cases import SHORT_PERIOD
+from analysis.support.fit_cases import SHORT_PERIOD
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
 pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="the recordings are absent")

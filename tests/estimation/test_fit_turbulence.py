@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 import simid
-from analysis import fit_cases as cases
+from analysis.support import fit_cases as cases
 
 FILTER = {"estimator": "filter-error", "gusts": ["alpha"]}
 

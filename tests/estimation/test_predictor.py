@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import solve_discrete_are
 
-from analysis.systems.reference import from_dense
+from analysis.support.systems.reference import from_dense
 from simid.estimation.predictor import predictor, predictor_inputs, steady_gain
 
 DT = 0.02

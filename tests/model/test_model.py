@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import simid
-from analysis.systems.reference import from_dense
+from analysis.support.systems.reference import from_dense
 
 EQUATIONS = {
     "states": ["alpha", "q"],

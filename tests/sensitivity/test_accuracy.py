@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from analysis.systems import aircraft
-from analysis.systems.reference import (
+from analysis.support.systems import aircraft
+from analysis.support.systems.reference import (
     error,
     from_dense,
     general_system,
@@ -15,7 +15,7 @@ from analysis.systems.reference import (
     sums_error,
     system_of,
 )
-from analysis.systems.spectra import FAMILIES, dense_system
+from analysis.support.systems.spectra import FAMILIES, dense_system
 from simid.sensitivity.discretise import discretise
 from simid.sensitivity.engine import Engine
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import simid
-from analysis.systems import aircraft
-from analysis.systems.reference import error, reference
+from analysis.support.systems import aircraft
+from analysis.support.systems.reference import error, reference
 
 METHODS = ["cm", "clde", "cm-1979"]
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import block_diag, expm, expm_frechet
 
 import simid
-from analysis.systems import aircraft
+from analysis.support.systems import aircraft
 
 
 def free_model(a, **parameters):

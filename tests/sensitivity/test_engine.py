@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from analysis.systems import aircraft
-from analysis.systems.reference import reference, sums_error, system_of
+from analysis.support.systems import aircraft
+from analysis.support.systems.reference import reference, sums_error, system_of
 from simid.sensitivity.counts.graph import phases
 from simid.sensitivity.engine import Engine
 from simid.sensitivity.work import GRAM, REFLECTIONS
@@ -136,8 +136,8 @@ def test_neither_method_pays_for_a_bias_or_an_input_that_is_not_used(method):
 
 
 def test_the_operation_counts_match_the_operations_executed():
-    script = Path(__file__).parents[2] / "analysis" / "pass_counts.py"
-    done = subprocess.run([sys.executable, script], capture_output=True, text=True)
+    command = [sys.executable, "-m", "analysis.validation.pass_counts"]
+    done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     for kind in ("schur with Stein", "factored with Stein", "with reflections", "clde"):
         assert kind in done.stdout

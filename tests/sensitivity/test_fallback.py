@@ -8,7 +8,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 PASSES = """
 import numpy as np
-from analysis.systems.reference import error, general_system, reference, sums_error
+from analysis.support.systems.reference import error, general_system, reference, sums_error
 from simid.numerics.vectors import LANES
 from simid.sensitivity.engine import Engine
 

@@ -8,9 +8,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
-from analysis.systems import aircraft
-from analysis.systems.reference import from_dense, general_system, reference, sums_error, system_of
-from analysis.systems.spectra import FAMILIES, dense_system
+from analysis.support.systems import aircraft
+from analysis.support.systems.reference import (
+    from_dense,
+    general_system,
+    reference,
+    sums_error,
+    system_of,
+)
+from analysis.support.systems.spectra import FAMILIES, dense_system
 from simid.sensitivity import modal
 from simid.sensitivity.engine import Engine
 from simid.sensitivity.grouping import group

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg
 
-from analysis.systems.reference import WIDE, excess
+from analysis.support.systems.reference import WIDE, excess
 from simid.numerics import dense, products
 from simid.numerics.eigenvalues import eigenvalues
 from simid.numerics.sylvester import sylvester

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import simid
-from analysis.fleet import CONDITIONS, TROUBLES, scores, troubled
+from analysis.validation.fleet import CONDITIONS, TROUBLES, scores, troubled
 from simid.files.scenarios import FOLDER
 
 

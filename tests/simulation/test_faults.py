@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import simid
-from analysis.fleet import TROUBLES, troubled
+from analysis.validation.fleet import TROUBLES, troubled
 from tests.report.pages import summary
 
 

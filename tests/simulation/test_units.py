@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import simid
-from analysis.fleet import troubled
+from analysis.validation.fleet import troubled
 
 
 def rescaled(scenario, factors):

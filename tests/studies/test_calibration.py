@@ -1,6 +1,5 @@
 """Calibration, on times made from a known profile; the real ones are a benchmark's business."""
 
-import os
 import subprocess
 import sys
 from pathlib import Path
@@ -66,10 +65,7 @@ def test_the_command_writes_a_profile_that_a_scenario_can_use(tmp_path, monkeypa
 
 
 def test_operation_counts_match_the_operations_executed():
-    command = [sys.executable, "-m", "operation_counts", "--quick"]
-    environment = {"PYTHONPATH": str(ROOT / "analysis")}
-    done = subprocess.run(
-        command, cwd=ROOT, env=os.environ | environment, capture_output=True, text=True
-    )
+    command = [sys.executable, "-m", "analysis.validation.operation_counts", "--quick"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "vandermonde" in done.stdout

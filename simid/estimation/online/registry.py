@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from simid.base.errors import InputError
+from simid.base.errors import InputError, UserCodeError
 from simid.base.words import described
 from simid.estimation.online.checked import Checked
 from simid.estimation.online.identifier import OnlineIdentifier
@@ -45,7 +45,7 @@ def make(
     except InputError as reason:
         raise InputError(f"{label}: {reason}") from None
     except Exception as error:
-        raise InputError(
+        raise UserCodeError(
             f"{label}: the estimator could not be made from (model, dt): {described(error)}"
         ) from error
     return Checked(name, estimator, model, built_in=factory in ESTIMATORS.values())

@@ -1,6 +1,6 @@
 """The operations of the online identifier's cycle, around its sensitivity passes.
 
-analysis/operation_counts.py checks these against the operations that the code executes.
+analysis/validation/operation_counts.py checks these against the operations that the code executes.
 """
 
 from typing import NamedTuple

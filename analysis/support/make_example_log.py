@@ -3,7 +3,8 @@
 from pathlib import Path
 
 import numpy as np
-from fit_cases import TRIM_STATE, respond, short_period
+
+from analysis.support.fit_cases import TRIM_STATE, respond, short_period
 
 DELAY_SAMPLES = 3
 
@@ -22,7 +23,7 @@ def main():
         "s,rad,deg,rad/s",
     ]
     np.savetxt(
-        Path(__file__).parents[1] / "scenarios" / "short-period.csv",
+        Path(__file__).parents[2] / "scenarios" / "short-period.csv",
         np.c_[dt * np.arange(len(u)), u, np.degrees(y[:, 0]), y[:, 1]],
         fmt="%.2f,%.6f,%.3f,%.5f",
         header="\n".join(header),

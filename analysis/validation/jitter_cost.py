@@ -1,6 +1,6 @@
 """JitterTime's third example: the cost of an LQG loop whose task ranks below two others.
 
-    python analysis/jitter_cost.py
+    python -m analysis.validation.jitter_cost
 
 The case is that of Cervin's report TFRT-7658, which finds the cost about 28% lower at a period of
 75 ms than at 195 ms. JitterTime computes the expected cost; here it is averaged over long flights.
@@ -9,10 +9,10 @@ The case is that of Cervin's report TFRT-7658, which finds the cost about 28% lo
 from functools import partial
 
 import numpy as np
-from markdown_table import print_table
 from scipy import linalg
 
 import simid
+from analysis.support.markdown_table import print_table
 
 A = np.array([[0.0, 1.0], [1.0, 0.0]])
 B = np.array([[0.0], [1.0]])

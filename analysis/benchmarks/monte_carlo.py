@@ -1,6 +1,6 @@
 """The throughput and memory of `simid montecarlo`, as a Markdown table.
 
-    python analysis/monte_carlo_benchmark.py [--few 100] [--many 1000]
+    python -m analysis.benchmarks.monte_carlo [--few 100] [--many 1000]
 
 Each row is a whole command in a new process: start-up, all four methods in every trial, the store
 and the report. The kernels are compiled beforehand. Needs a Unix, for the peak memory.
@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from markdown_table import print_table
+from analysis.support.markdown_table import print_table
 
 COMMAND = """
 import resource, sys

@@ -18,4 +18,4 @@ for axes, (name, label) in zip(panels, labels.items(), strict=True):
     axes.plot(history.time, history.theta[:, i], **style.method_style("cm"))
     axes.set_ylabel(label)
 style.legend(figure)
-figure.savefig(Path(__file__).parents[1] / "docs/images/f4e-rough.png", dpi=100)
+figure.savefig(Path(__file__).parents[2] / "docs/images/f4e-rough.png", dpi=100)

@@ -1,18 +1,19 @@
 """The six built-in vehicles through what every real aircraft meets, with no tuning.
 
-    python analysis/fleet.py [--seeds N] [--method NAME]
+    python -m analysis.validation.fleet [--seeds N] [--method NAME]
 
 A flight fails if it diverges, tracks more than 10% worse than gains fixed at the true start, or
-ends with an estimate over five stated errors from the truth. The exit status is then 1.
+ends with an estimate over five standard errors from the truth. The exit status is then 1.
 """
 
 import argparse
 import sys
 
 import numpy as np
-from markdown_table import print_table
 
 import simid
+from analysis.support.markdown_table import print_table
+from simid.simulation.simulate import simulate_compiled
 
 ANGLE, RATE, SURFACE = np.radians([0.5, 0.2, 1.0]).round(4)
 # For each vehicle: its sensors' offsets; their delay; and the state, airspeed and gain of its gust.
@@ -61,7 +62,7 @@ def troubled(vehicle, condition, cruise=CRUISE):
     two doublets, a long time hands off, and two more.
     """
     scenario = simid.load_scenario(vehicle)
-    (offsets, delay, gusts) = TROUBLES[vehicle]
+    offsets, delay, gusts = TROUBLES[vehicle]
     model = scenario.model
     values = {}
     if condition in ("offsets", "everything", "cruise"):
@@ -93,9 +94,9 @@ def troubled(vehicle, condition, cruise=CRUISE):
 
 
 def scores(scenario, start, seed, method="cm"):
-    """The error over fixed's and over ideal's, the worst final miss in stated errors, and the
+    """The error over fixed's and over ideal's, the worst final miss in standard errors, and the
     share of all estimates whose 95% interval held the truth."""
-    run = simid.simulate(scenario, seed, methods=[method, "fixed", "ideal"])
+    run = simulate_compiled(scenario, seed, [method, "fixed", "ideal"])
     own, fixed, ideal = (
         np.inf if f.diverged else f.tracking_rms_after(start) for f in run.flights.values()
     )

@@ -1,6 +1,6 @@
 """The time of a whole fit beside its peers, and its time and memory on long logs.
 
-python analysis/fit_benchmark.py [peers] [length]       (the peers need the `bench` extra)
+python -m analysis.benchmarks.fit [peers] [length]       (the peers need the `bench` extra)
 
 Every contender fits the same 8 parameters to the same 1,250 samples, from the same start values
 and a known initial state, and must agree with simid to a tenth of a standard error. A peer that is
@@ -12,13 +12,13 @@ import multiprocessing
 import sys
 from functools import partial
 
-import fit_cases as cases
 import numpy as np
-from markdown_table import print_chosen
-from measuring import in_turns, process_peak, time_calls
 from scipy import linalg, optimize, signal
 
 import simid
+from analysis.support import fit_cases as cases
+from analysis.support.markdown_table import print_chosen
+from analysis.support.measuring import in_turns, process_peak, time_calls
 
 START = np.array([-0.6, -0.1, -0.3, -12.0, -0.9, -4.5, 0.11, 0.015])
 

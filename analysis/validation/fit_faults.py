@@ -1,6 +1,6 @@
 """How well screening works: interval coverage with faulty samples, and its cost on clean logs.
 
-python analysis/fit_faults.py [faulty] [clean]
+python -m analysis.validation.fit_faults [faulty] [clean]
 """
 
 from functools import partial
@@ -9,11 +9,8 @@ import numpy as np
 from scipy import signal
 
 import simid
-
-if __package__:
-    from analysis import fit_cases as cases
-else:
-    import fit_cases as cases
+from analysis.support import fit_cases as cases
+from analysis.support.markdown_table import print_chosen
 
 
 def clip(x, rng, share):
@@ -141,6 +138,4 @@ STUDIES = {
 }
 
 if __name__ == "__main__":
-    from markdown_table import print_chosen
-
     print_chosen(STUDIES, __doc__.splitlines()[0])

@@ -1,6 +1,6 @@
 """TrueTime's three servos, whose controllers ask more of one processor than it has.
 
-    python analysis/three_servos.py
+    python -m analysis.validation.three_servos
 
 The plants, the PID law and the tasks are those of the TrueTime manual. Each servo is flown by
 itself, with the other two controllers as tasks on its computer.
@@ -8,9 +8,8 @@ itself, with the other two controllers as tasks on its computer.
 
 from functools import partial
 
-from markdown_table import print_table
-
 import simid
+from analysis.support.markdown_table import print_table
 
 PERIODS = (0.006, 0.005, 0.004)
 JOB = 0.002

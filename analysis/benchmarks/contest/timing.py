@@ -7,9 +7,10 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from benchmark_peers import CONTENDERS
-from benchmark_problems import make_problem
-from measuring import in_turns, process_peak, time_calls
+
+from analysis.benchmarks.contest.peers import CONTENDERS
+from analysis.benchmarks.contest.problems import make_problem
+from analysis.support.measuring import in_turns, process_peak, time_calls
 
 CASADI_ORDER = 4  # at n = 8 its generated C takes over a minute to compile
 SLOW_PEERS, THEIR_MODELS = ("CasADi", "SciPy"), 3  # slow to build and to run, so they meet few

@@ -1,6 +1,6 @@
 """Do the operation counts behind the timing budget match the code?
 
-    python analysis/operation_counts.py [--quick]
+    python -m analysis.validation.operation_counts [--quick]
 
 Flies the first cycles of random models and built-in scenarios uncompiled, counting each operation
 as it is executed, and compares that with the counts that the flight computer was given. The exit
@@ -10,8 +10,8 @@ status is 1 if any part differs by more than 25%.
 import sys
 from collections import Counter
 
-import flop_counter
-from markdown_table import print_table
+from analysis.support import flop_counter
+from analysis.support.markdown_table import print_table
 
 flop_counter.install()
 

@@ -1,24 +1,23 @@
 """How well the loop flies over many seeds, and how fast it is simulated.
 
-python analysis/flight_study.py [--seeds N] prints the table of docs/comparison.md, and with
---speed the flight times of docs/performance.md.
+python -m analysis.validation.flight_study [--seeds N]
 """
 
 import argparse
-import time
 from collections.abc import Iterator
 
 import numpy as np
-from markdown_table import print_table
 
 import simid
+from analysis.support.markdown_table import print_table
 from simid.base.arrays import Floats
 from simid.simulation.result import Run
+from simid.simulation.simulate import simulate_compiled
 
 
 def runs(name: str, seeds: int, methods: str, values: dict | None = None) -> Iterator[Run]:
     scenario = simid.load_scenario(name).with_values(values or {})
-    return (simid.simulate(scenario, seed, methods=methods.split()) for seed in range(seeds))
+    return (simulate_compiled(scenario, seed, methods.split()) for seed in range(seeds))
 
 
 def errors(run: Run) -> Floats:
@@ -72,7 +71,7 @@ def unstable(seeds: int) -> Iterator[dict[str, float]]:
     for seed in range(seeds):
         rng = np.random.default_rng(seed)
         guess = {f"parameters.{k}": v * rng.choice([0.7, 1.3]) for k, v in truth.items()}
-        run = simid.simulate(scenario.with_values(guess), seed, methods=["cm"])
+        run = simulate_compiled(scenario.with_values(guess), seed, ["cm"])
         yield {
             "diverged (1) or not (0)": run.flights["cm"].diverged,
             "worst final parameter error (%)": 100 * errors(run)[-1].max(),
@@ -88,23 +87,9 @@ def turbulence(seeds: int) -> Iterator[list[str]]:
     for label, row in {
         "bias (%)": 100 * (final.mean(axis=0) / truth - 1),
         "scatter (%)": 100 * final.std(axis=0) / np.abs(truth),
-        "stated standard error (%)": 100 * stderr / np.abs(truth),
+        "standard error (%)": 100 * stderr / np.abs(truth),
     }.items():
         yield [label, *(f"{value:.1f}" for value in row)]
-
-
-def speed() -> Iterator[list[str]]:
-    for name in ("f4e-envelope", "b747-full", "flexible"):
-        scenario = simid.load_scenario(name)
-        times = {"cm": [], "clde": []}
-        for seed in range(4):
-            for method, taken in times.items():
-                start = time.perf_counter()
-                simid.simulate(scenario, seed, methods=[method])
-                taken.append(time.perf_counter() - start)
-        cm, clde = (np.median(each[1:]) for each in times.values())
-        figures = f"{cm:.2f}", f"{clde:.2f}", f"{clde / cm:.2f}"
-        yield [f"`{name}`", *figures, f"{scenario.settings.duration / cm:.0f}"]
 
 
 def over_seeds(seeds: int) -> Iterator[list[str]]:
@@ -124,11 +109,7 @@ def over_seeds(seeds: int) -> Iterator[list[str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=100)
-    parser.add_argument("--speed", action="store_true")
     arguments = parser.parse_args()
-    if arguments.speed:
-        print_table(["Scenario", "`cm` (s)", "`clde` (s)", "Ratio", "Times real time"], speed())
-        return
     print_table(["Scenario", "Figure", "Median", "Worst"], over_seeds(arguments.seeds))
     names = simid.load_scenario("b747-turbulence").model.parameter_names
     print_table(["`b747-turbulence`", *names], turbulence(arguments.seeds))

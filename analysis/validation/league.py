@@ -1,6 +1,6 @@
 """The league table: every built-in estimator, and the best fixed gains, on every built-in scenario.
 
-    python analysis/league.py [--seeds N] [SCENARIO...]
+    python -m analysis.validation.league [--seeds N] [SCENARIO...]
 
 Each figure is the median over the seeds, with default settings for every estimator.
 """
@@ -8,11 +8,12 @@ Each figure is the median over the seeds, with default settings for every estima
 import argparse
 
 import numpy as np
-from markdown_table import print_table
 
 import simid
+from analysis.support.markdown_table import print_table
 from simid.base.work import operations
 from simid.files.scenarios import built_in
+from simid.simulation.simulate import simulate_compiled
 
 ESTIMATORS = ("cm", "clde", "ekf", "rls")
 SETTLING = 5.0
@@ -60,9 +61,7 @@ def row(name, seeds):
     scenario = scenario.with_values({"identifier": {"rate": scenario.value("identifier.rate")}})
     for method in (*ESTIMATORS, "best-fixed"):
         try:
-            runs = [
-                simid.simulate(scenario, seed, methods=[method, "ideal"]) for seed in range(seeds)
-            ]
+            runs = [simulate_compiled(scenario, seed, [method, "ideal"]) for seed in range(seeds)]
             found[method] = np.median([figures(run, method) for run in runs], axis=0)
         except simid.InputError:  # rls needs every state measured, and JSBSim its extra
             found[method] = np.full(5, np.nan)

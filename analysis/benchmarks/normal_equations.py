@@ -1,6 +1,6 @@
 """How fast are the normal equations, beside JAX, CasADi, SciPy and our own CLDE?
 
-    python analysis/benchmark.py [--quick] [--out results/benchmark]
+    python -m analysis.benchmarks.normal_equations [--quick] [--out results/benchmark]
 
 Needs the `bench` extra, a C compiler for CasADi, and a Unix. It prints Markdown tables and draws
 two plots. Each size has 20 random models. Each contender has a process of its own, with its
@@ -16,15 +16,15 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from benchmark_contest import measure, ratios, timings
-from benchmark_peers import ours
-from benchmark_problems import DT, make_problem
-from markdown_table import print_table
-from measuring import in_turns, time_calls
 from scipy.linalg import lapack
 from threadpoolctl import threadpool_limits
 
 import simid
+from analysis.benchmarks.contest.peers import ours
+from analysis.benchmarks.contest.problems import DT, make_problem
+from analysis.benchmarks.contest.timing import measure, ratios, timings
+from analysis.support.markdown_table import print_table
+from analysis.support.measuring import in_turns, time_calls
 from simid.base.work import operations
 from simid.numerics.eigenvalues import eigenvalues
 from simid.sensitivity.counts.graph import phases
@@ -181,7 +181,9 @@ def parameters(seconds):
 
 
 def main():
-    from benchmark_plots import draw  # here, to keep matplotlib out of the contenders' memory
+    from analysis.benchmarks.contest.plots import (
+        draw,  # here, to keep matplotlib out of the contenders' memory
+    )
 
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="two sizes, three models of each")

@@ -1,13 +1,13 @@
 """How far the fit can be trusted: interval coverage, convergence and bias in turbulence.
 
-python analysis/fit_statistics.py [coverage] [convergence] [turbulence]
+python -m analysis.validation.fit_statistics [coverage] [convergence] [turbulence]
 """
 
-import fit_cases as cases
 import numpy as np
-from markdown_table import print_chosen
 
 import simid
+from analysis.support import fit_cases as cases
+from analysis.support.markdown_table import print_chosen
 
 
 def coverage(fits=500):

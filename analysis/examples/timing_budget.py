@@ -1,11 +1,11 @@
 """A worked timing budget: a large model, on which cm wins, and a small one, on which CLDE does.
 
-    python analysis/timing_budget.py
+    python analysis/examples/timing_budget.py
 
 Prints the tables of docs/timing.md, and leaves each budget's report in results/.
 """
 
-from markdown_table import print_table
+import pandas as pd
 
 import simid
 
@@ -43,7 +43,8 @@ def study(name: str) -> None:
     for overrun in ("late", "skip", "abort"):
         flights = simid.simulate(example(name, overrun), methods=list(budget.methods)).flights
         rows[f"Tracking RMS, `{overrun}`"] = [tracking(flight) for flight in flights.values()]
-    print_table([f"`{name}`", "`cm`", "`clde`"], [[title, *row] for title, row in rows.items()])
+    print(name)
+    print(pd.DataFrame.from_dict(rows, orient="index", columns=list(budget.methods)))
     print(f"Fixed gains give {tracking(budget.baselines['fixed'])}.")
     print(f"Report: {simid.save(budget, f'results/{name}-budget')}\n")
 

@@ -6,10 +6,10 @@ import time
 from pathlib import Path
 
 import numpy as np
-from markdown_table import print_table
-from measuring import process_peak
 
 import simid
+from analysis.support.markdown_table import print_table
+from analysis.support.measuring import process_peak
 
 ROWS = 1_000_000
 COLUMNS = ("de", "alpha", "q", "az", "theta")

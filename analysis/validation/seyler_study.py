@@ -7,10 +7,11 @@ import argparse
 import warnings
 from pathlib import Path
 
-from markdown_table import print_table
 from scipy.linalg import LinAlgWarning
-from seyler import inverses, sensitivities
-from seyler.sweep import plot, worst, write_csv
+
+from analysis.support.markdown_table import print_table
+from analysis.validation.seyler import inverses, sensitivities
+from analysis.validation.seyler.sweep import plot, worst, write_csv
 
 ERROR_LABEL = "relative error, cut off at 1000"
 ERROR_LIMITS = (1e-17, 1e3)

@@ -1,9 +1,9 @@
 """The worst error of `jsbsim-a4`'s estimates against JSBSim's linearisation, over ten seeds."""
 
 import numpy as np
-from markdown_table import print_table
 
 import simid
+from analysis.support.markdown_table import print_table
 
 NAMES = ("Ma", "Mde", "Mq")
 LEGS = {"180 kt": (15, 25), "Accelerating and settling": (25, 80), "260 kt": (80, 90)}

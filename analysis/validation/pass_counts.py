@@ -1,6 +1,6 @@
 """Do the operation counts of the sensitivity passes match the code?
 
-    python analysis/pass_counts.py
+    python -m analysis.validation.pass_counts
 
 Runs one pass of every kind uncompiled, counting each operation as it is executed, and compares that
 with `sensitivity/counts`. The exit status is 1 if any differs by more than 5%.
@@ -8,14 +8,14 @@ with `sensitivity/counts`. The exit status is 1 if any differs by more than 5%.
 
 import sys
 
-import flop_counter
 import numpy as np
-from markdown_table import print_table
+
+from analysis.support import flop_counter
+from analysis.support.markdown_table import print_table
 
 flop_counter.install()
 
-from systems.reference import general_system, system_of  # noqa: E402
-
+from analysis.support.systems.reference import general_system, system_of  # noqa: E402
 from simid.base.work import operations  # noqa: E402
 from simid.sensitivity.counts.graph import phases  # noqa: E402
 from simid.sensitivity.engine import Engine  # noqa: E402

@@ -9,9 +9,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from benchmark_problems import DT
 
 import simid
+from analysis.benchmarks.contest.problems import DT
 
 
 def ours(problem, method):

@@ -1,6 +1,6 @@
 """The worst error of each method on published aircraft and on awkward spectra.
 
-    python analysis/sensitivity_accuracy.py
+    python -m analysis.validation.sensitivity_accuracy
 
 The tests use the same truth, aircraft and families of spectra, from `systems`.
 """
@@ -9,11 +9,11 @@ import warnings
 from collections import Counter, defaultdict
 
 import numpy as np
-from markdown_table import print_table
-from systems.aircraft import fleet
-from systems.reference import error, reference, sums_error
-from systems.spectra import FAMILIES, dense_system
 
+from analysis.support.markdown_table import print_table
+from analysis.support.systems.aircraft import fleet
+from analysis.support.systems.reference import error, reference, sums_error
+from analysis.support.systems.spectra import FAMILIES, dense_system
 from simid.sensitivity.engine import Engine
 
 DT = 0.02

@@ -3,7 +3,7 @@
 Probing keeps the estimates fresh, and also disturbs the aircraft. This sweeps its amplitude while
 the first guess, the sensor noise and the final flight condition vary from trial to trial.
 
-    python analysis/monte_carlo.py [RUNS]
+    python analysis/examples/monte_carlo.py [RUNS]
 
 The report goes to results/probing-study. If the script is stopped, running it again resumes.
 """

@@ -1,7 +1,7 @@
 """Time a trial, a study and `simid run`, in turns with another checkout of simid.
 
     git worktree add ../first a22330f
-    python analysis/trial_benchmark.py ../first [TRIALS]
+    python -m analysis.benchmarks.trial ../first [TRIALS]
 
 Each figure is the median over the turns, with compiled kernels and each checkout's own
 f4e-envelope.
@@ -39,7 +39,7 @@ def python(checkout, *arguments):
 
 
 def main(other, trials="100"):
-    checkouts = Path(__file__).resolve().parents[1], Path(other).resolve()
+    checkouts = Path(__file__).resolve().parents[2], Path(other).resolve()
     cases = {
         "one trial": (3, lambda at: float(python(at, "-c", TRIAL)[0]) / 4),
         "simid run": (3, lambda at: python(at, "-m", "simid", "run", "f4e-envelope")[1]),

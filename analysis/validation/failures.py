@@ -1,21 +1,22 @@
 """Failed surfaces, failed and missing sensors, and false alarms, over many seeds.
 
-python analysis/failures.py [--seeds N]
+python -m analysis.validation.failures [--seeds N]
 """
 
 import argparse
 
 import numpy as np
-from fleet import TROUBLES, troubled
-from markdown_table import print_table
 
 import simid
+from analysis.support.markdown_table import print_table
+from analysis.validation.fleet import TROUBLES, troubled
+from simid.simulation.simulate import simulate_compiled
 
 REDUNDANT = dict(zip(TROUBLES, ("alpha", "w", "alpha", "q", "p", "alpha"), strict=True))
 
 
 def flights(scenario, seeds, method):
-    return [simid.simulate(scenario, seed, methods=[method]).flights[method] for seed in seeds]
+    return [simulate_compiled(scenario, seed, [method]).flights[method] for seed in seeds]
 
 
 def errors(scenario, seeds, method="cm", start=0.0):
@@ -45,7 +46,7 @@ def lost_sensors(seeds):
             vehicle, sensor = list(REDUNDANT.items())[seed % len(REDUNDANT)]
             faults = [{"time": 15, "sensor": sensor, "kind": kind}]
             scenario = simid.load_scenario(vehicle).with_values({"faults": faults})
-            cm, fixed = simid.simulate(scenario, seed, methods=["cm", "fixed"]).flights.values()
+            cm, fixed = simulate_compiled(scenario, seed, ["cm", "fixed"]).flights.values()
             named = any(each.signal == sensor and abs(each.since - 15) < 0.1 for each in cm.alarms)
             counts += [cm.diverged, fixed.diverged, cm.diverged and not fixed.diverged, named]
         yield [kind, *counts]

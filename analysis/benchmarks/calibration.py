@@ -1,6 +1,6 @@
 """Does a calibrated profile predict cycles that it has not seen?
 
-    python analysis/calibration_benchmark.py
+    python -m analysis.benchmarks.calibration
 
 Fits a profile to random models, as `simid calibrate` does, and compares it with the cycles of each
 built-in scenario on one thread. Both sets are timed in the same rounds, so that a change in the
@@ -10,9 +10,8 @@ scenario's mean cycle is mispredicted by more than 30%.
 
 import sys
 
-from markdown_table import print_table
-
 import simid
+from analysis.support.markdown_table import print_table
 from simid.files.scenarios import built_in
 from simid.studies.calibration import Comparison, compare, fit_profile, workloads
 from simid.studies.host_timing import time_flights

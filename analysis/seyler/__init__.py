@@ -1,1 +1,0 @@
-"""The parts of `analysis/seyler_study.py`."""

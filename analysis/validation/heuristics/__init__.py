@@ -1,0 +1,1 @@
+"""What each heuristic buys: see `__main__`."""

@@ -1,0 +1,127 @@
+"""The flights of the study: the fleet, the league, and the troubles that those two lack."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+import simid
+from analysis.validation.fleet import CONDITIONS, TROUBLES, troubled
+from simid.files.scenarios import built_in
+from simid.simulation.simulate import simulate_compiled
+
+SETTLING = 5.0  # s that are not scored
+CRUISE = 150.0  # s
+
+
+class Score(NamedTuple):
+    """The tracking error, the RMS error of θ̂ over each parameter's largest value, the final error
+    in standard errors, the coverage of the 95% intervals, and whether the alarms were wrong."""
+
+    tracking: float
+    error: float
+    miss: float
+    covered: float
+    wrong_alarms: bool
+
+
+class Liar:
+    """A user's estimator whose control derivative has the wrong sign from 15 s on, in spells."""
+
+    def __init__(self, model, dt):
+        self._identifier = simid.OnlineIdentifier(model, dt, hold="linear")
+        self.add = self._identifier.add
+
+    def update(self):
+        found = self._identifier.update()
+        theta = found.theta.copy()
+        if found.time > 15 and found.time % 30 > 10:
+            theta[-1] *= -1
+        return simid.Estimate(theta, found.stderr)
+
+
+def cases():
+    """Each flight's name, scenario and method, and the signal that should raise an alarm."""
+    for vehicle in TROUBLES:
+        for condition in CONDITIONS:
+            yield f"{vehicle}, {condition}", troubled(vehicle, condition, CRUISE)[0], "cm", None
+    for name in built_in():
+        if name not in TROUBLES and not name.startswith("jsbsim"):
+            yield name, simid.load_scenario(name), "cm", "le" if name == "admire-stuck" else None
+    for name, vehicle, values, alarm in _troubles():
+        yield f"{vehicle}, {name}", simid.load_scenario(vehicle).with_values(values), "cm", alarm
+    for vehicle in ("citation", "missile"):
+        tables = simid.load_scenario(vehicle).settings.model_dump(mode="json")
+        yield (
+            f"{vehicle}, lying estimator",
+            simid.Scenario(tables, estimators={"liar": Liar}),
+            "liar",
+            None,
+        )
+
+
+def _troubles():
+    def fault(part, name, kind):
+        return {"faults": [{"time": 15, part: name, "kind": kind}]}
+
+    yield "frozen gyro", "lynx", fault("sensor", "p", "frozen"), "p"
+    yield "frozen vane", "missile", fault("sensor", "alpha", "frozen"), "alpha"
+    yield "dropout", "himat", fault("sensor", "alpha", "dropout"), "alpha"
+    yield "frozen surface sensor", "citation", fault("sensor", "de", "frozen"), "de"
+    yield "slow surface", "admire", fault("actuator", "le", "slow"), "le"
+    for vehicle in ("citation", "navion-pitch", "missile"):
+        scenario = simid.load_scenario(vehicle)
+        rough, _ = troubled(vehicle, "everything")
+        sensors = rough.value("sensors")
+        outputs = scenario.model.outputs
+        coarse = {name: each | {"resolution": 5 * each["noise"]} for name, each in sensors.items()}
+        yield "coarse sensors", vehicle, {"sensors": coarse, "computer.bus.loss": 0.05}, None
+        yield "no noise", vehicle, {"sensors": {}}, None
+        yield (
+            "one late sensor",
+            vehicle,
+            {"sensors.q.delay": 3 / scenario.value("sample_rate")},
+            None,
+        )
+        filtered = {f"sensors.{name}.lag": 2 / scenario.value("sample_rate") for name in outputs}
+        yield "filtered sensors", vehicle, filtered, None
+        still = {f"pilot.{name}.amplitude": 0.0 for name in scenario.value("pilot")}
+        gusts = {"probing": {}, "turbulence": rough.value("turbulence")}
+        yield "hands off in gusts", vehicle, still | gusts, None
+        last = scenario.model.parameter_names[-1]
+        yield "poor guess", vehicle, {f"parameters.{last}": scenario.model.start[-1] / 4}, None
+    navion = troubled("navion-pitch", "rough air")[0]
+    sensors = {name: each for name, each in navion.value("sensors").items() if name != "w"}
+    unseen = {"model.outputs": ["u", "q", "theta"], "sensors": sensors}
+    yield "no vane", "navion-pitch", unseen, None
+    yield (
+        "no vane in gusts",
+        "navion-pitch",
+        unseen | {"turbulence": navion.value("turbulence")},
+        None,
+    )
+    yield "a cycle in 2 s", "f4e-envelope", {"identifier.rate": 0.5}, None
+
+
+def score(scenario, method, alarm, seed):
+    run = simulate_compiled(scenario, seed, [method])
+    flight = run.flights[method]
+    history = flight.identification
+    errors = history.theta - run.truth_at(history.time)
+    shares = errors / np.abs(run.truth).max(axis=0)
+    misses = np.abs(errors) / history.stderr
+    return Score(
+        np.inf if flight.diverged else flight.tracking_rms_after(SETTLING),
+        float(np.sqrt(np.mean(shares[history.time >= min(SETTLING, history.time[-1])] ** 2))),
+        float(misses[-1].max()),
+        float(np.mean(misses < 1.96)),
+        {each.signal for each in flight.alarms} != {alarm} - {None},
+    )
+
+
+def fly_all(seeds):
+    """The scores by flight. Each case has seeds of its own."""
+    return {
+        f"{name} #{turn}": score(scenario, method, alarm, 1000 * turn + k)
+        for k, (name, scenario, method, alarm) in enumerate(cases())
+        for turn in range(seeds)
+    }

@@ -1,0 +1,1 @@
+"""The parts of `analysis/validation/seyler_study.py`."""
