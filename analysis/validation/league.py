@@ -15,7 +15,15 @@ from simid.base.work import operations
 from simid.files.scenarios import built_in
 from simid.simulation.simulate import simulate_compiled
 
-ESTIMATORS = ("cm", "clde", "ekf", "rls")
+RIVALS = ("cm", "cm-1979", "ekf", "rls")
+ESTIMATORS = (*RIVALS, "clde")
+TABLES = [
+    ("Tracking × ideal", (*RIVALS, "best-fixed"), ".2f"),
+    ("Error of θ̂ (%)", RIVALS, ".3g"),
+    ("Covered (%)", RIVALS, ".0f"),
+    ("Recovery (s)", RIVALS, ".1f"),
+    ("Mflop/s", ESTIMATORS, ".3g"),
+]
 SETTLING = 5.0
 
 
@@ -29,7 +37,8 @@ def figures(run, method):
     error = history.theta - run.truth_at(history.time)
     shares = error / np.abs(run.truth).max(axis=0)
     work = sum(operations(cycle.estimator.phases(1)) for cycle in flight.work)
-    accuracy = np.sqrt(np.mean(shares[history.time > SETTLING] ** 2))
+    scored = history.time >= min(SETTLING, history.time[-1])
+    accuracy = np.sqrt(np.mean(shares[scored] ** 2))
     covered = np.mean(np.abs(error) < 1.96 * history.stderr)
     return (
         tracking,
@@ -47,7 +56,7 @@ def recovery(run, history, error):
     that jumped, so that one which the data cannot show does not decide.
     """
     jumps = [each["time"] for each in run.scenario.value("truth") if each["jump"]]
-    if not jumps:
+    if not jumps or history.time[-1] < jumps[0]:
         return np.nan
     before, after = run.truth_at(np.array([jumps[0] - 0.1, jumps[0]]))
     left = np.median(np.abs(error[:, before != after] / (after - before)[before != after]), axis=1)
@@ -55,44 +64,40 @@ def recovery(run, history, error):
     return history.time[late] - jumps[0] if late < len(left) else np.inf
 
 
-def row(name, seeds):
+def medians(name, seeds):
+    """Each method's `figures`. They are NaN for one that cannot fly the scenario."""
     scenario = simid.load_scenario(name)
-    found = {}
     scenario = scenario.with_values({"identifier": {"rate": scenario.value("identifier.rate")}})
+    found = {}
     for method in (*ESTIMATORS, "best-fixed"):
         try:
             runs = [simulate_compiled(scenario, seed, [method, "ideal"]) for seed in range(seeds)]
             found[method] = np.median([figures(run, method) for run in runs], axis=0)
         except simid.InputError:  # rls needs every state measured, and JSBSim its extra
-            found[method] = np.full(5, np.nan)
-
-    def cell(column, methods, form):
-        values = (found[method][column] for method in methods)
-        return " / ".join(
-            "-" if np.isnan(x) else "∞" if np.isinf(x) else format(x, form) for x in values
-        )
-
-    rivals = ("cm", "ekf", "rls")
-    cells = [cell(k, rivals, form) for k, form in ((1, ".1f"), (2, ".0f"), (3, ".1f"))]
-    return [
-        f"`{name}`",
-        cell(0, (*rivals, "best-fixed"), ".2f"),
-        *cells,
-        cell(4, ESTIMATORS, ".3g"),
-    ]
+            found[method] = np.full(len(TABLES), np.nan)
+    return found
 
 
-if __name__ == "__main__":
+def cell(value, form):
+    if np.isnan(value):
+        return "-"
+    return "∞" if np.isinf(value) else format(value, form)
+
+
+def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenarios", nargs="*", help="names or files; by default the built-in ones")
     parser.add_argument("--seeds", type=int, default=5)
     options = parser.parse_args()
-    heads = [
-        "Scenario",
-        "Tracking × ideal: cm / ekf / rls / best-fixed",
-        "Error of θ̂ (%): cm / ekf / rls",
-        "Covered (%)",
-        "Recovery (s)",
-        "Mflop/s: cm / clde / ekf / rls",
-    ]
-    print_table(heads, (row(name, options.seeds) for name in options.scenarios or built_in()))
+    found = {name: medians(name, options.seeds) for name in options.scenarios or built_in()}
+    for column, (title, methods, form) in enumerate(TABLES):
+        rows = [
+            [f"`{name}`", *(cell(each[method][column], form) for method in methods)]
+            for name, each in found.items()
+            if not np.isnan(each["cm"][column])
+        ]
+        print_table([title, *(f"`{method}`" for method in methods)], rows)
+
+
+if __name__ == "__main__":
+    main()

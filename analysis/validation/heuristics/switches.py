@@ -11,7 +11,7 @@ CONTROL = "simid.control."
 
 
 class Switch(NamedTuple):
-    """In this `module`, the constant `name` gets the value `off`, or the function the body `off`."""
+    """In this `module`, `off` becomes the value of the constant `name`, or the function's body."""
 
     heuristic: str
     module: str
