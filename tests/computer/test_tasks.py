@@ -80,7 +80,7 @@ def test_the_three_servos_finish_truetimes_jobs_and_lose_one_loop_by_priority_on
 def test_jittertimes_loop_costs_less_at_the_shorter_period():
     quick, slow = (jitter_cost.cost(period, 600, seed=0) for period in (0.075, 0.195))
     assert (quick, slow) == pytest.approx((0.1861, 0.2575), rel=0.12)
-    assert 1 - quick / slow == pytest.approx(0.28, abs=0.06)
+    assert 1 - quick / slow == pytest.approx(0.28, abs=0.025)
 
 
 def test_a_receiver_holds_the_newest_frame_that_has_come():

@@ -41,7 +41,7 @@ def test_the_identifier_reads_nothing_but_the_sensors():
         given += len(rows)
         alone.add(rows[:, 3:], rows[:, :3])
         assert alone.update().theta.tolist() == theta.tolist()
-    assert history.theta[-1, 2] == pytest.approx(48.075, rel=0.1)
+    assert history.theta[-1, 2] == pytest.approx(48.075, rel=0.04)
     assert np.std(flown.measured[:, :3] - flown.outputs, axis=0) == pytest.approx(
         [0.01, 0.001, 0.0003], rel=0.1
     )
@@ -68,7 +68,7 @@ def test_gains_wait_for_the_computer_and_a_slow_one_flies_worse():
     assert first > 2
     assert slow.time[np.argmin(same)] == pytest.approx(first, abs=0.041)
     assert slow.deadline_misses > 0
-    assert slow.tracking_rms_after(20) > 1.2 * flight().tracking_rms_after(20)
+    assert slow.tracking_rms_after(20) > 2.5 * flight().tracking_rms_after(20)
 
 
 def test_an_overrun_finishes_late_skips_or_aborts():
@@ -87,7 +87,7 @@ def test_rates_are_independent():
     flown = flight({"sample_rate": 60, "control.rate": 20, "identifier.rate": 3})
     assert len(flown.measured) == 26 * 60 + 1
     assert flown.identification.cycles == 26 * 3 - 1
-    assert flown.identification.theta[-1, 2] == pytest.approx(48.075, rel=0.1)
+    assert flown.identification.theta[-1, 2] == pytest.approx(48.075, rel=0.04)
 
 
 def test_a_divergence_keeps_the_history_so_far():

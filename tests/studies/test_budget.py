@@ -55,10 +55,10 @@ def test_the_fewest_workers_keep_up_and_one_fewer_does_not(scenario, budget, met
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_the_fastest_rate_keeps_up_and_twice_that_does_not(scenario, budget, method):
+def test_the_fastest_rate_keeps_up_and_a_quarter_more_does_not(scenario, budget, method):
     rate = budget.methods[method].fastest_rate
     assert fly(scenario, method, identifier_rate=rate).deadline_misses == 0
-    assert fly(scenario, method, identifier_rate=2 * rate).deadline_misses > 0
+    assert fly(scenario, method, identifier_rate=1.25 * rate).deadline_misses > 0
 
 
 @pytest.mark.parametrize("method", METHODS)
