@@ -46,8 +46,12 @@ def assign(timetable: Timetable, expected: Ints, start: int) -> Ints:
         for worker in range(len(loads)):
             if loads[worker] >= 1.0 and not all_overloaded:
                 continue
+            wins_a_tie = loads[worker] < loads[best]
+            to_beat = soonest + 1 if wins_a_tie else soonest
+            if min(free[worker] + expected[chain], NEVER) >= to_beat:
+                continue  # too late even with no pre-emption, so spare the search
             end = end_of_work(timetable, worker, free[worker], expected[chain])
-            if end < soonest or (end == soonest and loads[worker] < loads[best]):
+            if end < to_beat:
                 best = worker
                 soonest = end
         chosen[chain] = best

@@ -17,6 +17,7 @@ from simid.computer.timeline import Task, Timeline, timeline
 from simid.computer.timetable import idle_until
 
 _dispatch = direct(dispatch)
+_lengthened = direct(lengthened)
 _idle_until = direct(idle_until)
 
 
@@ -113,7 +114,7 @@ class FlightComputer:
         if not self.prices.jitter:
             return graph.durations
         shares = self._rng.exponential(self.prices.jitter, len(graph.durations))
-        return lengthened(graph.durations, shares)
+        return _lengthened(graph.durations, shares)
 
     def aborts_if_late(self, graph: Graph) -> bool:
         """Whether this cycle would be stopped at its deadline. One that could never finish is."""

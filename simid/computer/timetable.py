@@ -67,6 +67,8 @@ def idle_until(timetable: Timetable, worker: int, time: int) -> int:
 @kernel
 def end_of_work(timetable: Timetable, worker: int, ready: int, duration: int) -> int:
     """When work that is ready at `ready` has had the worker for `duration`; at most NEVER."""
+    if timetable.loads[worker] == 0.0:
+        return min(ready + duration, NEVER)
     horizon = timetable.horizon
     if ready >= horizon:
         return _end_beyond_horizon(timetable.loads[worker], ready, duration)

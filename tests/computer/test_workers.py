@@ -159,12 +159,13 @@ def branches(seen):
 def test_a_default_flight_runs_its_branches_as_parallel_simpy_tasks(seen):
     flight = fly_f4e()
     found = branches(seen)
-    assert len(found) >= 2 * flight.identification.routes["vandermonde"] > 0
+    passes = flight.identification.routes["vandermonde"]
+    assert len(found) > passes > 0
     side_by_side = [
         first.worker != second.worker and second.begin < first.end
         for (first, *_), (second, *_) in itertools.pairwise(found)
     ]
-    assert sum(side_by_side) >= flight.identification.routes["vandermonde"]
+    assert sum(side_by_side) == len(found) - passes  # each branch but a pass's first
     in_simpy = [(task.begin, task.end) for tasks in seen.chains.values() for task in tasks]
     reported = [(task.start, task.finish) for each in flight.schedules for task in each.tasks]
     assert in_simpy == reported
