@@ -58,8 +58,8 @@ def simulate(
     seed : int, default 0
         Fixes every random number.
     methods : sequence of str, optional
-        Estimators ("cm", "clde", "ekf", "rls" or the scenario's own) and baselines ("fixed",
-        "best-fixed", "ideal"). By default, those that the scenario lists.
+        Estimators ("cm", "clde", "cm-1979", "ekf", "rls" or the scenario's own) and baselines
+        ("fixed", "best-fixed", "ideal"). By default, those that the scenario lists.
     realtime : bool, default False
         Pace the adaptive flights by the wall clock. Their cycles take what they really take here.
     threads : int, default 1
