@@ -67,7 +67,7 @@ STUDIES = {
     convergence: ("model", "starts off by", "best minimum reached", "median iterations"),
     turbulence: (
         *("flight", "estimator", "converged"),
-        *("worst bias / scatter", "worst bias / stated error", "rms error of Mde"),
+        *("worst bias / scatter", "worst bias / standard error", "rms error of Mde"),
     ),
 }
 

@@ -24,7 +24,7 @@ def replay(
         ),
     ] = None,
     method: Annotated[
-        str, typer.Option(metavar="NAME", help="The estimator: cm, clde, ekf or rls.")
+        str, typer.Option(metavar="NAME", help="The estimator: cm, clde, cm-1979, ekf or rls.")
     ] = "cm",
     screen: Screen = None,
     out: Out = None,

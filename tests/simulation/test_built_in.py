@@ -82,7 +82,7 @@ def test_in_turbulence_the_pitching_moment_is_found_without_being_told_the_gusts
     histories = [run.flights["cm"].identification for run in runs]
     errors = np.array([history.theta[-1] - runs[0].truth[-1] for history in histories])
     assert (np.abs(errors / runs[0].truth[-1])[:, 3:] < 0.04).all()
-    # The gusts are not white, which biases the lift derivatives by up to two stated errors.
+    # The gusts are not white, which biases the lift derivatives by up to two standard errors.
     assert (np.abs(errors.mean(axis=0)) < 2 * histories[0].stderr[-1]).all()
     # sigma·√(3·speed/length) is the gust's intensity at high frequency.
     intensities = [history.extras["disturbance.w"] for history in histories]

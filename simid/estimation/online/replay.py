@@ -102,7 +102,7 @@ def replay(
     rate : float, default 4
         Cycles in a second. It is rounded to a whole number of samples a cycle.
     method : str or callable, default "cm"
-        "cm", "clde", "ekf" or "rls"; or your own estimator's class.
+        "cm", "clde", "cm-1979", "ekf" or "rls"; or your own estimator's class.
     screen : bool, optional
         Whether to do without clipped, frozen and wild samples. By default the model's [fit]
         table decides, and that screens unless told otherwise.

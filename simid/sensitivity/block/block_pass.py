@@ -29,7 +29,7 @@ from simid.sensitivity.quadrature import initial_state, segment_length
 from simid.sensitivity.threads import fork
 from simid.sensitivity.work import SAMPLES, STEIN, Attempt, Work
 
-# The powers up to 2n - 1 cost n⁵ operations, and above this order they have never kept ten digits.
+# The powers up to 2n - 1 cost n⁵ operations, and above this order they seldom keep ten digits.
 _VANDERMONDE_ORDER = 12
 _LARGEST_ORDER = 40  # above it, the n component matrices cost more than any block saves
 # The QR sweeps for each eigenvalue, as is typical. The true count would make every cycle's record
