@@ -77,7 +77,7 @@ def contest(sizes, models, seconds):
     good = True
     for size, figures in found.items():
         for name, each in figures.items():
-            (median, tenth) = ratios(figures, name)
+            median, tenth = ratios(figures, name)
             needed = SIZES[size].get(name, 0)
             met = median >= needed and (name != "clde" or tenth >= KEPT * median)
             good &= met and each.errors.max() < (1e-4 if name == "SciPy" else 1e-8)

@@ -129,7 +129,7 @@ def jordan_form(system: Any, *, tolerance: float = TOLERANCE) -> JordanForm:
     if hasattr(system, "den"):
         raise InputError("a transfer function has no states; use phase_to_jordan for it")
     if hasattr(system, "nstates"):
-        (a, b, c, d) = state_matrices(system)
+        a, b, c, d = state_matrices(system)
         dt = system.dt
     else:
         a = square_matrix("A", system)

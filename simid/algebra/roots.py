@@ -216,7 +216,8 @@ def _fit(monic: Numbers, sizes: Floats, start: _Factors) -> _Factors:
             break
         lengths = np.abs(slopes).max(axis=0)
         step = np.linalg.lstsq(slopes / lengths, misfit, rcond=EPS)[0] / lengths
-        roots, cofactor = roots + step[: len(roots)], cofactor + np.append(0, step[len(roots) :])
+        cofactor = cofactor + np.append(0, step[len(roots) :])
+        roots = roots + step[: len(roots)]
     return best
 
 

@@ -30,7 +30,8 @@ def spread(roots: Numbers, counts: Ints) -> Ints:
         order.append(chosen)
         left[chosen] -= 1
         gaps = np.abs(points - points[chosen])
-        score = distance = distance + np.log(np.where(gaps > 0, gaps, 1.0))
+        distance = distance + np.log(np.where(gaps > 0, gaps, 1.0))
+        score = distance
     return np.array(order, dtype=np.int64)
 
 

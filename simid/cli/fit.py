@@ -69,7 +69,8 @@ def _range(text: str) -> tuple[float, float]:
     try:
         first, last = map(float, text.split(":"))
     except ValueError:
-        first = last = math.nan
+        first = math.nan
+        last = math.nan
     if not -math.inf < first < last < math.inf:
         raise InputError(f"--range needs FROM:TO in seconds, such as 10:25, but got {text!r}")
     return first, last

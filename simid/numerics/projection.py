@@ -1,4 +1,4 @@
-"""The one bounded step: from the best point without bounds to the best within them.
+"""The one bounded step: from the best point without bounds to a point within them.
 
 About its minimum a cost is (x - x̂)ᵀP⁻¹(x - x̂). If entry i must move by δ, the others are best
 moved by δ·P[:, i]/P[i, i], and with that entry held P loses P[:, i]P[i, :]/P[i, i]. That is a
@@ -17,7 +17,8 @@ def project(point: Floats, covariance: Floats, lower: Floats, upper: Floats) -> 
     """Bring the first len(lower) entries of the `point` within their bounds, in place.
 
     The entry that is the most standard deviations outside goes to its bound and stays there. The
-    others go to their best values given that, and so on until none is outside.
+    others go to their best values given that, and so on until none is outside. No bound is let go
+    again, so with several of them the caller's next step may do better.
     """
     i = _furthest_outside(point, covariance, lower, upper)
     if i < 0:

@@ -134,4 +134,5 @@ def moments(
                 for h in range(m):
                     total += a[i, h] * x[h, j]
                 x_before[i, j] = gain * total
-        x, x_before, dx, dx_before = x_before, x, dx_before, dx
+        x, x_before = x_before, x
+        dx, dx_before = dx_before, dx

@@ -24,8 +24,11 @@ from simid.numerics.products import add_magnitudes
 from simid.numerics.vectors import LANES, load, multiply_add, store
 
 PROBES = 3
+_OF_A, _OF_B, _OF_C = range(PROBES)
 TOLERANCE = 2e-10
+"""The relative error that a route may leave. Its estimate errs high, so ten digits are kept."""
 GRAM_TOLERANCE = 1e-9
+"""What FᵀF may add to that. It enters only the information, which steers a step and no more."""
 CHECKED_SAMPLES = 256
 """A block's own check compares no later samples: a predictor has forgotten its start by then."""
 
@@ -38,22 +41,30 @@ def add_probes(changes: Floats, n: int, q: int, p: int) -> Floats:
     """
     c = len(changes) // (n + q) - n
     width = changes.shape[1]
-    totals = zeros(2 + c, width)
+    totals = zeros(2 + c, width)  # of the squared changes: A's, C's, and each channel's of B
     strengths = zeros(PROBES * c, p + 1)
     for j in range(n + c):
-        for i in range(n + q if j < n else n):
-            probe = 1 if j >= n else 0 if i < n else 2
+        rows = n + q if j < n else n  # D is not perturbed
+        for i in range(rows):
+            if j >= n:
+                probe = _OF_B
+                top = (2 + j - n) * width
+            elif i < n:
+                probe = _OF_A
+                top = 0
+            else:
+                probe = _OF_C
+                top = width
             row = j * (n + q) + i
-            top = (2 + j - n if j >= n else probe // 2) * width
             for k in range(0, p + 1, LANES):
                 change = load(changes, row * width + k)
                 store(totals, top + k, multiply_add(change, change, load(totals, top + k)))
             changes[row, p + 1 + probe] = scatter(row)
     for channel in range(c):
         for k in range(p + 1):
-            strengths[PROBES * channel, k] = totals[0, k] / n
-            strengths[PROBES * channel + 1, k] = totals[2 + channel, k]
-            strengths[PROBES * channel + 2, k] = totals[1, k]
+            strengths[PROBES * channel + _OF_A, k] = totals[0, k] / n
+            strengths[PROBES * channel + _OF_B, k] = totals[2 + channel, k]
+            strengths[PROBES * channel + _OF_C, k] = totals[1, k]
     return strengths
 
 

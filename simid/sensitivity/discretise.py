@@ -66,7 +66,8 @@ def transition(
     changes = aligned(size * n, width)
     spares = aligned(size * n, width)
     # Horner's rule, X ← (I + X)·M/order, and the same differentiated.
-    for order in range(1 if hold == DELTA else TERMS, 0, -1):
+    terms = 1 if hold == DELTA else TERMS
+    for order in range(terms, 0, -1):
         for i in range(size):
             step[i, i] += 1.0
         if p:

@@ -46,7 +46,8 @@ def accumulate(
     for row in range(filtered):
         mode_of[row] = row // c
     for i in range(0, top + q, TILE):
-        for j in range(i, top + q if i < live else i + 1, TILE):
+        stop = top + q if i < live else i + 1  # a row that is not live needs only its square
+        for j in range(i, stop, TILE):
             needed = j < live or j + TILE > top
             if j + TILE <= filtered:
                 needed = False

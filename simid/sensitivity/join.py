@@ -148,7 +148,8 @@ def unpack(joined: Floats, sums: Floats, top: int, q: int) -> tuple[Floats, Floa
     for i in range(p):
         gradient[i] = joined[p + 1, i]
         for j in range(i, p):
-            information[i, j] = information[j, i] = joined[i, j]
+            information[i, j] = joined[i, j]
+            information[j, i] = joined[i, j]
     for o in range(q):
         squares[o] = sums[top + o, top + o]
     return information, gradient, squares

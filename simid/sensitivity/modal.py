@@ -160,7 +160,8 @@ def signal_sums(t: Floats, sums: Floats, top: int, q: int) -> Floats:
     half = zeros(count, padded(columns + q))
     for k in range(columns):
         for j in range(k, columns):
-            full[k, j] = full[j, k] = sums[k, j]
+            full[k, j] = sums[k, j]
+            full[j, k] = sums[k, j]
         for o in range(q):
             full[k, columns + o] = sums[k, top + o]
     _add_sparse(half, t, full)

@@ -15,7 +15,7 @@ def find_paths(value: Floats, places: Ints, slopes: Floats, channels: Ints, p: i
 
     `value` is S of `augment`, and `places` and `slopes` are the system's sparse derivatives.
     """
-    (rows, columns) = value.shape
+    rows, columns = value.shape
     c = len(channels)
     n = columns - c
     width = padded(p + 1)

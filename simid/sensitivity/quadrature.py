@@ -80,9 +80,11 @@ def recurrences(
         powers = zeros((length + 1) * size, padded(size + drives))
         for i in range(size):
             for j in range(size):
-                steps[start + i, start + j] = powers[size + i, j] = step[i, j]
+                steps[start + i, start + j] = step[i, j]
+                powers[size + i, j] = step[i, j]
             for d in range(drives):
-                steps[start + i, modes + d] = powers[i, size + d] = step[i, size + d]
+                steps[start + i, modes + d] = step[i, size + d]
+                powers[i, size + d] = step[i, size + d]
         for at in range(size * powers.shape[1], powers.size - size * powers.shape[1], LANES):
             store(powers, at + size * powers.shape[1], load(powers, at))
         add_recurrence(powers, step, length)
@@ -168,8 +170,10 @@ def quadrature(
             for i in range(start, stop):
                 for j in range(skipped, c):
                     state[j, i] = signals[i * c + j, rest * LANES + whole]
-                    for s in range(whole, LANES):
-                        for t in range(rest if s == whole else 0, length):
+                    for t in range(rest, length):
+                        signals[i * c + j, t * LANES + whole] = 0.0
+                    for s in range(whole + 1, LANES):
+                        for t in range(length):
                             signals[i * c + j, t * LANES + s] = 0.0
 
 
@@ -181,12 +185,13 @@ def _leap(
     c, modes = state.shape
     width = f.shape[1]
     down = steps.shape[1]
+    kinds = 2 if rises else 1  # of drive: the channel, and its rise
     # What the channels add to a leap is put where that segment's first sample will go.
     for i in range(start, stop, 2):
         other = min(i + 1, stop - 1)  # the last of an odd number goes as both of the two
         for j in range(skipped, c):
             one = two = repeat(0.0)
-            for d in range(2 if rises else 1):
+            for d in range(kinds):
                 weights = ((2 + d) * modes + i) * down
                 drives = ((modes + d) * c + j) * width
                 for t in range(width // LANES):
@@ -208,7 +213,8 @@ def _leap(
                 total = f[np.uintp(i * c + j), s] + steps[row, np.uintp(i + 1)] * after
                 for k in range(start, i + 1):
                     total += steps[row, np.uintp(k)] * state[channel, np.uintp(k)]
-                after = f[np.uintp(i * c + j), s] = state[channel, own]
+                after = state[channel, own]
+                f[np.uintp(i * c + j), s] = after
                 total += after
                 state[channel, own] = 0.0 if abs(total) < _NEGLIGIBLE else total
 

@@ -35,12 +35,14 @@ def solvable(starts: Ints, steps: Floats, samples: int) -> tuple[Floats, int]:
     """One at [mode, mode], on and above the diagonal blocks, where the equation is well posed;
     and how many of those lie on or above the diagonal."""
     modes = starts[-1]
-    real, imag = zeros(1, modes)[0], zeros(1, modes)[0]  # of the eigenvalues of Δ
+    real = zeros(1, modes)[0]  # the parts of the eigenvalues of Δ
+    imag = zeros(1, modes)[0]
     for i in range(modes):
         real[i] = steps[i, i]
     for i in range(modes - 1):
         if steps[i, i + 1] != 0.0:
-            imag[i] = imag[i + 1] = math.sqrt(abs(steps[i, i + 1] * steps[i + 1, i]))
+            imag[i] = math.sqrt(abs(steps[i, i + 1] * steps[i + 1, i]))
+            imag[i + 1] = imag[i]
     solved = zeros(modes, modes)
     least = max(_LEAST_GAP, 4.0 / samples) ** 2
     count = 0
@@ -230,7 +232,8 @@ def _store(
             row = k * modes + modes - 1 - i
             for j in range(first, first + count):
                 a = i * c + j
-                for h in range(j if i == k else 0, c):
+                upper = j if i == k else 0  # only the upper half of the sums is kept
+                for h in range(upper, c):
                     b = k * c + h
                     lane = (j - first) * c + h
                     error = 2 * EPSILON * abs(solution[row, count * c + lane])

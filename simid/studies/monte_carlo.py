@@ -299,9 +299,10 @@ def study_of(
     methods = [m for m in plan.scenario.settings.methods if f"{m}.tracking_rms" in trials]
     names = plan.scenario.model.parameter_names
     statistics = summarise(trials, methods, names)
+    swept = range(plan.points) if plan.settings.sweep else ()
     statistics["points"] = [
         {"values": plan.point(point), **summarise(trials[trials["point"] == point], methods, names)}
-        for point in range(plan.points if plan.settings.sweep else 0)
+        for point in swept
     ]
     return MonteCarlo(plan, trials, statistics, plan.time, envelopes, resumed)
 

@@ -86,7 +86,8 @@ class _Worker:
                 if self._closed:
                     break
                 first = b"" if self._process else self._greeting
-                process = self._process = self._process or _spawn()
+                self._process = self._process or _spawn()
+                process = self._process
             try:
                 process.stdin.write(first + pickle.dumps(number))
                 process.stdin.flush()

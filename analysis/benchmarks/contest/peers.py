@@ -58,7 +58,7 @@ def with_casadi(problem):
     """
     import casadi
 
-    (n, size) = problem.matrix.shape
+    n, size = problem.matrix.shape
     p = len(problem.rows)
     samples = len(problem.u)
     theta = casadi.MX.sym("theta", p)

@@ -35,7 +35,7 @@ class Problem:
 
     def reference(self):
         """JᵀJ and Jᵀ(y - ŷ), from SciPy's exponential of each parameter's augmented matrix."""
-        (n, size) = self.matrix.shape
+        n, size = self.matrix.shape
         p = len(self.rows)
         rate = np.zeros((p, n + size, n + size))  # of (∂x, x, u)
         rate[:, :n, :n] = self.matrix[:, :n]

@@ -55,7 +55,8 @@ def assess(likelihood: Likelihood, minimum: Minimum, r2: dict[str, float]) -> As
         lost[named] = True
         confounded = [list(range(len(named)))]
     for covariance in (plain, corrected):
-        covariance[lost] = covariance[:, lost] = np.nan
+        covariance[lost] = np.nan
+        covariance[:, lost] = np.nan
         covariance[lost, lost] = np.inf
     cramer_rao = np.sqrt(plain.diagonal())
     stderr = np.sqrt(corrected.diagonal())

@@ -10,7 +10,7 @@ import numpy as np
 
 from simid.base.arrays import Floats
 from simid.estimation.batch.likelihood import Likelihood, Point
-from simid.estimation.bounded import QuadraticModel, active_bounds, bounded_step
+from simid.estimation.batch.quadratic import QuadraticModel, active_bounds, bounded_step
 
 # Both are squared distances to the minimum, in standard errors. The second is accepted only when
 # rounding, or a corner in the cost, lets no step do better.

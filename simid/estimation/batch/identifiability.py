@@ -7,7 +7,7 @@ import numpy as np
 
 from simid.base.arrays import Bools, Floats
 from simid.data.recording import Manoeuvre
-from simid.estimation.bounded import RESOLUTION
+from simid.estimation.batch.quadratic import RESOLUTION
 from simid.model.system import System
 
 # Noise counts as white if its means over this many samples are about as small as that implies.

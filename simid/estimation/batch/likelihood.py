@@ -73,7 +73,8 @@ class Likelihood:
         self.routes: Counter[str] = Counter()
         given = [model.tables.log.delay(name) for name in (*model.inputs, *model.outputs)]
         self._longest = np.array([settings.max_delay if d == "estimate" else d for d in given])
-        self._r = r = len(model.inputs)
+        r = len(model.inputs)
+        self._r = r
         self._late_outputs = bool(self._longest[r:].any())
         self.segments = [
             segment
@@ -183,7 +184,7 @@ class Likelihood:
             u = np.column_stack([delayed(manoeuvre.u, dt, delays[:r]), *slopes])
             system = with_free_delays(system, inputs)
         u = u[segment.rows]
-        (y, missing) = self._outputs(segment, delays[r:])
+        y, missing = self._outputs(segment, delays[r:])
         free_state = len(own) > unknowns.delays.stop
         if self._reader is not None and not free_state:
             system = from_first_sample(system, self._reader, u[0], y[0])

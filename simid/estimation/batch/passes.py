@@ -112,7 +112,7 @@ def _feed_back(
 ) -> None:
     """Add Cξ to `columns` (N, q, m), whose `missing` entries are then δ. `closed` is F, `gain` K
     and `sensing` C. Overwrites `columns`, and `state` (n, m), which is ξ."""
-    (n, q) = gain.shape
+    n, q = gain.shape
     m = state.shape[1]
     following = np.empty((n, m))
     for k in range(len(columns)):

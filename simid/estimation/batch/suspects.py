@@ -15,8 +15,8 @@ from simid.base.arrays import Floats
 from simid.data.faults import CLIPPED, WILD, stretches
 from simid.data.screening import marks_of
 from simid.estimation.batch.likelihood import Likelihood
+from simid.estimation.batch.quadratic import QuadraticModel
 from simid.estimation.batch.solution import Solution
-from simid.estimation.bounded import QuadraticModel
 
 _WHITE = 0.15  # the correlation between successive residuals
 _EXPLAINED = 0.4  # of the misfit, by an input that went past its limit
@@ -81,7 +81,7 @@ def _gain(found: Solution, j: int, excess: list[Floats]) -> float:
     With d the response to it, that is (dᵀWe)² / (dᵀWd - dᵀWJ·H⁻¹·JᵀWd): the score test.
     """
     old = found.likelihood
-    (point, information, *_) = found.minimum
+    point, information, *_ = found.minimum
     theta = old.unknowns.start[: old.unknowns.delays.start]
     unit = np.eye(len(old.model.inputs))[j]
     pairs = zip(found.manoeuvres, excess, strict=True)

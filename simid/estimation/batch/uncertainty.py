@@ -14,7 +14,7 @@ import numpy as np
 from simid.base.arrays import Complexes, Floats
 from simid.estimation.batch.descent import Minimum
 from simid.estimation.batch.likelihood import Likelihood
-from simid.estimation.bounded import RESOLUTION, principal_axes
+from simid.estimation.batch.quadratic import RESOLUTION, principal_axes
 
 # The autocorrelation is tapered to zero at this share of a block.
 _LONGEST_LAG = 0.2

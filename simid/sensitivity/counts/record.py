@@ -155,7 +155,7 @@ def coupled_equations(work: Work, attempt: Attempt, workers: int) -> list[Phase]
     """Each worker takes a share of the parameters, and repeats the model's own equations."""
     n, _, q, p, _, samples, hold, summed, *_ = work
     size = attempt.columns
-    (of_states, of_all, entries) = attempt.nonzeros
+    of_states, of_all, entries = attempt.nonzeros
     parts = max(1, min(workers, p))
     share = (2 if p == 1 else p) / parts  # `transition` gives two lanes at least
     sparse = (1 if hold == "delta" else TERMS) * 3 * n * entries / parts

@@ -2,14 +2,15 @@
 
 With the information H = JᵀWJ and the downhill gradient g = JᵀWe, a step s changes the cost by about
 sᵀHs/2 - gᵀs. Marquardt's damped step solves (H + λ·diag H) s = g. Here it is solved along the
-eigenvectors of H on a unit diagonal, so that the null space of H holds still. Bounds are met by an
-active set: an unknown that reaches one stays there, and the others are solved for again.
+eigenvectors of H on a unit diagonal, so that the null space of H holds still. An unknown that lies
+on a bound and is drawn across it is left out, and `project` keeps the others within theirs.
 """
 
 import numpy as np
 from scipy.linalg import lapack
 
 from simid.base.arrays import Bools, Floats
+from simid.numerics.projection import project
 
 RESOLUTION = 1e-11
 """Directions with less information than this, on a unit diagonal, are lost in rounding."""
@@ -48,7 +49,6 @@ class QuadraticModel:
 
     def __init__(self, information: Floats, gradient: Floats, scale: Floats, active: Bools) -> None:
         active = active | (information.diagonal() == 0)
-        self._given = information, gradient, scale, active
         if active.any():
             information = information * np.outer(~active, ~active)
         values, vectors, unit = principal_axes(information, scale)
@@ -66,19 +66,9 @@ class QuadraticModel:
         return self._axes @ (self._along / (self.values + damping))
 
     def move(self, now: Floats, lower: Floats, upper: Floats, damping: float) -> Floats:
-        """Where the damped step leads. An unknown that meets a bound stays there, and the others
-        go on to their best values given that."""
-        step = self.step(damping)
-        end = now + step
-        outside = (end < lower) | (end > upper)
-        if not outside.any():
-            return end
-        bound = np.where(step < 0, lower, upper)
-        shares = np.where(outside, (bound - now) / step, np.inf)
-        first = np.arange(len(now)) == shares.argmin()
-        met = np.where(first, bound, np.clip(now + shares.min() * step, lower, upper))
-        information, gradient, scale, active = self._given
-        rest = QuadraticModel(
-            information, gradient - information @ (met - now), scale, active | first
-        )
-        return rest.move(met, lower, upper, damping)
+        """Where the damped step leads. An unknown that would cross a bound stays on it, and the
+        others go to their best values given that."""
+        end = now + self.step(damping)
+        covariance = (self._axes / (self.values + damping)) @ self._axes.T
+        project(end, covariance, lower, upper)
+        return end
