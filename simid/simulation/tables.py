@@ -1,9 +1,11 @@
 """The tables of a scenario file."""
 
+from collections.abc import Sized
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from simid.base import limits
 from simid.base.errors import require_known
 from simid.base.settings import Number, Positive
 from simid.computer.settings import ComputerSettings
@@ -53,6 +55,13 @@ class ScenarioTables(ModelTables):
     computer: ComputerSettings = ComputerSettings()
     require: Requirements | None = None
     dispersions: dict[str, Dispersion] = {}
+
+    @field_validator("faults", mode="before")
+    @classmethod
+    def _few_faults(cls, faults: Any) -> Any:
+        if isinstance(faults, Sized):
+            limits.check("entries", len(faults), limits.FAULTS, "disperse them over a study")
+        return faults
 
     @model_validator(mode="after")
     def _known_signals(self) -> Self:

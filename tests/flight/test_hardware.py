@@ -149,3 +149,10 @@ def test_a_users_stiff_system_is_integrated_accurately():
     expected = control.forced_response(system, time, u.T).outputs
     found = fly(aircraft_from(system, MODEL, np.zeros((60, 2)), time), u)
     assert found == pytest.approx(expected[:-1], abs=1e-6)
+
+
+def test_the_faults_are_limited_and_each_lasts_until_the_next():
+    faults = [{"time": k / 500, "sensor": "y", "kind": "frozen", "value": k} for k in range(1000)]
+    assert flown(faults=faults).measured[:20, 0].tolist() == list(range(0, 1000, 50))
+    with pytest.raises(simid.InputError, match=r"faults.*1,001, and the limit is 1,000"):
+        flown(faults=[*faults, faults[0]])
