@@ -12,6 +12,8 @@ _SQUARINGS = 7
 _GRAMIAN_DOUBLINGS = 9
 _RICCATI_DOUBLINGS = 9
 
+_ANTI_WINDUP = 7  # operations for each input: one step of its model, and the test of the sign
+
 
 def _product(size: int) -> int:
     return size * size * (2 * size + 2)
@@ -23,9 +25,9 @@ def _sizes(layout: Layout) -> tuple[int, int, int, int]:
 
 
 def step_cost(layout: Layout) -> Step:
-    """One step of the law: the gain matrix on the signals."""
+    """One step of the law: the gain matrix on the signals, and the models of the actuators."""
     n, r, q, m = _sizes(layout)
-    return Step("control", 2.0 * (r + n + m) * (q + 2 * r + 3 * m + n) + 2 * r * m)
+    return Step("control", 2.0 * (r + n + m) * (q + 2 * r + 3 * m + n) + r * (2 * m + _ANTI_WINDUP))
 
 
 def redesign_cost(layout: Layout, observed: bool) -> Step:

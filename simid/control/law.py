@@ -8,9 +8,11 @@ import numpy as np
 from simid.base.arrays import Floats
 from simid.base.errors import InputError, UserCodeError
 from simid.base.jit import kernel
+from simid.base.records import Table
 from simid.control.design import Design, Designer
 from simid.control.interface import Refusal
 from simid.control.structure import Health
+from simid.flight.actuators import FirstOrder, follow
 from simid.flight.user_code import values_from
 from simid.model.model import Model
 from simid.model.sources import as_state_space
@@ -30,9 +32,7 @@ class Law(Protocol):
     def adopt(self, design: Any) -> None:
         """Use this design from now on."""
 
-    def command(
-        self, time: float, sensed: Floats, reference: Floats, excess: Floats, out: Floats
-    ) -> None:
+    def command(self, time: float, sensed: Floats, reference: Floats, out: Floats) -> None:
         """Fill `out` with the surface commands. `sensed` is (outputs, surfaces), and `reference`
         is (m, 3). A sensor that gives NaN is taken to read what it last did."""
 
@@ -42,6 +42,7 @@ class Memory(NamedTuple):
 
     `signals` and `results` are what the gains last took and gave. Each command has an `integral`,
     and a `jump` that a change of gains left, of which it keeps the share `fade` at each step.
+    It also drives one of the `models` of the actuators, which is then at `position`.
     """
 
     signals: Floats
@@ -49,6 +50,8 @@ class Memory(NamedTuple):
     integral: Floats
     jump: Floats
     fade: float
+    models: Table[FirstOrder]
+    position: Floats
 
 
 def empty_memory(design: Design) -> Memory:
@@ -57,14 +60,23 @@ def empty_memory(design: Design) -> Memory:
     results, signals = design.gains.shape
     r = len(tables.inputs)
     fade = math.exp(-_FADE_RATE * tables.frequency * tables.dt)
-    return Memory(np.zeros(signals), np.zeros(results), np.zeros(r), np.zeros(r), fade)
+    return Memory(
+        signals=np.zeros(signals),
+        results=np.zeros(results),
+        integral=np.zeros(r),
+        jump=np.zeros(r),
+        fade=fade,
+        models=design.structure.actuator_models,
+        position=np.zeros(r),
+    )
 
 
 class GainLaw:
     """Linear gains with integral action, anti-windup and bumpless hand-over.
 
-    The integral is kept in the units of the command, and stops growing in a direction in which an
-    actuator is at its limit. The jump that new gains would cause is faded in.
+    The integral is kept in the units of the command. It stops growing in a direction in which the
+    law's own model of an actuator is at a limit; a surface's sensor, which may be noisy or frozen,
+    plays no part in that. The jump that new gains would cause is faded in.
     """
 
     def __init__(self, designer: Designer, gain_limit: float, system: System) -> None:
@@ -83,13 +95,13 @@ class GainLaw:
     def adopt(self, design: Design) -> None:
         """Switch gains without a jump in the command."""
         _absorb_jump(self.current.gains, design.gains, self.memory.signals, self.memory.jump)
+        if design.structure is not self.current.structure:
+            self.memory = self.memory._replace(models=design.structure.actuator_models)
         self.current = design
 
-    def command(
-        self, time: float, sensed: Floats, reference: Floats, excess: Floats, out: Floats
-    ) -> None:
+    def command(self, time: float, sensed: Floats, reference: Floats, out: Floats) -> None:
         """The surface commands for this step."""
-        control_step(self.current.gains, self.memory, sensed, reference, excess, out)
+        control_step(self.current.gains, self.memory, sensed, reference, out)
 
 
 @kernel
@@ -102,7 +114,7 @@ def _absorb_jump(old: Floats, new: Floats, signals: Floats, jump: Floats) -> Non
 
 @kernel
 def control_step(
-    gains: Floats, memory: Memory, sensed: Floats, reference: Floats, excess: Floats, out: Floats
+    gains: Floats, memory: Memory, sensed: Floats, reference: Floats, out: Floats
 ) -> None:
     """One step of `GainLaw`. The gains are laid out as in `design`."""
     r = len(out)
@@ -121,7 +133,8 @@ def control_step(
         change = 0.0
         for c in range(m):
             change += gains[i, integral_column + c] * memory.results[integral_row + c]
-        winds_up = change * excess[i] > 0.0
+        memory.position[i], denied = follow(memory.models[i], memory.position[i], out[i])
+        winds_up = change * denied > 0.0
         if not winds_up:
             memory.integral[i] += change
 
@@ -177,9 +190,7 @@ class UserLaw:
         """Pass these gains to the user's law from now on."""
         self.current = design
 
-    def command(
-        self, time: float, sensed: Floats, reference: Floats, excess: Floats, out: Floats
-    ) -> None:
+    def command(self, time: float, sensed: Floats, reference: Floats, out: Floats) -> None:
         """The user's commands, checked."""
         q = len(self._model.outputs)
         reference = reference.copy()

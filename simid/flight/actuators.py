@@ -80,12 +80,11 @@ class Surface(Record):
     """Where a surface is, and what it did in the last step.
 
     The airframe feels that step as a straight line from `begin` to `end`, and the history has
-    `shown`. `excess` is the motion that the limits denied.
+    `shown`.
     """
 
     position: float
     velocity: float
-    excess: float
     begin: float
     end: float
     shown: float
@@ -166,7 +165,6 @@ def _limited(free: float, position: float, reach: float, low: float, high: float
 @kernel
 def begin_step(surface: Surface) -> None:
     """Clear what `move` adds up over a step."""
-    surface.excess = 0.0
     surface.begin = 0.0
     surface.end = 0.0
     surface.shown = surface.position
@@ -205,7 +203,6 @@ def move(
             if new <= servo.low or new >= servo.high:
                 surface.velocity = 0.0
             if not servo.ignores_commands:
-                surface.excess += free - new
                 is_saturated = is_saturated or share > _SLIVER or parts > 1
         if has_lag:
             _add_to_line(surface, since + part * share, share, (position + new) / 2, new - position)

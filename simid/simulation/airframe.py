@@ -79,8 +79,7 @@ class Airframe:
                 return
             time = self._job_starts[job] / SECOND
             sensed = trace.measured[world.rig.jobs.samples[job]]
-            excess = trace.surfaces.excess
-            law.command(time, sensed, world.reference[step], excess, trace.commands[job])
+            law.command(time, sensed, world.reference[step], trace.commands[job])
             self._jobs[0] = job + 1
         self._fly_steps(last)
 

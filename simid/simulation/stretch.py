@@ -178,8 +178,6 @@ def fly_jobs(
         if progress.has_diverged:
             return
         sensed = trace.measured[rig.jobs.samples[job]]
-        control_step(
-            gains, memory, sensed, reference[step], trace.surfaces.excess, trace.commands[job]
-        )
+        control_step(gains, memory, sensed, reference[step], trace.commands[job])
         progress.jobs = job + 1
     fly_steps(rig, trace, aircraft, motion, last)

@@ -11,14 +11,16 @@ from simid.control.law import GainLaw
 from simid.control.settings import ControlSettings
 from simid.flight.actuators import Actuator, servos
 from simid.flight.reference import Command
+from simid.simulation.airframe import Airframe
+from simid.simulation.world import World
 
 DT = 0.02
 F4E = simid.load_scenario("f4e-envelope").model
 POLES = {"law": "poles", "poles": [[-3, 2], -2, -2]}
 
 
-def designer(settings, model=F4E, lag=0.0, output="nz"):
-    actuators = [Actuator(lag=lag)] * len(model.inputs)
+def designer(settings, model=F4E, output="nz", **actuator):
+    actuators = [Actuator(**actuator)] * len(model.inputs)
     return Designer(ControlSettings.parse(settings), model, actuators, {output: Command()})
 
 
@@ -109,21 +111,16 @@ def test_spare_inputs_share_the_work_by_their_weights():
     assert efforts[1][1] < 0.1 * efforts[0][1]
 
 
-def law_and_signals(nz=0.5):
-    law = GainLaw(designer(POLES), 20, F4E.system(F4E.start))
+def law_and_signals(**actuator):
+    chosen = designer(POLES, **actuator)
+    law = GainLaw(chosen, 20, F4E.system(F4E.start))
 
-    def command(excess=0.0):
+    def command(nz=0.5):
         out = np.zeros(1)
-        law.command(
-            0.0,
-            np.array([nz, 0.02, -0.01, 0.0]),
-            np.array([[0.5, 0.1, 1.0]]),
-            np.array([excess]),
-            out,
-        )
+        law.command(0.0, np.array([nz, 0.02, -0.01, 0.0]), np.array([[0.5, 0.1, 1.0]]), out)
         return out[0]
 
-    return law, command, designer(POLES).sound
+    return law, command, chosen.sound
 
 
 def test_new_gains_cause_no_jump_and_then_take_over():
@@ -135,16 +132,31 @@ def test_new_gains_cause_no_jump_and_then_take_over():
 
 
 def test_the_integral_stops_at_a_limit_and_unwinds_at_once():
-    _, command, _ = law_and_signals(nz=1.0)
+    _, free, _ = law_and_signals()
+    first = free(nz=1.0)
+    change = free(nz=1.0) - first
+    limit = max(abs(first), abs(first + 100 * change))
+    _, limited, _ = law_and_signals(limits=(-limit, limit))
+    commands = [limited(nz=1.0) for _ in range(5000)]
+    assert limit <= abs(commands[-1]) <= limit + 1.001 * abs(change)
+    assert commands[-1] == commands[-2]
+    reversed_error = [limited(nz=0.49) for _ in range(2)]
+    assert np.diff(reversed_error) == pytest.approx(-change / 50)
 
-    def change(excess):
-        first = command(excess)
-        return command(excess) - first
 
-    free = change(0.0)
-    assert free != 0
-    assert change(free) == 0
-    assert change(-free) == pytest.approx(free)
+def test_the_commands_depend_on_the_actuator_only_through_what_is_measured():
+    # Every sensor reads a constant, so the law cannot know of the fault.
+    frozen = [{"sensor": name, "kind": "frozen", "value": 0} for name in F4E.outputs + F4E.inputs]
+    commands = []
+    for fault in ([], [{"actuator": "de_cmd", "kind": "slow", "value": 1000}]):
+        values = {"faults": frozen + fault, "duration": 5, "envelope": {}}
+        world = World(simid.load_scenario("f4e-damage").with_values(values), 0)
+        law = GainLaw(world.designer, 20, F4E.system(F4E.start))
+        airframe = Airframe(world, law)
+        airframe.fly_until(world.end)
+        commands.append(airframe.trace.commands)
+    assert commands[0].any()
+    np.testing.assert_array_equal(*commands)
 
 
 def test_an_untrustworthy_design_is_refused():
