@@ -21,7 +21,8 @@ from simid.flight.signals import SAME_TIME
 _PERFECT_LAG = 0.02  # s: what a fault slows, in an actuator that has no lag of its own
 _PARTS_PER_RADIAN = 4.0  # of a second-order actuator's fastest pole, so that its series converges
 _TAYLOR_TERMS = 6  # which leave an error of 1e-8 in such a part
-_SLIVER = 0.02  # of a step: a surface without lag reaches nothing in less, so that is no saturation
+_STRAIGHT = 1e-3  # of a lag: in a shorter time its response is a straight line, to rounding
+_SLIVER = 0.02  # of a step: a surface reaches nothing in less, so that is no saturation
 
 
 class Actuator(Settings):
@@ -183,35 +184,105 @@ def move(
         if math.isnan(command):
             command = surface.position
             surface.velocity = 0.0
+    share = until - since
+    if not math.isfinite(command):  # no limit may hide a law that has run away
+        surface.position = command
+        _add_to_line(surface, since, share, command, 0.0)
+        return False
+    if servo.frequency:
+        is_limited = _move_second_order(servo, surface, command, since, share, dt)
+    elif servo.lag:
+        is_limited = _move_first_order(servo, surface, command, since, share, dt)
+    else:
+        is_limited = _move_at_once(servo, surface, command, since, share, dt)
+    return is_limited and not servo.ignores_commands and share > _SLIVER
+
+
+@kernel
+def _move_at_once(
+    servo: Servo, surface: Surface, command: float, since: float, share: float, dt: float
+) -> bool:
+    """`move` without lag: the surface jumps as far as it may in this time, and stays there."""
+    reach = servo.rate * (share * dt)
+    surface.position = _limited(command, surface.position, reach, servo.low, servo.high)
+    _add_to_line(surface, since, share, surface.position, 0.0)
+    surface.shown = (surface.begin + surface.end) / 2
+    return surface.position != command
+
+
+@kernel
+def _move_first_order(
+    servo: Servo, surface: Surface, command: float, since: float, share: float, dt: float
+) -> bool:
+    """`move` with a lag, exactly, however short that is. The surface runs at its rate limit while
+    the lag asks for more, then closes in exponentially, and then rests if it has met a stop."""
+    position = surface.position
+    error = command - position
+    free = position - math.expm1(-share * dt / servo.lag) * error
+    is_limited = free != _limited(free, position, servo.rate * share * dt, servo.low, servo.high)
+    stop = min(max(command, servo.low), servo.high)
+
+    running = min(abs(error) / servo.rate - servo.lag, abs(stop - position) / servo.rate) / dt
+    running = min(max(running, 0.0), share)
+    if running > 0.0:
+        rise = math.copysign(servo.rate * running * dt, error)
+        _add_to_line(surface, since, running, position + rise / 2, rise)
+        position += rise
+
+    closing = share - running
+    if stop != command:
+        time_to_stop = servo.lag * math.log(max((command - position) / (command - stop), 1.0))
+        closing = min(closing, time_to_stop / dt)
+    lags = closing * dt / servo.lag
+    position = _add_exponential(surface, since + running, closing, lags, position, command)
+
+    resting = share - running - closing
+    _add_to_line(surface, since + running + closing, resting, position, 0.0)
+    surface.position = min(max(position, servo.low), servo.high)
+    return is_limited
+
+
+@kernel
+def _add_exponential(
+    surface: Surface, since: float, share: float, lags: float, position: float, command: float
+) -> float:
+    """`_add_to_line` for a piece that closes in on the `command` for so many time constants.
+    Returns the position at its end."""
+    error = command - position
+    made_good = -math.expm1(-lags)
+    if lags < _STRAIGHT:
+        mean = position + error * made_good / 2
+        rise = error * made_good
+    else:
+        mean_left = made_good / lags
+        mean = command - error * mean_left
+        rise = 12.0 * error * (mean_left / 2 - (mean_left - 1.0 + made_good) / lags)
+    _add_to_line(surface, since, share, mean, rise)
+    return position + error * made_good
+
+
+@kernel
+def _move_second_order(
+    servo: Servo, surface: Surface, command: float, since: float, share: float, dt: float
+) -> bool:
+    """`move` for a second-order actuator, in parts so short that each is nearly straight."""
     fastest_pole = servo.frequency * max(1.0, 2 * servo.damping)
-    parts = 1 + int(_PARTS_PER_RADIAN * fastest_pole * (until - since) * dt)
-    share = (until - since) / parts
-    seconds = share * dt
-    has_lag = servo.lag > 0.0 or servo.frequency > 0.0
-    is_saturated = False
+    parts = 1 + int(_PARTS_PER_RADIAN * fastest_pole * share * dt)
+    part_share = share / parts
+    seconds = part_share * dt
+    is_limited = False
     for part in range(parts):
         position = surface.position
-        free = command
-        if servo.frequency:
-            free = _second_order(servo, surface, command, seconds)
-        elif servo.lag:
-            free = position - math.expm1(-seconds / servo.lag) * (command - position)
-        new = free
-        if math.isfinite(free):
-            new = _limited(free, position, servo.rate * seconds, servo.low, servo.high)
+        free = _second_order(servo, surface, command, seconds)
+        new = _limited(free, position, servo.rate * seconds, servo.low, servo.high)
         if new != free:
+            is_limited = True
             if new <= servo.low or new >= servo.high:
                 surface.velocity = 0.0
-            if not servo.ignores_commands:
-                is_saturated = is_saturated or share > _SLIVER or parts > 1
-        if has_lag:
-            _add_to_line(surface, since + part * share, share, (position + new) / 2, new - position)
-        else:
-            _add_to_line(surface, since + part * share, share, new, 0.0)
+        mean = (position + new) / 2
+        _add_to_line(surface, since + part * part_share, part_share, mean, new - position)
         surface.position = new
-    if not has_lag:
-        surface.shown = (surface.begin + surface.end) / 2
-    return is_saturated
+    return is_limited
 
 
 @kernel

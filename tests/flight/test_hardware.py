@@ -1,6 +1,8 @@
 import control
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import simid
 from simid.flight.aircraft import aircraft_from
@@ -156,3 +158,20 @@ def test_the_faults_are_limited_and_each_lasts_until_the_next():
     assert flown(faults=faults).measured[:20, 0].tolist() == list(range(0, 1000, 50))
     with pytest.raises(simid.InputError, match=r"faults.*1,001, and the limit is 1,000"):
         flown(faults=[*faults, faults[0]])
+
+
+@given(st.floats(-5, 0), st.floats(1, 100), st.floats(0.5, 3), st.floats(0, 0.15))
+@settings(max_examples=25)
+def test_the_airframe_feels_a_lag_exactly_however_short(decades, rate, limit, delay):
+    lag = 10**decades
+    actuator = {"lag": lag, "rate": rate, "limits": [-limit, limit], "delay": delay}
+    equations = {"states": ["y", "v"], "inputs": ["u"], "A": [[0, 1], [0, 0]], "B": [[0], ["b"]]}
+    flight = flown(actuators={"u": actuator}, model=equations)
+    # The path after the command of 2 arrives: at the rate limit, then exponential, up to the stop.
+    time = np.linspace(0, 2 - delay, 200_001)
+    turn = max(2 / rate - lag, 0)
+    closing = 2 - (2 - rate * turn) * np.exp(-np.maximum(time - turn, 0) / lag)
+    path = np.minimum(np.where(time < turn, rate * time, closing), limit)
+    expected = np.trapezoid([path * (time[-1] - time), path], time)
+    assert flight.outputs[-1] == pytest.approx(expected, abs=1e-6)
+    assert flight.surfaces[-1, 0] == pytest.approx(path[-1])
