@@ -37,7 +37,6 @@ class LinearAircraft:
         self.truth = truth
         self.notes = list(wiring.notes)
         self.x0 = initial_state(system)
-        self._dt = float(time[1] - time[0])
         n = system.nstates
         matrices, which = _pieces(system, time)
         if not np.isfinite(matrices).all():
@@ -46,18 +45,9 @@ class LinearAircraft:
         columns = [*range(n), *(n + j for j in wiring.inputs), n + system.ninputs]
         if (rows, columns) != ([*range(matrices.shape[1])], [*range(matrices.shape[2])]):
             matrices = matrices.take(rows, axis=1).take(columns, axis=2)
-        transitions = _transitions(matrices, n, self._dt)
+        transitions = _transitions(matrices, n, float(time[1] - time[0]))
         self.stepping = Stepping(which, matrices, transitions, np.zeros((len(time), n)))
         self.feedthrough = bool(matrices[:, n:, n:-1].any())
-
-    def blow(self, state: int, gust: Floats, acts_on: list[int]) -> None:
-        """Add a gust to a state, or with `acts_on` only to that state's part in those equations."""
-        which, matrices, _, kicks = self.stepping
-        following = np.append(gust[1:], gust[-1])
-        for row in acts_on:
-            kicks[:, row] += self._dt * matrices[which, row, state] * (gust + following) / 2
-        if not acts_on:
-            kicks[:, state] += following - gust
 
     def start(self) -> "LinearPlant":
         """A new flight from the initial state."""

@@ -19,13 +19,14 @@ _MOST_DIVISIONS = 1e9  # of a period by `step`; it keeps the count finite until 
 class Steps(NamedTuple):
     """A `number` of steps whose `length` divides the sampling and the control period.
 
-    The three times are exact, in seconds.
+    The three times are exact, in seconds. The longest such step has been cut into `divisions`.
     """
 
     length: Fraction
     number: int
     sampling_period: Fraction
     control_period: Fraction
+    divisions: int
 
     @property
     def time(self) -> Floats:
@@ -37,15 +38,17 @@ def flight_steps(settings: ScenarioTables) -> Steps:
     """The longest steps that the rates and `step` allow. A flight that is too large is refused."""
     sampling = _period(settings.sample_rate)
     control = _period(settings.control.rate)
-    length = _common(sampling, control)
+    longest = _common(sampling, control)
+    divisions = 1
     if settings.step:
-        length /= math.ceil(min(length / settings.step, _MOST_DIVISIONS) - _ROUNDING) or 1
+        divisions = max(math.ceil(min(longest / settings.step, _MOST_DIVISIONS) - _ROUNDING), 1)
+    length = longest / divisions
     count = settings.duration / length
     _check_size(settings, count)
     if settings.duration < max(sampling, control):
         raise InputError("duration is shorter than one sample or control step; lengthen it")
     _check_signals(settings, float(length))
-    return Steps(length, math.floor(count + _ROUNDING), sampling, control)
+    return Steps(length, math.floor(count + _ROUNDING), sampling, control, divisions)
 
 
 def _check_size(settings: ScenarioTables, steps: float) -> None:

@@ -5,7 +5,6 @@ import zlib
 
 import numpy as np
 
-from simid.base.arrays import Floats
 from simid.base.errors import InputError
 from simid.computer.bus import send
 from simid.computer.graph import SECOND
@@ -15,14 +14,13 @@ from simid.computer.tasks import multiples
 from simid.control.design import Designer
 from simid.control.design_cost import step_cost
 from simid.flight.actuators import Actuator, servos_in_flight
+from simid.flight.air import Air
 from simid.flight.linear import LinearAircraft
 from simid.flight.plant import Aircraft
 from simid.flight.reference import reference_states
 from simid.flight.scheduled import true_parameters
 from simid.flight.sensors import Sensor, install
 from simid.flight.signals import generate
-from simid.flight.turbulence import ROTATIONS, dryden
-from simid.flight.wiring import state_index
 from simid.simulation.scenario import Scenario
 from simid.simulation.steps import flight_steps
 from simid.simulation.stretch import Jobs, Rig
@@ -54,7 +52,7 @@ class World:
         self.end = int(self.ticks[-1])
         self.actuators = [settings.actuators.get(name, Actuator()) for name in model.inputs]
         self.reference = reference_states(list(settings.pilot.values()), self.time)
-        self.aircraft = self._aircraft()
+        self.aircraft = self._aircraft(steps.divisions)
         reference_models = {name: each.reference_model for name, each in settings.pilot.items()}
         self.designer = Designer(settings.control, model, self.actuators, reference_models)
         self.timeline = self.computer().timeline
@@ -114,7 +112,7 @@ class World:
             jobs,
         )
 
-    def _aircraft(self) -> Aircraft:
+    def _aircraft(self, divisions: int) -> Aircraft:
         """The scenario's python-control system, in this run's air."""
         from simid.flight.aircraft import aircraft_from  # python-control is slow to import
 
@@ -133,22 +131,6 @@ class World:
                 "turbulence and process_noise act on the states of a linear plant; "
                 "put them in your own plant"
             )
-        for name, gust in settings.turbulence.items():
-            names = gust.acts_on or [name] * (gust.axis in ROTATIONS)
-            rows = [state_index(system, model, each) for each in names]
-            aircraft.blow(state_index(system, model, name), self._gust(name), rows)
-        for name, intensity in settings.process_noise.items():
-            white = self.stream(f"process noise {name}").standard_normal(len(self.time))
-            state = state_index(system, model, name)
-            aircraft.stepping.kicks[:, state] += intensity * self.dt**0.5 * white
+        air = Air(aircraft, model, self.stream, self.dt, divisions)
+        air.disturb(settings.turbulence, settings.process_noise)
         return aircraft
-
-    def _gust(self, name: str) -> Floats:
-        """A pitch or yaw gust draws the very numbers of the linear gust whose gradient it is."""
-        gusts = self.scenario.settings.turbulence
-        linear = (
-            each for each, gust in gusts.items() if gust.axis == ROTATIONS.get(gusts[name].axis)
-        )
-        return dryden(
-            gusts[name], len(self.time), self.dt, self.stream(f"gust {next(linear, name)}")
-        )
