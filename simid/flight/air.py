@@ -18,6 +18,7 @@ from simid.flight.linear import LinearAircraft, Stepping
 from simid.flight.turbulence import ROTATIONS, Gust, dryden, white_noise
 from simid.flight.wiring import state_index
 from simid.model.model import Model
+from simid.model.sources import control_labels
 from simid.numerics import dense
 from simid.numerics.discretise import discretise
 
@@ -64,12 +65,54 @@ class Air:
                     pushes[row] += self._entry(row, state) * mean
             else:
                 pushes[state] += np.diff(wind).reshape(shape) / substep
+                # The others see the state against the air as it was at the start, which is trim.
+                for row in self._kinematic_rows(name, gust):
+                    pushes[row] -= self._entry(row, state) * (mean - wind[0])
         for name, intensity in process_noise.items():
             rng = self._stream(f"process noise {name}")
             white = white_noise(rng, self._steps * substeps, 1, divisions).reshape(shape)
             pushes[self._index(name)] += intensity / math.sqrt(substep) * white
         states = np.array(list(pushes), dtype=np.int64)
         _fill_kicks(self._aircraft.stepping, states, np.stack([*pushes.values()], axis=2), substep)
+
+    def _kinematic_rows(self, name: str, gust: Gust) -> list[int]:
+        """The equations that contain a linear gust's state, but do not feel the air.
+
+        Unless the gust says, an equation without damping or a control of its own is in doubt, as
+        h' = Vθ - w is. It is taken as kinematic if no parameter multiplies that state in it, and
+        the run gets a note either way.
+        """
+        aircraft = self._aircraft
+        n = len(aircraft.x0)
+        state = self._index(name)
+        is_used = np.abs(aircraft.stepping.matrices[:, :n]).max(axis=0) > 0
+        rows = np.flatnonzero(is_used[:, state]).tolist()
+        if gust.acts_on:
+            feeling = [self._index(each) for each in gust.acts_on]
+            return [row for row in rows if row not in feeling]
+        doubtful = [row for row in rows if not (is_used[row, row] or is_used[row, n:-1].any())]
+        kinematic = []
+        for row in doubtful:
+            label = aircraft.system.state_labels[row]
+            if self._has_parameter(label, name):
+                taken = "as one that feels the air"
+            else:
+                taken = "as kinematic, out of reach of the air"
+                kinematic.append(row)
+            aircraft.notes.append(
+                f"The equation of {label} was taken {taken}. "
+                f"List the equations that feel it in turbulence.{name}.acts_on."
+            )
+        return kinematic
+
+    def _has_parameter(self, label: str, column: str) -> bool:
+        """Whether θ enters the model's A in the row with this label and in this state's column."""
+        model = self._model
+        labels = control_labels(model.states)
+        if label not in labels:
+            return False
+        places = model.system(model.start).where[:, 1:].tolist()
+        return [labels.index(label), model.states.index(column)] in places
 
     def _index(self, state: str) -> int:
         """The aircraft's index for one of the model's states."""

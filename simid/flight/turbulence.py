@@ -22,6 +22,8 @@ class Gust(Settings):
 
     `sigma` is the linear gust's standard deviation, `length` its scale length and `speed` the
     airspeed, in the same units. `gain` converts to the state's unit: 1/airspeed for an angle.
+    `acts_on` lists the equations that feel the air: by default all but the kinematic ones.
+
     A rotational gust needs the wing's `span`. A gyro does not feel it, so it enters only through
     its state's column of A, in the equations that it `acts_on`: by default that state's own.
     """
@@ -46,8 +48,8 @@ class Gust(Settings):
     def _complete(self) -> Self:
         if self.axis in ROTATIONS and self.span is None:
             raise ValueError(f"a {self.axis} gust needs the wing's span; add it")
-        if self.axis not in ROTATIONS and (self.span or self.acts_on):
-            raise ValueError("span and acts_on belong to a roll, pitch or yaw gust; remove them")
+        if self.axis not in ROTATIONS and self.span:
+            raise ValueError("span belongs to a roll, pitch or yaw gust; remove it")
         return self
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.integrate import quad
+from scipy.integrate import cumulative_trapezoid, quad
 
 import simid
 from simid.simulation.airframe import Airframe
@@ -70,3 +70,23 @@ def test_a_tenth_of_the_step_meets_the_same_air_and_responds_alike(name):
         for each in (scenario, shorter)
     )
     assert coarse.std(axis=0) == pytest.approx(fine.std(axis=0), rel=0.02)
+
+
+@pytest.mark.parametrize("acts_on", [[], ["w"]], ids=["inferred", "said"])
+@pytest.mark.parametrize("lift", [-1e-9, -0.43, -5.0])
+def test_an_altitude_follows_the_inertial_velocity(lift, acts_on):
+    gust = VERTICAL | {"acts_on": acts_on}
+    states, notes = open_loop([[lift, 0], [-1, 0]], turbulence={"w": gust})
+    inertial = cumulative_trapezoid(lift * states[:, 0], dx=0.02, initial=0)
+    altitude = -cumulative_trapezoid(inertial, dx=0.02, initial=0)
+    assert states[:, 1] == pytest.approx(altitude, abs=0.005 * np.abs(altitude).max() + 1e-9)
+    assert ["h was taken as kinematic" in note for note in notes] == [True] * (not acts_on)
+
+
+@pytest.mark.parametrize(("entry", "acts_on"), [("k", []), (-1, ["w", "h"])])
+def test_an_equation_with_a_parameter_or_in_the_list_feels_the_air(entry, acts_on):
+    gust = VERTICAL | {"acts_on": acts_on}
+    states, notes = open_loop([[-0.43, 0], [entry, 0]], 60, {"k": -1}, turbulence={"w": gust})
+    expected = -cumulative_trapezoid(states[:, 0], dx=0.02, initial=0)
+    assert states[:, 1] == pytest.approx(expected, abs=1e-3)
+    assert len(notes) == (not acts_on)
