@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from simid.base.arrays import Floats
-from simid.control.closed_loop import SensorModel
+from simid.control.closed_loop import SensorModel, sampled_plant, with_delays
 from simid.control.design import Design
-from simid.control.margins import margins
+from simid.control.margins import LoopMargins, find_margins
 from simid.flight.linear import LinearAircraft
 from simid.flight.sensors import Sensor
 from simid.simulation.requirements import MARGINS
@@ -99,10 +99,14 @@ def flight_margins(
     for k in steps.tolist():
         sensors.gain[:] = 1.0 if not settings.faults else _sensor_gains(world, k)
         gains, _, structure = designs[flying[k]][1]
-        truth = matrices[which[k]], states, servos[rig.in_force[k]], sensors
-        found.append(
-            margins(*truth, gains, len(model.states), structure.observed, structure.tables.dt)
-        )
+        hardware = servos[rig.in_force[k]], sensors, structure.tables.dt
+        plant = with_delays(sampled_plant(matrices[which[k]], states, *hardware), *hardware)
+        loops = LoopMargins.table(len(model.inputs))
+        law = gains, len(model.states), structure.observed, structure.tables.dt
+        if find_margins(plant, *law, np.inf, loops, loops):
+            found.append(np.transpose([getattr(loops, key) for key in MARGINS]))
+        else:
+            found.append(np.zeros((len(loops), len(MARGINS))))
     return Margins(world.time[steps], *np.transpose(found, (2, 0, 1)))
 
 

@@ -59,8 +59,8 @@ def test_the_margins_are_python_controls(name):
             loop, np.geomspace(1e-3, 0.9999 * np.pi / loop.dt, 3000), smooth=True
         )
         gain, phase, _, _, crossover, _ = control.stability_margins(response, returnall=True)
-        end = loop(-1).real
-        gains = np.abs(20 * np.log10([*gain, *([-end] if end < 0 else [])]))
+        ends = [-end.real for end in (loop(1 + 1e-9), loop(-1)) if end.real < 0]
+        gains = np.abs(20 * np.log10([*gain, *ends]))
         assert found.gain_db[0, j] == pytest.approx(gains.min(initial=np.inf), abs=0.02)
         assert found.phase_deg[0, j] == pytest.approx(np.abs(phase).min(initial=np.inf), abs=0.02)
         delay = np.radians(phase % 360) / crossover
@@ -91,6 +91,19 @@ def test_a_flight_diverges_within_a_tenth_of_its_delay_margin(name):
         assert flight.diverged == (share > 1) == (flight.margins.worst["delay_s"] == 0)
         if share < 1:
             assert flight.margins.delay_s[0, 0] == pytest.approx(0.1 * margin, rel=0.25)
+
+
+def test_a_slow_crossover_is_found_at_any_control_rate():
+    slow, fast = (
+        simid.simulate(
+            steady("b747-lateral", **{"control.rate": rate, "sample_rate": rate}), methods=["fixed"]
+        )
+        .flights["fixed"]
+        .margins
+        for rate in (20, 2000)
+    )
+    assert slow.delay_s[0, 0] > 20
+    assert fast.delay_s[0, 0] == pytest.approx(slow.delay_s[0, 0], rel=0.01)
 
 
 def test_the_margins_follow_the_flight():
