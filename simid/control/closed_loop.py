@@ -108,14 +108,25 @@ def _continuous_plant(
 
 
 @kernel
-def with_delays(
-    plant: SampledPlant, servos: Table[Servo], sensors: Table[SensorModel], dt: float
+def delayed_plant(
+    matrix: Floats,
+    n: int,
+    servos: Table[Servo],
+    sensors: Table[SensorModel],
+    latency: float,
+    dt: float,
 ) -> SampledPlant:
-    """The same with a chain of past values for each delay, and a blend of two for its fraction."""
+    """`sampled_plant` with a chain of past values for each delay. Every command is `latency` later
+    than its actuator's own delay makes it.
+
+    A command that arrives within a step acts for the rest of it, and the one before it until then,
+    which is exact. A reading from within a step is a blend of those on each side.
+    """
+    plant = sampled_plant(matrix, n, servos, sensors, dt)
     size = len(plant.a)
     whole = size
     for j in range(len(servos)):
-        whole += _past_values(servos[j].delay, dt)
+        whole += _past_values(servos[j].delay + latency, dt)
     for o in range(len(sensors)):
         whole += _past_values(sensors[o].delay, dt)
     a = dense.zeros(whole, whole)
@@ -126,36 +137,40 @@ def with_delays(
             a[i, j] = plant.a[i, j]
     first = size  # of the next chain, which runs from the newest value to the oldest
     for j in range(len(servos)):
-        count = _past_values(servos[j].delay, dt)
+        delay = servos[j].delay + latency
+        count = _past_values(delay, dt)
         oldest = first + count - 1
-        newer = count - servos[j].delay / dt  # the weight of the value before the oldest
+        rest = count * dt - delay  # of the step, in which the value before the oldest acts
+        newer = dense.zeros(size, len(servos))
+        if count > 0 and rest > _ROUNDING * dt:
+            newer = sampled_plant(matrix, n, servos, sensors, rest).b
         for i in range(size):
             if count == 0:
                 b[i, j] = plant.b[i, j]
                 continue
-            a[i, oldest] = (1.0 - newer) * plant.b[i, j]
+            a[i, oldest] = plant.b[i, j] - newer[i, j]
             if count == 1:
-                b[i, j] = newer * plant.b[i, j]
+                b[i, j] = newer[i, j]
             else:
-                a[i, oldest - 1] = newer * plant.b[i, j]
+                a[i, oldest - 1] = newer[i, j]
         if count > 0:
             b[first, j] = 1.0
         first = _add_chain(a, first, count)
     for o in range(len(sensors)):
         count = _past_values(sensors[o].delay, dt)
         oldest = first + count - 1
-        newer = count - sensors[o].delay / dt
+        weight = count - sensors[o].delay / dt  # of the value before the oldest
         for j in range(size):
             if count == 0:
                 c[o, j] = plant.c[o, j]
                 continue
             a[first, j] = plant.c[o, j]
             if count == 1:
-                c[o, j] = newer * plant.c[o, j]
+                c[o, j] = weight * plant.c[o, j]
         if count > 0:
-            c[o, oldest] = 1.0 - newer
+            c[o, oldest] = 1.0 - weight
         if count > 1:
-            c[o, oldest - 1] = newer
+            c[o, oldest - 1] = weight
         first = _add_chain(a, first, count)
     return SampledPlant(a, b, c)
 

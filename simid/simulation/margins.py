@@ -1,21 +1,37 @@
-"""The margins of the gains in use, through a flight, against the true linear aircraft."""
+"""The margins of the gains in use, through a flight, against the true linear aircraft.
 
+They come from the frequency response of a regular loop with the same mean delay. Where the timing
+scatters enough to matter at a crossover, `flown_margins` finds them from the real pattern of jobs.
+"""
+
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from simid.base.arrays import Floats
-from simid.control.closed_loop import SensorModel, sampled_plant, with_delays
+from simid.base.arrays import Bools, Floats, Ints
+from simid.base.records import Table
+from simid.control.closed_loop import SensorModel, delayed_plant
 from simid.control.design import Design
 from simid.control.margins import LoopMargins, find_margins
-from simid.flight.linear import LinearAircraft
+from simid.flight.linear import LinearAircraft, Stepping
 from simid.flight.sensors import Sensor
+from simid.simulation.command_timing import CommandTiming, command_timing
+from simid.simulation.flown_margins import FrozenLoop, Trials, needs_flying
 from simid.simulation.requirements import MARGINS
 from simid.simulation.world import World
 
 _CHANGE = 0.08  # the margins are found again when the gains and the aircraft have moved this much
-_MOST_DELAY_STEPS = 300
+_LEAST_SIZE = 0.3  # of the most that an entry reaches: its size when it passes through zero
+_MOST_DELAY_STEPS = 300  # each is a state of the loop, whose Schur form costs their cube
+_LONGEST_RESPONSE = 10  # control periods; a task that is later than this has lost its rate
+_HARMLESS_SCATTER = 0.05  # radians at a crossover, which move its margin by 3% at most
+_STEADYING = 2.0  # scatters: the most delay that an irregular pattern is taken to make up for
+_TRIAL_SCATTERS = 1000  # a trial's least length: 50 radians at the slowest crossover that is flown
+_FEWEST_TRIAL_PERIODS = 300  # control periods, so that even the fastest mode has time to grow
+_TRIAL_PERIODS = 3000  # control periods: the most of a longer flight that a trial flies
+_MOST_TRIAL_STEPS = 200_000  # a margin takes some ten trials
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,24 +55,23 @@ class Margins:
 
 def why_no_margins(world: World) -> str | None:
     """The reason, if this run's flights have none."""
-    aircraft = world.aircraft
-    scenario = world.scenario
-    if scenario.law is not None:
+    settings = world.scenario.settings
+    rate = settings.control.rate
+    if world.scenario.law is not None:
         return "a script's own law does not show its gains"
-    if not isinstance(aircraft, LinearAircraft):
+    if not isinstance(world.aircraft, LinearAircraft):
         return "the plant is not linear, so there is no linear truth to take them against"
-    if (
-        world.timeline.records(world.end)["control"].worst_response_s
-        * scenario.settings.control.rate
-        > 10
-    ):
+    if world.timeline.records(world.end)["control"].worst_response_s * rate > _LONGEST_RESPONSE:
         return "the control law does not keep its rate"
-    delays = [each.delay for each in scenario.settings.sensors.values()]
-    delays += [each.delay for each in world.actuators]
-    if (
-        sum(delays) + len(world.actuators) * world.loop_delay
-    ) * scenario.settings.control.rate > _MOST_DELAY_STEPS:
+    timing = _timing(world)
+    if timing.delay == math.inf:
+        return "no command reaches the actuators"
+    delays = [each.delay for each in settings.sensors.values()]
+    delays += [each.delay + timing.delay for each in world.actuators]
+    if sum(delays) * rate > _MOST_DELAY_STEPS:
         return f"the delays add up to more than {_MOST_DELAY_STEPS} control steps"
+    if _TRIAL_SCATTERS * timing.scatter > _MOST_TRIAL_STEPS * world.dt:
+        return "the commands come so irregularly that it would take too many steps to fly them"
     return None
 
 
@@ -66,73 +81,170 @@ def flight_margins(
     """The margins up to the step `last`, of designs that took over at these times."""
     if why_no_margins(world):
         return None
-    settings = world.scenario.settings
-    model = world.scenario.model
-    rig = world.rig
+    timing = _timing(world)
+    starts = np.ceil(np.array([time for time, _ in designs]) / world.dt - 1e-6)
+    in_use = np.searchsorted(starts, np.arange(last + 1), "right") - 1
+    steps = _instants(world, [design for _, design in designs], in_use)
+    sensors = _sensor_models(world)
+    loops = [_frozen_loop(world, k, designs[in_use[k]][1], sensors) for k in steps.tolist()]
+    r = len(world.actuators)
+    slow = LoopMargins.table(len(steps) * r).reshape(-1, r)
+    fast = slow.copy()
+    is_stable = np.array(
+        [_regular_margins(loop, timing, slow[i], fast[i]) for i, loop in enumerate(loops)]
+    )
+    is_known = np.ones(len(steps), dtype=bool)
+    if timing.scatter:
+        is_known = _fly_margins(world, timing, loops, slow, fast, is_stable)
+    return Margins(world.time[steps[is_known]], *_least(slow, fast, is_stable)[:, is_known])
+
+
+def _fly_margins(
+    world: World,
+    timing: CommandTiming,
+    loops: Sequence[FrozenLoop],
+    slow: Table[Table[LoopMargins]],
+    fast: Table[Table[LoopMargins]],
+    is_stable: Bools,
+) -> Bools:
+    """Correct the regular loops' margins for the scatter, and say at which instants they now hold.
+
+    Flying takes long, so it is done only at the ends and where each margin is least.
+    """
+    # Scatter can also steady a loop. One with less delay then gives the search its first guess.
+    sooner = timing._replace(delay=max(timing.delay - _STEADYING * timing.scatter, 0.0))
+    is_borderline = np.zeros(len(loops), dtype=bool)
+    for i in np.flatnonzero(~is_stable).tolist():
+        is_borderline[i] = _regular_margins(loops[i], sooner, slow[i], fast[i])
+    is_known = np.array([not needs_flying(slow[i], fast[i]) for i in range(len(loops))])
+    least = _least(slow, fast, is_stable | is_borderline).min(axis=2)
+    if is_borderline.any():
+        least[:, ~is_borderline] = math.inf
+    chosen = [i for i in {0, len(loops) - 1, *least.argmin(axis=1).tolist()} if not is_known[i]]
+    if chosen:
+        trial_world, trial_steps = _trial_world(world, timing.scatter)
+        for i in chosen:
+            trials = Trials(trial_world, trial_steps, timing.scatter, loops[i])
+            is_stable[i] = trials.correct(slow[i], fast[i])
+            is_known[i] = True
+    return is_known
+
+
+def _timing(world: World) -> CommandTiming:
+    """The commands' timing. A sensor's delay that ends between two control steps adds to the
+    scatter, since the regular loop can only blend the readings on each side of it."""
+    period = 1 / world.scenario.settings.control.rate
+    timing = command_timing(world)
+    fractions = np.modf(_sensor_models(world).delay / period)[0]
+    variance = timing.scatter**2 + (fractions * (1 - fractions)).max() * period**2
+    if math.sqrt(variance) * math.pi / period < _HARMLESS_SCATTER:  # even at the Nyquist frequency
+        variance = 0.0
+    return CommandTiming(timing.delay, math.sqrt(variance))
+
+
+def _regular_margins(
+    loop: FrozenLoop, timing: CommandTiming, slow: Table[LoopMargins], fast: Table[LoopMargins]
+) -> bool:
+    """`find_margins` with the timing's mean delay. The `fast` ones may be upset by its scatter."""
+    gains, _, structure = loop.design
+    dt = structure.tables.dt
+    states = len(loop.transition)
+    plant = delayed_plant(loop.matrix, states, loop.servos, loop.sensors, timing.delay, dt)
+    divide = _HARMLESS_SCATTER / timing.scatter if timing.scatter else math.inf
+    n = structure.tables.n
+    return find_margins(plant, gains, n, structure.observed, dt, divide, slow, fast)
+
+
+def _least(
+    slow: Table[Table[LoopMargins]], fast: Table[Table[LoopMargins]], is_stable: Bools
+) -> Floats:
+    """Each kind of margin at each instant for each loop; zero where the loop is unstable."""
+    least = np.array([np.minimum(getattr(slow, key), getattr(fast, key)) for key in MARGINS])
+    least[:, ~is_stable] = 0.0
+    return least
+
+
+def _trial_world(world: World, scatter: float) -> tuple[World, int]:
+    """A world whose pattern of jobs lasts long enough to show growth, and the steps to fly."""
+    period = 1 / world.scenario.settings.control.rate
+    needed = max(_TRIAL_SCATTERS * scatter, _FEWEST_TRIAL_PERIODS * period)
+    if needed > world.time[-1]:
+        longer = world.scenario.with_values({"duration": needed, "truth": [], "probing": {}})
+        world = World(longer, world.seed)
+    return world, min(world.steps, round(max(needed, _TRIAL_PERIODS * period) / world.dt))
+
+
+def _instants(world: World, designs: Sequence[Design], in_use: Ints) -> Ints:
+    """The steps at which to find the margins: the ends, after each fault, and whenever the gains
+    and the aircraft have changed enough. `in_use` says which design flies in each step."""
+    flown = slice(len(in_use))
+    stepping = _stepping(world)
+    tables = designs[0].structure.tables
+    commands = slice(tables.blocks.state_row)
+    feedback = np.array([each.gains[commands] for each in designs]) / tables.gain_units[commands]
+    feedback[:, :, tables.blocks.reference_column : tables.blocks.memory_column] = 0.0
+    change = _change_of_all(feedback)[in_use]
+    change += _change_of_any(stepping.matrices)[stepping.which[flown]]
+    failing = np.diff(world.rig.in_force[flown], axis=0).any(axis=1)
+    change[1:] += np.cumsum(failing)
+    times = sorted(fault.time for fault in world.scenario.settings.faults)
+    change += np.searchsorted(times, world.time[flown] - world.dt * world.sample_stride)
+    moved = np.flatnonzero(np.diff(change // _CHANGE)) + 1
+    return np.unique([0, *moved, len(in_use) - 1])
+
+
+def _change_of_all(matrices: Floats) -> Floats:
+    """How far a series of matrices has moved by each entry of it, as a share of their size."""
+    moves = np.abs(np.diff(matrices, axis=0)).sum(axis=(1, 2))
+    sizes = np.abs(matrices[1:]).sum(axis=(1, 2))
+    return np.append(0.0, np.cumsum(moves / (sizes + np.finfo(float).tiny)))
+
+
+def _change_of_any(matrices: Floats) -> Floats:
+    """The same, going at each move by the entry that moves most for its size."""
+    moves = np.abs(np.diff(matrices, axis=0))
+    sizes = np.maximum(np.abs(matrices[1:]), _LEAST_SIZE * np.abs(matrices).max(axis=0))
+    shares = moves / (sizes + np.finfo(float).tiny)
+    return np.append(0.0, np.cumsum(shares.max(axis=(1, 2), initial=0.0)))
+
+
+def _stepping(world: World) -> Stepping:
     assert isinstance(world.aircraft, LinearAircraft)
-    which, matrices, _, _ = world.aircraft.stepping
-    times = np.array([time for time, _ in designs])
-    starts = np.ceil(times / world.dt - 1e-6)
-    flying = np.searchsorted(starts, np.arange(last + 1), "right") - 1
-    units = designs[0][1].structure.tables.gain_units[: len(model.inputs)]
-    feedback = np.array([each.gains[: len(units)] / units for _, each in designs])
-    feedback[:, :, len(model.outputs + model.inputs) :][:, :, : 3 * len(settings.pilot)] = 0.0
-    path = (
-        _path(feedback, (1, 2))[flying]
-        + _path(matrices, None)[which[: last + 1]]
-        + (rig.in_force[: last + 1].max(axis=1) - (len(model.inputs) - 1))
-    )
-    path += np.searchsorted(
-        sorted(fault.time for fault in settings.faults),
-        world.time[: last + 1] - world.dt * world.sample_stride,
-    )
-    steps = np.unique([0, *(np.flatnonzero(np.diff(path // _CHANGE)) + 1), last])
-    sensors = SensorModel.table(rig.sensors.gains.shape[1])
-    found = []
-    for j, name in enumerate(model.outputs + model.inputs):
-        sensor = settings.sensors.get(name, Sensor())
-        sensors[j].lag = sensor.lag
-        sensors[j].delay = round(sensor.delay / world.dt) * world.dt
-    servos = rig.servos.copy()
-    servos.delay += world.loop_delay
-    states = matrices.shape[1] - len(model.outputs)
-    for k in steps.tolist():
-        sensors.gain[:] = 1.0 if not settings.faults else _sensor_gains(world, k)
-        gains, _, structure = designs[flying[k]][1]
-        hardware = servos[rig.in_force[k]], sensors, structure.tables.dt
-        plant = with_delays(sampled_plant(matrices[which[k]], states, *hardware), *hardware)
-        loops = LoopMargins.table(len(model.inputs))
-        law = gains, len(model.states), structure.observed, structure.tables.dt
-        if find_margins(plant, *law, np.inf, loops, loops):
-            found.append(np.transpose([getattr(loops, key) for key in MARGINS]))
-        else:
-            found.append(np.zeros((len(loops), len(MARGINS))))
-    return Margins(world.time[steps], *np.transpose(found, (2, 0, 1)))
+    return world.aircraft.stepping
 
 
-def _path(values: Floats, axes: tuple[int, int] | None) -> Floats:
-    """How far a series has moved, step by step, as a share of its size: as a whole over `axes`, or
-    else in the entry that moves most. Small entries count by 0.3 of the most they reach."""
-    moves = np.abs(np.diff(values, axis=0))
-    sizes = np.abs(values[1:])
-    if axes:
-        shares = moves.sum(axes) / (sizes.sum(axes) + 1e-300)
-    else:
-        shares = (moves / (np.maximum(sizes, 0.3 * np.abs(values).max(axis=0)) + 1e-300)).max(
-            (1, 2), initial=0.0
-        )
-    return np.append(0.0, np.cumsum(shares))
+def _frozen_loop(
+    world: World, step: int, design: Design, sensors: Table[SensorModel]
+) -> FrozenLoop:
+    """The loop as it is at this step, with any faults of its sound `sensors` and its actuators."""
+    stepping = _stepping(world)
+    piece = stepping.which[step]
+    if world.scenario.settings.faults:
+        sensors = sensors.copy()
+        sensors.gain[:] = _sensor_gains(world, step)
+    servos = world.rig.servos.take(world.rig.in_force[step])
+    return FrozenLoop(
+        stepping.matrices[piece], stepping.transitions[piece], servos, sensors, design
+    )
+
+
+def _sensor_models(world: World) -> Table[SensorModel]:
+    """The sound sensors, with their delays rounded to a step as they are in flight."""
+    model = world.scenario.model
+    given = world.scenario.settings.sensors
+    sensors = [given.get(name, Sensor()) for name in model.outputs + model.inputs]
+    table = SensorModel.table(len(sensors))
+    table.lag[:] = [each.lag for each in sensors]
+    table.delay[:] = np.rint([each.delay / world.dt for each in sensors]) * world.dt
+    return table
 
 
 def _sensor_gains(world: World, step: int) -> Floats:
-    """Zero for a sensor that has frozen or dropped out."""
+    """Each sensor's gain at this step: zero if it has frozen or dropped out."""
     model = world.scenario.model
     sensors = world.rig.sensors
     sample = step // world.sample_stride
     gains = np.where(np.isnan(sensors.errors[sample]), 0.0, sensors.gains[sample])
-    latest = {
-        f.sensor: f.kind
-        for f in sorted(world.scenario.settings.faults, key=lambda f: f.time)
-        if f.time <= world.time[step]
-    }
+    faults = sorted(world.scenario.settings.faults, key=lambda fault: fault.time)
+    latest = {fault.sensor: fault.kind for fault in faults if fault.time <= world.time[step]}
     return gains * [latest.get(name) != "frozen" for name in model.outputs + model.inputs]

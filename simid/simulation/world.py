@@ -1,6 +1,5 @@
 """Everything that the flights of one run share: the clock, the aircraft, the signals, the noise."""
 
-import math
 import zlib
 
 import numpy as np
@@ -33,13 +32,12 @@ class World:
 
     `ticks` holds each step's time in nanoseconds, and `job_starts` that of each control job. The
     sensors' `frames` may be lost, and all up to each one have come or been given up at `received`.
-    `loop_delay` is the mean time from a sample to the actuators' receipt of its command.
     `timeline` is the schedule of the periodic tasks, which no flight changes.
     """
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
         self.scenario = scenario
-        self._seed = seed
+        self.seed = seed
         settings = scenario.settings
         model = scenario.model
         steps = flight_steps(settings)
@@ -61,7 +59,7 @@ class World:
     def stream(self, source: str) -> np.random.Generator:
         """The random numbers of one noise source, which no other setting can disturb."""
         key = (zlib.crc32(source.encode()),)
-        return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=key))
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
     def computer(self, settings: ComputerSettings | None = None) -> FlightComputer:
         """The scenario's computer or another, with the same jitter for every flight."""
@@ -70,6 +68,7 @@ class World:
         return FlightComputer(chosen, self.stream("computer"), self._control, control, self.end)
 
     def _jobs(self) -> Jobs:
+        """Send the samples and the commands over the bus, and place each job among the steps."""
         bus = self.scenario.settings.computer.bus
         ticks = self.ticks
         _, start, finish = self.timeline.jobs[0]
@@ -80,10 +79,6 @@ class World:
         sample = self.frames.newest(self.job_starts)
         commands = send(bus, finish, self.stream("command frames"))
         arrival = commands.arrival[commands.useful]
-        ages = (arrival - ticks[np.maximum(sample[commands.useful], 0) * self.sample_stride])[
-            arrival <= self.end
-        ]
-        self.loop_delay = float(ages.mean()) / SECOND if len(ages) else math.inf
         steps = np.searchsorted(ticks, self.job_starts, "right") - 1
         within = np.searchsorted(ticks, arrival, "right") - 1
         return Jobs(
