@@ -16,10 +16,12 @@ _ANTI_WINDUP = 7  # operations for each input: one step of its model, and the te
 
 
 def _product(size: int) -> int:
+    """The operations of a product of square matrices and a sum."""
     return size * size * (2 * size + 2)
 
 
 def _sizes(layout: Layout) -> tuple[int, int, int, int]:
+    """The numbers of states, inputs, outputs and commands."""
     model = layout.model
     return len(model.states), len(model.inputs), len(model.outputs), len(layout.commands)
 

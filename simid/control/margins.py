@@ -29,6 +29,7 @@ _REFINEMENTS = 8  # of a crossover, which converge faster than linearly
 _CLOSE_ENOUGH = 1e-7  # in the logarithm of |L| or the sine of its phase
 _NEARLY_REAL = 0.1  # imaginary over real part; with more, the phase has jumped at a pole or a zero
 _NEUTRAL = 1e-7  # in 1/s: slower growth or decay is rounding, in a mode that no input reaches
+_DURATION = 1e3  # steps over which the balancing takes a coupling to act: about a flight
 _TINY = 1e-300  # keeps a logarithm finite
 _PHASE_CROSSOVER = 0
 _GAIN_CROSSOVER = 1
@@ -74,7 +75,7 @@ def find_margins(
     step, commands, _ = close_loop(plant, gains, n, observed)
     size = len(step)
     increment = dense.combine(1.0, step, -1.0, dense.identity(size))
-    values, scale, schur, basis, sweeps = eigenvalues(increment, size, 1e3)
+    values, scale, schur, basis, sweeps = eigenvalues(increment, size, _DURATION)
     for i in range(size):
         if sweeps < 0 or not abs(1.0 + values[i]) < 1.0 + _NEUTRAL * dt:
             return False

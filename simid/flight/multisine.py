@@ -14,9 +14,14 @@ from simid.base.jit import kernel
 from simid.numerics.dense import zeros
 
 _POINTS = 12  # in a period of the highest harmonic
-_EFFORT = 40_000  # harmonics times points, over all the starts; beyond it Schroeder's phases stay
-_MOST_STARTS = 12
-_STEPS = 240
+_EFFORT = 40_000  # harmonics times points, over all the starts, which bounds the time taken
+_LARGEST = 400_000  # harmonics times points, beyond which Schroeder's phases stay
+_MOST_STARTS = 12  # more seldom find a lower peak
+_STEPS = 240  # of each descent
+_FIRST_SHARPNESS = 12.0  # of the soft extremes, over the span: so blunt that all peaks count
+_SHARPENING = 25.0  # factor by the last step, when only the highest peaks do
+_MOMENTUM = 0.85  # share of the last step that is kept, which carries it over small ridges
+_STEP_SIZE = 0.6  # over the sharpness, which is about the curvature
 
 
 @functools.lru_cache(maxsize=256)
@@ -26,14 +31,13 @@ def low_peak_phases(harmonics: tuple[int, ...]) -> Floats:
     points = _POINTS * max(harmonics)
     order = np.arange(count)
     schroeder = -np.pi * order * (order + 1) / count
-    if count * points > 10 * _EFFORT:
+    if count * points > _LARGEST:
         return schroeder
     angles = 2 * np.pi * np.outer(harmonics, np.arange(points)) / points
     sines = np.sin(angles)
     cosines = np.cos(angles)
-    starts = np.random.default_rng(0).uniform(
-        0, 2 * np.pi, (min(max(_EFFORT // angles.size, 1), _MOST_STARTS), count)
-    )
+    tries = min(max(_EFFORT // angles.size, 1), _MOST_STARTS)
+    starts = np.random.default_rng(0).uniform(0, 2 * np.pi, (tries, count))
     starts[0] = schroeder
     spans = [_flatten(sines, cosines, phases) for phases in starts]
     phases = starts[np.argmin(spans)]
@@ -49,11 +53,9 @@ def _flatten(sines: Floats, cosines: Floats, phases: Floats) -> float:
     """Descend on a soft maximum plus a soft minimum that grow sharper. Overwrites `phases` with
     the best that were met, and returns their span."""
     count, points = sines.shape
-    work = zeros(3, count)
     wave = zeros(1, points)[0]
-    now = work[0]
-    velocity = work[1]
-    slope = work[2]
+    now = zeros(1, count)[0]
+    velocity = zeros(1, count)[0]
     best = np.inf
     for i in range(count):
         now[i] = phases[i]
@@ -73,22 +75,33 @@ def _flatten(sines: Floats, cosines: Floats, phases: Floats) -> float:
             best = top - bottom
             for i in range(count):
                 phases[i] = now[i]
-        sharpness = 6.0 * 25.0 ** (step / _STEPS) / (top - bottom) * 2
-        above = 0.0
-        below = 0.0
-        for t in range(points):
-            weight = np.exp(sharpness * (wave[t] - top if wave[t] > 0.0 else bottom - wave[t]))
-            above = above + weight * (wave[t] > 0.0)
-            below = below + weight * (wave[t] <= 0.0)
-            wave[t] = weight if wave[t] > 0.0 else -weight
-        for t in range(points):
-            wave[t] /= above if wave[t] > 0.0 else below
+        sharpness = _FIRST_SHARPNESS * _SHARPENING ** (step / _STEPS) / (top - bottom)
+        _to_slopes(wave, top, bottom, sharpness)
         for i in range(count):
             a = np.cos(now[i])
             b = np.sin(now[i])
-            slope[i] = 0.0
+            slope = 0.0
             for t in range(points):
-                slope[i] += wave[t] * (a * cosines[i, t] - b * sines[i, t])
-            velocity[i] = 0.85 * velocity[i] - 0.6 / sharpness * slope[i]
+                slope += wave[t] * (a * cosines[i, t] - b * sines[i, t])
+            velocity[i] = _MOMENTUM * velocity[i] - _STEP_SIZE / sharpness * slope
             now[i] += velocity[i]
     return best
+
+
+@kernel
+def _to_slopes(wave: Floats, top: float, bottom: float, sharpness: float) -> None:
+    """Replace each point of the wave by the derivative of its soft span by that point."""
+    above = 0.0
+    below = 0.0
+    for t in range(len(wave)):
+        if wave[t] > 0.0:
+            wave[t] = np.exp(sharpness * (wave[t] - top))
+            above += wave[t]
+        else:
+            wave[t] = -np.exp(sharpness * (bottom - wave[t]))
+            below -= wave[t]
+    for t in range(len(wave)):
+        if wave[t] > 0.0:
+            wave[t] /= above
+        else:
+            wave[t] /= below

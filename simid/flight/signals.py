@@ -90,13 +90,16 @@ def generate(signals: Sequence[Signal | None], time: Floats) -> Floats:
         local = (late[on] - signal.start) % (signal.period or np.inf)
         if signal.shape == "multisine":
             shape = _multisine(signal, local, multisines.index(i), len(multisines))
+        elif signal.shape == "sweep":
+            shape = _sweep(signal, local)
         else:
-            shape = _sweep(signal, local) if signal.shape == "sweep" else _steps(signal, local)
+            shape = _steps(signal, local)
         columns[on, i] = signal.amplitude * shape
     return columns
 
 
 def _steps(signal: Signal, time: Floats) -> Floats:
+    """A step, a list of steps or a train of pulses, at times since its start."""
     edges: Sequence[float] = signal.times or (0.0,)
     levels: Sequence[float] = signal.values or (1.0,)
     if signal.width:

@@ -102,7 +102,7 @@ def _rotational(
     assert gust.span
     lag = 1 / gust.bandwidth
     linear: dict[str, object] = {"span": None, "acts_on": ()}
-    if gust.axis == "roll":
+    if gust.axis == "roll":  # its sigma is the integral of MIL-F-8785C's spectrum
         ratio = np.pi * gust.length / (4 * gust.span)
         sigma = gust.sigma * np.pi * np.sqrt(0.1 * ratio ** (1 / 3) / (gust.length * gust.span))
         linear |= {"axis": "longitudinal", "sigma": sigma, "length": lag * gust.speed}
