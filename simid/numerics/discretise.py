@@ -47,3 +47,18 @@ def sample(matrix: Floats, n: int, dt: float) -> Floats:
         for j in range(n):
             out[i, n + 2 * r + j] = step[i, n + r + j]
     return out
+
+
+@kernel
+def through_step(step: Floats, covariance: Floats, dt: float) -> Floats:
+    """What a disturbance adds to the state's covariance in a `step` from `sample`.
+
+    `covariance` is what it would add if the aircraft stood still. It acts all through the step,
+    though, and so reaches the other states within it: the result is Ψ·covariance·Ψᵀ/dt².
+    """
+    n = len(step)
+    spread = dense.zeros(n, n)
+    for i in range(n):
+        for j in range(n):
+            spread[i, j] = step[i, step.shape[1] - n + j] / dt
+    return dense.product(spread, dense.product(covariance, dense.transpose(spread)))
