@@ -50,6 +50,7 @@ class Air:
 
     def disturb(self, gusts: Mapping[str, Gust], process_noise: Mapping[str, float]) -> None:
         """Fill in the aircraft's kicks."""
+        index = {name: self._index(name) for name in (*gusts, *process_noise)}
         substeps = self._substeps(gusts)
         substep = self._dt / substeps
         divisions = self._divisions * substeps
@@ -58,7 +59,7 @@ class Air:
         for name, gust in gusts.items():
             rng = self._stream(f"gust {_source(name, gusts)}")
             wind = dryden(gust, self._steps * substeps + 1, substep, rng, divisions)
-            state = self._index(name)
+            state = index[name]
             mean = ((wind[:-1] + wind[1:]) / 2).reshape(shape)
             if gust.axis in ROTATIONS:
                 for row in map(self._index, gust.acts_on or [name]):
@@ -71,7 +72,7 @@ class Air:
         for name, intensity in process_noise.items():
             rng = self._stream(f"process noise {name}")
             white = white_noise(rng, self._steps * substeps, 1, divisions).reshape(shape)
-            pushes[self._index(name)] += intensity / math.sqrt(substep) * white
+            pushes[index[name]] += intensity / math.sqrt(substep) * white
         states = np.array(list(pushes), dtype=np.int64)
         _fill_kicks(self._aircraft.stepping, states, np.stack([*pushes.values()], axis=2), substep)
 
