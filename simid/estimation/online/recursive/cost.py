@@ -44,6 +44,7 @@ class IdentifierCost(NamedTuple):
         n = self.fits[0].passes[0].n
         q = self.fits[0].passes[0].q
         gain = _DOUBLINGS * (18 * n**3 + 6 * n * n) + 2 * n * q * (n * n + 3 * n + 3 * q)
+        gain += 4 * n**3  # the disturbance through a step
         found = [
             serial(
                 Step("window", 10.0 * self.span * (q + self.r)),

@@ -15,6 +15,7 @@ from simid.estimation.online.recursive.variances import FIRST_SENSOR_ERROR
 from simid.estimation.online.unknowns import Layout
 from simid.estimation.online.window import Statistics
 from simid.numerics.dense import zeros
+from simid.numerics.discretise import through_step
 from simid.numerics.kalman import resolution, steady_filter
 
 LEAST_BANDWIDTH = 0.15
@@ -63,6 +64,7 @@ def predictor_gains(
             _bound_disturbance(disturbance, _is_seen(sensing, i), layout.dt)
         process[i, i] = process_variance(disturbance)
 
+    process = through_step(step, process, layout.dt)
     correction, whitening = steady_filter(step, sensing, resolutions, process)
     for o in range(layout.q):
         deviation = memory.noise[n + o].resolution

@@ -247,4 +247,5 @@ def _cost(layout: Layout, samples: int, span: int) -> SerialCost:
     once = 18 * 8 * (n + r) ** 3 + 2 * q * n**3 + 10 * span * (q + r) + 3 * size * size
     scalar = 2 * n * (2 * n + 3 * r) + entries * (2 * n + 10) + q * (4 * (n + r) + 10 * n) + 25 * r
     vector = q * size * (2 * size + 12) + size * (4 * n * (n + m + 1) + 6 * m)
+    vector += 2 * n**3  # the disturbance through a step
     return SerialCost(once + samples * scalar, samples * vector)

@@ -104,7 +104,7 @@ def filter_samples(
             _adapt_process_noise(noises.process[i], mean[i] - predicted[i], narrowing, layout.dt)
         _read_inputs_over_step(layout, rows, place, signals)
         _step_state(layout, model, signals, mean, jacobian)
-        _step_covariance(layout, jacobian, noises, moved, covariance)
+        _step_covariance(layout, model.step, jacobian, noises, moved, covariance)
     return squares / max(taken, _FEWEST_INNOVATIONS)
 
 
@@ -245,7 +245,12 @@ def _step_state(
 
 @kernel
 def _step_covariance(
-    layout: Layout, jacobian: Floats, noises: Noises, moved: Floats, covariance: Floats
+    layout: Layout,
+    step: Floats,
+    jacobian: Floats,
+    noises: Noises,
+    moved: Floats,
+    covariance: Floats,
 ) -> None:
     """P ← FPFᵀ + Q, as F·(F·P)ᵀ. Overwrites `moved`."""
     size = len(covariance)
@@ -257,8 +262,13 @@ def _step_covariance(
     for i in range(size):  # an unstable F would magnify any asymmetry
         for j in range(i):
             covariance[i, j] = covariance[j, i]
-    for i in range(layout.n):
-        covariance[i, i] += noises.process[i].variance
+    for k in range(layout.n):  # as `through_step`, without new matrices at every sample
+        column = layout.n + 2 * layout.r + k
+        intensity = noises.process[k].variance / layout.dt**2
+        for i in range(layout.n):
+            reached = intensity * step[i, column]
+            for j in range(layout.n):
+                covariance[i, j] += reached * step[j, column]
     for k in range(layout.drifting):
         own = layout.n + k
         rate = own + layout.drifting + 1
