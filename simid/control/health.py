@@ -80,7 +80,7 @@ class HealthMonitor:
         """The surfaces whose readings the estimator should get from their model instead."""
 
     def read(self, rows: Floats, demands: Floats, first: int, time: float) -> bool:
-        """Take the samples from number `first` on, and say whether the health has changed.
+        """Take the samples from number `first` on, and say whether any verdict has changed.
 
         `demands` are the surfaces' commands. Overwrites failed sensors' values in `rows`.
         """

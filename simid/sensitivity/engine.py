@@ -1,7 +1,17 @@
 """The one engine behind the fit, the public functions and the flight.
 
 `cm` goes down a ladder of routes until one passes its self-check, and records every try. `clde`
-goes straight to the coupled equations, which lie below the last rung.
+goes straight to the coupled linear differential equations, which lie below the last rung.
+
+| Rung | How it finds the component matrices | Counted as |
+|---|---|---|
+| vandermonde | Rows of the confluent Vandermonde inverse, times the powers of the matrix | vandermonde |
+| factored | From a Schur form, and joins a large model's without forming them | schur |
+| schur | From a Schur form | schur |
+| wide schur | The same, with more eigenvalues to a branch | schur |
+| printed | As the thesis prints it. It is the only rung of `cm-1979` | vandermonde |
+
+Each rung takes its sums over the samples by the quickest summation of `work` that keeps the digits.
 """
 
 import warnings

@@ -12,8 +12,9 @@ from simid.sensitivity.work import Attempt, Work
 class Outcome(NamedTuple):
     """What one try came to, with the self-check's estimate of its relative `error`.
 
-    That leaves out the error of FᵀF, which is multiplied by `gain`. Stein's equation has `added`
-    a further error.
+    The quick summations go through the Gram matrix of the quadrature integrals. Its rounding error
+    is not in `error`, and reaches the result multiplied by `gain`. Stein's equation has `added` a
+    further error.
     """
 
     result: Any

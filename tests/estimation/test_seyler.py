@@ -101,3 +101,11 @@ def test_the_coupled_equations_have_no_matrices_to_show():
     identifier = simid.OnlineIdentifier(model(), DT, method="clde")
     follow(identifier, *record(3)[:2])
     assert (identifier.last_pass.route, identifier.last_pass.inverse) == ("clde", None)
+
+
+def test_what_a_window_does_not_show_is_not_claimed_to_be_known():
+    identifier = simid.OnlineIdentifier(model(), DT, method="cm-1979")
+    identifier.add(*record(3, x0=[0.1, -0.1], amplitude=0.0)[:2])
+    free_response = identifier.update()
+    assert (free_response.theta[3], free_response.stderr[3]) == (-7.0, pytest.approx(3.5))
+    assert free_response.stderr[1] < 0.5

@@ -73,20 +73,28 @@ def _troubles():
         rough, _ = troubled(vehicle, "everything")
         sensors = rough.value("sensors")
         outputs = scenario.model.outputs
+        sample = 1 / scenario.value("sample_rate")
         coarse = {name: each | {"resolution": 5 * each["noise"]} for name, each in sensors.items()}
         yield "coarse sensors", vehicle, {"sensors": coarse, "computer.bus.loss": 0.05}, None
         yield "no noise", vehicle, {"sensors": {}}, None
         yield (
             "one late sensor",
             vehicle,
-            {"sensors.q.delay": 3 / scenario.value("sample_rate")},
+            {"sensors.q.delay": 3 * sample},
             None,
         )
-        filtered = {f"sensors.{name}.lag": 2 / scenario.value("sample_rate") for name in outputs}
+        filtered = {f"sensors.{name}.lag": 2 * sample for name in outputs}
         yield "filtered sensors", vehicle, filtered, None
         still = {f"pilot.{name}.amplitude": 0.0 for name in scenario.value("pilot")}
         gusts = {"probing": {}, "turbulence": rough.value("turbulence")}
         yield "hands off in gusts", vehicle, still | gusts, None
+        size = 100 * scenario.value("sensors.q.noise")
+        spikes = [
+            {"time": time + after, "sensor": "q", "kind": kind, "value": value}
+            for time in (14.3, 21.1, 37.7)
+            for after, kind, value in ((0, "frozen", size), (sample, "scale", 1.0))
+        ]
+        yield "wild samples", vehicle, {"faults": spikes}, None
         last = scenario.model.parameter_names[-1]
         yield "poor guess", vehicle, {f"parameters.{last}": scenario.model.start[-1] / 4}, None
     navion = troubled("navion-pitch", "rough air")[0]

@@ -22,13 +22,17 @@ def output_shift(layout: Layout, point: Floats, o: int) -> float:
 
 @kernel
 def input_shift(layout: Layout, point: Floats, j: int) -> float:
-    """The same for input j. The outputs' common delay is applied as an advance of the inputs."""
+    """The same for input j. The outputs' common delay is applied to the inputs instead, which are
+    read that much earlier, so that it needs no samples from the future."""
     return (point[layout.common_delay + 1 + layout.q + j] - point[layout.common_delay]) / layout.dt
 
 
 @kernel
 def lookahead(layout: Layout, point: Floats) -> int:
-    """How many later samples it takes to align one sample and the step after it."""
+    """How many later samples it takes to align one sample and the step after it.
+
+    An output's cubic would like one more, but does nearly as well without it.
+    """
     most = 0.0
     for o in range(layout.q):
         most = max(most, output_shift(layout, point, o))

@@ -29,7 +29,8 @@ class OnlineIdentifier:
         The time between samples, in seconds.
     method : {"cm", "clde", "cm-1979"}, default "cm"
         How the sensitivities are computed. The first two give the same estimates. The last is the
-        loop of the thesis instead, which reads only `window`, `iterations` and `hold`.
+        loop of the thesis instead, which reads only `window`, `iterations`, `uncertainty` and
+        `hold`.
     threads : int, default 1
         Threads that share the branches of each pass. They change no bit of an estimate.
     window : float, optional

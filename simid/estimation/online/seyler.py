@@ -8,6 +8,7 @@ offset and no delay, and nothing is remembered from one window to the next but �
 
 The thesis leaves three things open. The state at the start of the window is found along with θ.
 The outputs are weighted by the reciprocal variance of their residuals. A gap is interpolated.
+What a window does not show at all stays where it was, with the standard error of the first guess.
 """
 
 from typing import NamedTuple
@@ -20,7 +21,7 @@ from simid.base.errors import InputError
 from simid.base.work import Phase, Step, serial
 from simid.estimation.online.interface import Estimate, Status
 from simid.estimation.online.settings import OnlineSettings
-from simid.estimation.online.unknowns import free_parameters
+from simid.estimation.online.unknowns import free_parameters, scales
 from simid.estimation.online.window import Window, linear_holds, sample_rows, window_span
 from simid.model.model import Model
 from simid.sensitivity.counts.graph import phases
@@ -33,7 +34,10 @@ _RANK = 1e-10  # on a unit diagonal, less information than this is rounding: Δ�
 
 
 class Seyler1979:
-    """Of the identifier's settings it reads `window`, `iterations` and `hold`."""
+    """Of the identifier's settings it reads `window`, `iterations`, `uncertainty` and `hold`.
+
+    There is one hold for all the inputs, which is "zero" unless every input's is "linear".
+    """
 
     def __init__(self, model: Model, dt: float, engine: Engine, settings: OnlineSettings) -> None:
         self._model = model
@@ -45,9 +49,11 @@ class Seyler1979:
         self._window = Window(span, len(model.outputs) + len(model.inputs))
         self._passes: list[Work] = []
         self._last: SumsPass | None = None
-        self.estimate = Estimate(
-            model.start.copy(), np.full(len(model.start), np.nan), status="filling"
-        )
+        free = free_parameters(model)
+        self._first_errors = settings.uncertainty * scales(model)[free]
+        covariance = np.zeros((len(model.start), len(model.start)))
+        covariance[free, free] = self._first_errors**2
+        self.estimate = self._report(model.start.copy(), covariance, "filling")
         self._before = self.estimate
 
     @property
@@ -94,7 +100,8 @@ class Seyler1979:
         unknowns = np.append(free, len(theta) + np.arange(system.n))
         from_state = y[0] - system.D @ u[0] - system.output_bias
         x0 = np.linalg.lstsq(system.C[seen], from_state[seen])[0]
-        variances = y.var(axis=0)
+        y_hat = self._engine.response(system.starting_at(x0), u, self._dt, self._hold)
+        variances = seen * np.mean((y - y_hat) ** 2, axis=0)
         for _ in range(self._iterations):
             weights = np.divide(1.0, variances, out=np.zeros(len(seen)), where=variances > 0)
             # The top and the branches of Figure 3, and the sums of F·Gᵀ that least squares needs.
@@ -103,23 +110,26 @@ class Seyler1979:
             (information, gradient, squares), work = self._engine.run(self._last)
             self._passes.append(work)
             # The bottom of Figure 3.
-            covariance = _inverse(information[np.ix_(unknowns, unknowns)])
+            information = information[np.ix_(unknowns, unknowns)]
+            covariance = _inverse(information)
             step = covariance @ gradient[unknowns]
             theta[free] += step[: len(free)]
             theta = np.clip(theta, model.lower, model.upper)
             x0 += step[len(free) :]
             variances = seen * squares / len(y)
-        model.system(theta)
+        model.system(theta)  # which raises if the step has left the model's domain
+        own = slice(len(free))
+        unseen = (np.eye(len(unknowns)) - covariance @ information)[own, own] * self._first_errors
         whole = np.zeros((len(theta), len(theta)))
-        whole[np.ix_(free, free)] = covariance[: len(free), : len(free)]
+        whole[np.ix_(free, free)] = covariance[own, own] + unseen @ unseen.T
         return theta, whole
 
     def _keep(self, status: Status) -> Estimate:
         self.estimate = self._report(self.estimate.theta, self.estimate.covariance, status)
         return self.estimate
 
-    def _report(self, theta: Floats, covariance: Floats | None, status: Status) -> Estimate:
-        stderr = self.estimate.stderr if covariance is None else np.sqrt(covariance.diagonal())
+    def _report(self, theta: Floats, covariance: Floats, status: Status) -> Estimate:
+        stderr = np.sqrt(covariance.diagonal())
         time = max(self._window.total - 1, 0) * self._dt
         cost = _Cost(tuple(self._passes))
         return Estimate(theta, stderr, status=status, covariance=covariance, time=time, cost=cost)

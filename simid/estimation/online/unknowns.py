@@ -44,6 +44,9 @@ class Layout(NamedTuple):
     It has so many `free` parameters, and so many `drifting` unknowns with the constants. The rate
     of drifting unknown i is unknown first_rate + i. `linear` is one for each input that moves in a
     straight line between samples, and zero for one that is held.
+
+    The constants have the last of the `entries`, one each. So drifting unknown i, if it is a
+    constant, has the entry at the negative index i - drifting.
     """
 
     n: int
@@ -112,9 +115,11 @@ def constant_names(model: Model, layout: Layout) -> list[str]:
 
 
 def constant_rows(system: System, own: list[int]) -> list[int]:
-    """The rows of the system that need a constant, if the `own` parameters are constants already.
+    """The rows of the system that need a constant, beside the model's `own` constant parameters.
 
-    With own parameters, a row is left out if they and a shift of the state can stand in for it.
+    Every state equation needs one, and so does each output that depends on the other outputs. A
+    shift of the state adds a column of [A; C] to the constants, and an own parameter adds its
+    derivative of the bias column. A row is left out if those and the rows before it can stand in.
     """
     n = system.n
     independent = _adding_rank(np.empty((0, n)), system.C)

@@ -56,7 +56,8 @@ class BlockSums(NamedTuple):
 
 
 def free_channel(columns: int) -> int:
-    """The number by which `quadrature` knows the initial state, beside so many signals."""
+    """The initial state's channel. `quadrature` numbers so many columns of signals first, then a
+    constant 1, and then this."""
     return columns + 1
 
 

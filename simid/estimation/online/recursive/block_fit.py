@@ -44,7 +44,7 @@ _examine = direct(examine)
 _absorb = direct(absorb)
 
 
-class Batch(NamedTuple):
+class NewBlock(NamedTuple):
     """So many `samples` of the `rows` from `first` on, the predictor's gains, and the weight of
     each innovation. Unless the aircraft is `excited`, θ is left alone."""
 
@@ -97,21 +97,21 @@ class BlockFitter:
         self._theta[self._free] = unknowns[: self.layout.free]
         return self._model.system(self._theta)
 
-    def fit(self, memory: Memory, batch: Batch, examine: bool) -> Outcome:
-        """Take the batch into the `memory`. If `examine`, first test it against the belief."""
-        return _Fit(self, memory, batch, examine).run()
+    def fit(self, memory: Memory, block: NewBlock, examine: bool) -> Outcome:
+        """Take the block into the `memory`. If `examine`, first test it against the belief."""
+        return _Fit(self, memory, block, examine).run()
 
 
 class _Fit:
     """One fit in progress: its steps, their acceptance, and its termination."""
 
-    def __init__(self, fitter: BlockFitter, memory: Memory, batch: Batch, examine: bool) -> None:
-        ramp = batch.samples * fitter.layout.dt > _RAMP_SHOWS
+    def __init__(self, fitter: BlockFitter, memory: Memory, block: NewBlock, examine: bool) -> None:
+        ramp = block.samples * fitter.layout.dt > _RAMP_SHOWS
         self._fitter = fitter
         self._memory = memory
-        self._batch = batch
+        self._block = block
         self._lanes = fitter.lanes[ramp]
-        self._samples = Samples(batch.rows, batch.first, batch.samples, ramp)
+        self._samples = Samples(block.rows, block.first, block.samples, ramp)
         self._untested = examine
         self._verdict: int = Verdict.AGREED
         self._passes: list[Work] = []
@@ -122,7 +122,7 @@ class _Fit:
         """Iterate until the actual and the predicted cost agree, and absorb the last step."""
         unknowns = self._memory.mean.copy()
         end = self._evaluate(unknowns, self._fitter.system(unknowns))
-        weight = self._batch.weight
+        weight = self._block.weight
         converged = False
         while not converged and len(self._passes) < self._fitter.iterations:
             start = end
@@ -148,7 +148,7 @@ class _Fit:
 
     def _evaluate(self, unknowns: Floats, system: System) -> Point:
         self._predictions += 1
-        model = system.matrix, system.slopes, self._batch.gains
+        model = system.matrix, system.slopes, self._block.gains
         return Point(
             unknowns, system, _predict(self._fitter.layout, unknowns, *model, self._samples)
         )
@@ -156,9 +156,9 @@ class _Fit:
     def _differentiate(self, point: Point) -> BlockSums:
         """One sensitivity pass: the branches of Seyler's Figure 3, or the coupled equations."""
         fitter = self._fitter
-        model = point.system.matrix, point.system.slopes, self._batch.gains
-        block = _linearise(fitter.layout, self._lanes, *model, point.prediction)
-        fitter.last_pass = BlockPass(block, fitter.engine.threads)
+        model = point.system.matrix, point.system.slopes, self._block.gains
+        problem = _linearise(fitter.layout, self._lanes, *model, point.prediction)
+        fitter.last_pass = BlockPass(problem, fitter.engine.threads)
         sums, work = fitter.engine.run(fitter.last_pass)
         self._passes.append(work)
         return sums
@@ -173,13 +173,13 @@ class _Fit:
         offset = start.unknowns - self._memory.mean
         shares = self._lanes.shares
         normal = _normal_equations(sums.products, shares, self._lanes.unknowns, offset, weight)
-        step = _solve_for_step(*context, normal, self._batch.excited)
+        step = _solve_for_step(*context, normal, self._block.excited)
         self._solves += 1
         if not math.isfinite(step.predicted_cost):
             return None
         if self._untested:
             self._untested = False
-            self._verdict = _examine(*context, normal, step, self._batch.samples)
+            self._verdict = _examine(*context, normal, step, self._block.samples)
             if self._verdict == Verdict.BROKEN:
                 return None
             if self._verdict != Verdict.AGREED:

@@ -1,8 +1,10 @@
 """When the data contradicts what was believed, the data wins: the covariance is widened.
 
 If the filter is right, its scores a = Tg are white, with the covariance TH, and its updates are
-white too. Three tests rest on that.
+white too. Four tests rest on that.
 
+- A block whose cost stays far too high after the best step has an abrupt change within it. It is
+  dropped, and every parameter is widened.
 - The scores of the last seconds together show whether the parameters move faster or more slowly
   than assumed, and the rates' random step follows.
 - One unknown's summed score over its standard deviation is the generalised likelihood ratio test
@@ -71,12 +73,17 @@ def least_rate_noise(tuning: Tuning) -> float:
 
 @kernel
 def examine(
-    layout: Layout, memory: Memory, tuning: Tuning, block: Quadratic, update: Update, samples: int
+    layout: Layout,
+    memory: Memory,
+    tuning: Tuning,
+    quadratic: Quadratic,
+    update: Update,
+    samples: int,
 ) -> int:
     """Test a block's tentative update, widen the covariance if need be, and give the `Verdict`."""
     condition = memory.condition[0]
     elapsed = samples * layout.dt
-    surprise = _gather_evidence(layout, memory, block, update, elapsed)
+    surprise = _gather_evidence(layout, memory, quadratic, update, elapsed)
     _adapt_rate_noise(layout, memory, tuning, elapsed)
     condition.since_change += elapsed
     condition.conflicts *= math.exp(-elapsed / _UPDATE_MEMORY)
@@ -109,7 +116,7 @@ def examine(
 
 @kernel
 def _gather_evidence(
-    layout: Layout, memory: Memory, block: Quadratic, update: Update, elapsed: float
+    layout: Layout, memory: Memory, quadratic: Quadratic, update: Update, elapsed: float
 ) -> float:
     """Add the block to each unknown's sums. Returns the least Σe² that any step could reach, with
     the step's own distance from the prior: one for each innovation, if all is well."""
@@ -117,16 +124,16 @@ def _gather_evidence(
     score_kept = math.exp(-elapsed / _SCORE_MEMORY)
     update_kept = math.exp(-elapsed / _UPDATE_MEMORY)
     past_start_up = memory.condition[0].age > _START_UP
-    surprise = block.cost
+    surprise = quadratic.cost
     for i in range(len(update.scores)):
         move = 0.0
         score_variance = 0.0
         variance_after = 0.0
         for j in range(len(update.scores)):
             move += covariance[i, j] * update.scores[j]
-            score_variance += update.shrinkage[i, j] * block.information[j, i]
+            score_variance += update.shrinkage[i, j] * quadratic.information[j, i]
             variance_after += covariance[i, j] * update.shrinkage[j, i]
-        surprise -= block.gradient[i] * move
+        surprise -= quadratic.gradient[i] * move
         if i < layout.first_state:
             evidence = memory.evidence[i]
             evidence.score = score_kept * evidence.score + update.scores[i]
@@ -252,6 +259,7 @@ def _most_doubtful_prior(layout: Layout, memory: Memory) -> int:
             continue
         ratio = evidence.moved**2 / evidence.expected
         if i >= layout.common_delay:
+            # The delay that the data alone would give, without its prior.
             delay = abs(evidence.moved) * memory.covariance[i, i] / evidence.expected
             if not (ratio > _DELAY_THRESHOLD**2 and delay > _LEAST_DELAY * layout.dt):
                 continue

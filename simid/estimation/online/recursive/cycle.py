@@ -17,7 +17,7 @@ from simid.base.errors import InputError, require_known
 from simid.base.jit import direct
 from simid.estimation.online.alignment import lookahead
 from simid.estimation.online.interface import Estimate, Status
-from simid.estimation.online.recursive.block_fit import Batch, BlockFitter
+from simid.estimation.online.recursive.block_fit import BlockFitter, NewBlock
 from simid.estimation.online.recursive.bounds import longest_delay
 from simid.estimation.online.recursive.conflict import Verdict
 from simid.estimation.online.recursive.cost import FitWork, IdentifierCost
@@ -183,9 +183,9 @@ class RecursiveIdentifier:
         _fill_in_priors(layout, memory, matrix, recent, rows[first])
 
         # The unknowns are fitted as they stand in the middle of the block.
-        batch = Batch(rows, first, samples, gains, weight, excited)
+        block = NewBlock(rows, first, samples, gains, weight, excited)
         _advance(layout, memory, tuning, samples * layout.dt / 2, excited)
-        verdict, converged, work, fitted = self._fitter.fit(memory, batch, examine=excited)
+        verdict, converged, work, fitted = self._fitter.fit(memory, block, examine=excited)
         if verdict == Verdict.BROKEN:
             return "change detected", (work,)
         if fitted is None:
@@ -199,10 +199,10 @@ class RecursiveIdentifier:
         _adapt_noise(layout, memory, fitted.system.matrix, gains, fitted.prediction)
         if verdict != Verdict.AGREED or not excited:
             self._posteriors.clear()
-        refits = self._refit_window(batch, start, end) if self._posteriors.maxlen else ()
+        refits = self._refit_window(block, start, end) if self._posteriors.maxlen else ()
         return _status(excited, verdict, explained, converged), (work, *refits)
 
-    def _refit_window(self, batch: Batch, start: int, end: int) -> tuple[FitWork, ...]:
+    def _refit_window(self, block: NewBlock, start: int, end: int) -> tuple[FitWork, ...]:
         """Fit the whole window, under the posterior from before it (moving-horizon estimation)."""
         memory = self._memory
         posteriors = self._posteriors
@@ -212,7 +212,7 @@ class RecursiveIdentifier:
         if posteriors and posteriors[0].samples < start:
             since, mean, covariance = posteriors[0]
             earlier = memory._replace(mean=mean.copy(), covariance=covariance.copy())
-            whole = batch._replace(first=batch.first - (start - since), samples=end - since)
+            whole = block._replace(first=block.first - (start - since), samples=end - since)
             half = whole.samples * self._layout.dt / 2
             _advance(self._layout, earlier, self._tuning, half, True)
             outcome = self._fitter.fit(earlier, whole, examine=False)

@@ -69,7 +69,7 @@ def _measure_sizes(layout: Layout, memory: Memory, tuning: Tuning) -> None:
         if i < layout.free:
             size = max(size, tuning.scales[i])
         else:
-            row = layout.entries[i - layout.drifting].row  # the constants' entries come last
+            row = layout.entries[i - layout.drifting].row
             size += TRIM_SIZE * memory.noise[row].resolution
         memory.evidence[i].size = size
 

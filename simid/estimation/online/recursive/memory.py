@@ -14,8 +14,9 @@ class Noise(Record):
 
     `variance` is that of one sample, and zero until there is something to go by.
     `log_variance_error` is the variance of its logarithm, and zero if it is not to be estimated.
-    `resolution` is the least change of the signal that the sensors show, and zero for an output
-    that is missing now. `correlation` is that of a sensor's successive innovations.
+    `resolution` is the change of the signal that stands out from the sensors' noise by one standard
+    deviation. For an output it is that noise's own, or zero if the output is missing now.
+    `correlation` is that of a sensor's successive innovations.
     """
 
     variance: float
@@ -45,8 +46,9 @@ class Condition(Record):
     """The state of the identifier as a whole.
 
     `rate_noise` is the variance that each rate gains in a second, over its unknown's size squared.
-    `age` is the seconds of data that have been fitted, and `since_change` those since the last
-    abrupt change. `conflicts` counts, with forgetting, how often the covariance had to be widened.
+    `age` is the seconds of data that have been fitted, and `since_change` the seconds of
+    excitation since the last abrupt change. `conflicts` counts the parameters' jumps, with
+    forgetting.
     `misfit` is above zero while the predictor is no better than a guess without a model.
     """
 

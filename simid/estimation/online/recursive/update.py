@@ -76,32 +76,32 @@ def normal_equations(
 
 @kernel
 def solve_for_step(
-    layout: Layout, memory: Memory, tuning: Tuning, block: Quadratic, excited: bool
+    layout: Layout, memory: Memory, tuning: Tuning, quadratic: Quadratic, excited: bool
 ) -> Update:
     """The belief after the block, within the bounds. The memory itself is not changed."""
-    shrinkage, scores = _shrinkage(memory.covariance, block)
+    shrinkage, scores = _shrinkage(memory.covariance, quadratic)
     mean = zeros(1, len(memory.mean))[0]
     for i in range(len(mean)):
         mean[i] = memory.mean[i]
         for j in range(len(scores)):
             mean[i] += memory.covariance[i, j] * scores[j]
-    covariance = _narrowed(memory.covariance, block.information, shrinkage)
+    covariance = _narrowed(memory.covariance, quadratic.information, shrinkage)
     if not excited:
         covariance = _hold_back(layout, memory, mean, covariance)
     keep_within_bounds(layout, tuning, covariance, mean)
-    cost = block.cost
+    cost = quadratic.cost
     for i in range(len(scores)):
-        slope = -2.0 * block.gradient[i]
+        slope = -2.0 * quadratic.gradient[i]
         for j in range(len(scores)):
-            slope += block.information[i, j] * (mean[j] - memory.mean[j])
+            slope += quadratic.information[i, j] * (mean[j] - memory.mean[j])
         cost += (mean[i] - memory.mean[i]) * slope
     return Update(mean, covariance, cost, shrinkage, scores)
 
 
 @kernel
-def _shrinkage(covariance: Floats, block: Quadratic) -> tuple[Floats, Floats]:
+def _shrinkage(covariance: Floats, quadratic: Quadratic) -> tuple[Floats, Floats]:
     """T and Tg. They are solved for in standard deviations, so that the units do not matter."""
-    count = len(block.gradient)
+    count = len(quadratic.gradient)
     units = zeros(1, count)[0]
     for i in range(count):
         units[i] = math.sqrt(covariance[i, i]) if covariance[i, i] > 0.0 else 1.0
@@ -110,10 +110,10 @@ def _shrinkage(covariance: Floats, block: Quadratic) -> tuple[Floats, Floats]:
     known = zeros(count, count + 1)
     for i in range(count):
         for j in range(count):
-            information[i, j] = block.information[i, j] * units[i] * units[j]
+            information[i, j] = quadratic.information[i, j] * units[i] * units[j]
             prior[i, j] = covariance[i, j] / (units[i] * units[j])
         known[i, i] = 1.0
-        known[i, count] = block.gradient[i] * units[i]
+        known[i, count] = quadratic.gradient[i] * units[i]
     matrix = aligned(count, padded(count))
     set_product(matrix, information, prior)
     for i in range(count):
