@@ -26,7 +26,8 @@ class Tape:
         self._values = [0.0] * parameters
         self._numbers: dict[float, int] = {}
         self._results: dict[tuple[str, int, int], int] = {}
-        self.zero, self.one = self.number(0.0), self.number(1.0)
+        self.zero = self.number(0.0)
+        self.one = self.number(1.0)
 
     def number(self, value: float) -> int:
         """The index of a constant."""

@@ -85,7 +85,7 @@ def identity(n: int) -> Floats:
 @kernel
 def product(a: Floats, b: Floats) -> Floats:
     """a·b."""
-    (rows, depth) = a.shape
+    rows, depth = a.shape
     width = b.shape[1]
     out = zeros(rows, width)
     for i in range(0, rows, 2):

@@ -58,7 +58,8 @@ def _balance(a: Floats, slowest: float) -> Floats:
     for _ in range(50):
         changed = False
         for i in range(n):
-            column = row = slowest
+            column = slowest
+            row = slowest
             for j in range(n):
                 column = column + abs(a[j, i])
                 row = row + abs(a[i, j])
@@ -103,7 +104,8 @@ def _triangularise(t: Floats, size: float, values: Complexes) -> int:
             if first < last:
                 if _discriminant(t, v, first) < 0.0:
                     _reflect(t, v, first, last + 1, False)
-                    t[first, first] = t[last, last] = 0.5 * (t[first, first] + t[last, last])
+                    t[first, first] = 0.5 * (t[first, first] + t[last, last])
+                    t[last, last] = t[first, first]
                 square = _discriminant(t, v, first)
                 if square < 0.0:
                     imaginary = math.sqrt(-square)
@@ -164,15 +166,17 @@ def _reflect(t: Floats, v: Floats, start: int, stop: int, from_column: bool) -> 
 
     If `from_column`, v is taken from the column before `start`, which is then cleared.
     """
-    for i in range(start, stop if from_column else 0):
-        v[i] = t[i, start - 1]
+    if from_column:
+        for i in range(start, stop):
+            v[i] = t[i, start - 1]
     n = len(t)
     tail = 0.0
     for i in range(start + 1, stop):
         tail += v[i] * v[i]
     if tail == 0.0:
-        for i in range(start + 1, stop if from_column else 0):
-            t[i, start - 1] = 0.0  # its square has underflowed
+        if from_column:
+            for i in range(start + 1, stop):
+                t[i, start - 1] = 0.0  # its square has underflowed
         return
     length = math.copysign(math.sqrt(v[start] * v[start] + tail), v[start])
     v[start] += length
@@ -185,8 +189,9 @@ def _reflect(t: Floats, v: Floats, start: int, stop: int, from_column: bool) -> 
         for i in range(start, stop):
             at = i * width + j
             store(t, at, multiply_add(repeat(-factor * v[i]), shares, load(t, at)))
-    for i in range(start + 1, stop if from_column else 0):
-        t[i, start - 1] = 0.0
+    if from_column:
+        for i in range(start + 1, stop):
+            t[i, start - 1] = 0.0
     if stop - start == 3:  # nearly every reflection, so it is written out
         # Unsigned, so that numba does not test each index for wrapping round.
         k0 = np.uintp(start)

@@ -5,7 +5,7 @@ goes straight to the coupled linear differential equations, which lie below the 
 
 | Rung | How it finds the component matrices | Counted as |
 |---|---|---|
-| vandermonde | Rows of the confluent Vandermonde inverse, times the powers of the matrix | vandermonde |
+| vandermonde | Rows of the confluent Vandermonde inverse, times powers | vandermonde |
 | factored | From a Schur form, and joins a large model's without forming them | schur |
 | schur | From a Schur form | schur |
 | wide schur | The same, with more eigenvalues to a branch | schur |

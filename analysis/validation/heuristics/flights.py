@@ -1,5 +1,6 @@
 """The flights of the study: the fleet, the league, and the troubles that those two lack."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,19 +25,33 @@ class Score(NamedTuple):
     wrong_alarms: bool
 
 
-class Liar:
-    """A user's estimator whose control derivative has the wrong sign from 15 s on, in spells."""
+# What a misled estimator does to one parameter: a factor, and the standard error that it then
+# states, as a share of the parameter.
+MISLED = {
+    "reversed control": ("Mde", -1.0, 0.0),
+    "too weak a control": ("Mde", 0.15, 0.0),
+    "vague damping": ("Mq", 7.0, 3.0),
+}
 
-    def __init__(self, model, dt):
+
+class Misled:
+    """A user's estimator that is wrong for 20 s in every 30, so that the guard and the tracking
+    monitor have something to catch."""
+
+    def __init__(self, model, dt, trouble):
         self._identifier = simid.OnlineIdentifier(model, dt, hold="linear")
+        name, self._factor, self._share = MISLED[trouble]
+        self._index = model.parameter_names.index(name)
         self.add = self._identifier.add
 
     def update(self):
         found = self._identifier.update()
         theta = found.theta.copy()
+        stderr = found.stderr.copy()
         if found.time > 15 and found.time % 30 > 10:
-            theta[-1] *= -1
-        return simid.Estimate(theta, found.stderr)
+            stderr[self._index] += self._share * abs(theta[self._index])
+            theta[self._index] *= self._factor
+        return simid.Estimate(theta, stderr)
 
 
 def cases():
@@ -49,14 +64,12 @@ def cases():
             yield name, simid.load_scenario(name), "cm", "le" if name == "admire-stuck" else None
     for name, vehicle, values, alarm in _troubles():
         yield f"{vehicle}, {name}", simid.load_scenario(vehicle).with_values(values), "cm", alarm
-    for vehicle in ("citation", "missile"):
+    for vehicle in ("citation", "navion-pitch"):
         tables = simid.load_scenario(vehicle).settings.model_dump(mode="json")
-        yield (
-            f"{vehicle}, lying estimator",
-            simid.Scenario(tables, estimators={"liar": Liar}),
-            "liar",
-            None,
-        )
+        for trouble in MISLED:
+            own = {"misled": partial(Misled, trouble=trouble)}
+            scenario = simid.Scenario(tables | {"duration": 90}, estimators=own)
+            yield f"{vehicle}, {trouble}", scenario, "misled", None
 
 
 def _troubles():
@@ -120,7 +133,7 @@ def score(scenario, method, alarm, seed):
     return Score(
         np.inf if flight.diverged else flight.tracking_rms_after(SETTLING),
         float(np.sqrt(np.mean(shares[history.time >= min(SETTLING, history.time[-1])] ** 2))),
-        float(misses[-1].max()),
+        float(misses[-1].max()) if method == "cm" else 0.0,
         float(np.mean(misses < 1.96)),
         {each.signal for each in flight.alarms} != {alarm} - {None},
     )
