@@ -108,8 +108,14 @@ def _troubles():
             for after, kind, value in ((0, "frozen", size), (sample, "scale", 1.0))
         ]
         yield "wild samples", vehicle, {"faults": spikes}, None
-        last = scenario.model.parameter_names[-1]
-        yield "poor guess", vehicle, {f"parameters.{last}": scenario.model.start[-1] / 4}, None
+        yield "coarse sensors, hands off", vehicle, still | {"probing": {}, "sensors": coarse}, None
+        power = "Md" if vehicle == "missile" else "Mde"  # the control's power in pitch
+        before, *_ = scenario.value("truth")
+        true = before["values"][power]
+        yield "poor guess", vehicle, {f"parameters.{power}": true / 4}, None
+        for name, factor in (("reverses", -1.0), ("weakens", 0.2), ("strengthens", 4.0)):
+            after = {"time": 25, "jump": True, "values": {power: factor * true}}
+            yield f"the control {name}", vehicle, {"truth": [before, after]}, None
     navion = troubled("navion-pitch", "rough air")[0]
     sensors = {name: each for name, each in navion.value("sensors").items() if name != "w"}
     unseen = {"model.outputs": ["u", "q", "theta"], "sensors": sensors}
