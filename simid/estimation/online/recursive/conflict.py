@@ -60,7 +60,6 @@ _BROKEN_MARGIN = 20.0  # on a block's Σe², so that chance does not break a blo
 # Wrong priors.
 _PRIOR_THRESHOLD = 4.0  # standard deviations of a parameter's summed updates
 _DELAY_THRESHOLD = 5.5  # the same for a delay, whose score is biased while the noise is being found
-_LEAST_DELAY = 0.4  # samples: that bias is towards a smaller delay than this
 _MOST_WEAKENING = 8.0  # variances that are added at once: a weak signal's score is easily biased
 _WIDEST_DELAY = 2.0  # samples: the standard deviation up to which a delay's prior is weakened
 
@@ -258,11 +257,8 @@ def _most_doubtful_prior(layout: Layout, memory: Memory) -> int:
         if is_constant or not evidence.expected > 0.0:
             continue
         ratio = evidence.moved**2 / evidence.expected
-        if i >= layout.common_delay:
-            # The delay that the data alone would give, without its prior.
-            delay = abs(evidence.moved) * memory.covariance[i, i] / evidence.expected
-            if not (ratio > _DELAY_THRESHOLD**2 and delay > _LEAST_DELAY * layout.dt):
-                continue
+        if i >= layout.common_delay and not ratio > _DELAY_THRESHOLD**2:
+            continue
         if ratio > most:
             worst = i
             most = ratio
