@@ -39,7 +39,6 @@ SWITCHES = [
     _identifier("Seen ramps keep the rate noise up", "conflict._rate_noise_of_ramps", "return 0.0"),
     _identifier("A block broken by a change is dropped", "conflict._BROKEN_MARGIN", "math.inf"),
     _identifier("The test for a jump", "conflict._JUMP_THRESHOLD", "math.inf"),
-    _identifier("The smaller jump is preferred", "conflict._TYPICAL_JUMP", "math.inf"),
     _identifier("A small jump starts a ramp", "conflict._STEEPEST_NEW_RAMP", "0.0"),
     _identifier("A wrong prior is weakened", "conflict._PRIOR_THRESHOLD", "math.inf"),
     _identifier("Priors are not tested at start-up", "conflict._START_UP", "0.0"),

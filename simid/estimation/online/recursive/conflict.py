@@ -8,8 +8,8 @@ white too. Four tests rest on that.
 - The scores of the last seconds together show whether the parameters move faster or more slowly
   than assumed, and the rates' random step follows.
 - One unknown's summed score over its standard deviation is the generalised likelihood ratio test
-  for a jump in it (Willsky and Jones, 1976). Several unknowns may explain the same jump, so the
-  one that needs the least is taken to show its size, and every parameter is widened by as much.
+  for a jump in it (Willsky and Jones, 1976). The likeliest unknown shows the jump's size. Others
+  may explain the same jump, so every parameter is widened by as much.
 - An unknown whose updates keep one sign has a wrong prior. That prior is weakened, together with
   what it has done to the others.
 """
@@ -50,7 +50,6 @@ _RATE_MARGIN = 2.0  # variances, which are taken from a rate's square to count i
 
 # Jumps. Their sizes are shares of each unknown's size.
 _JUMP_THRESHOLD = 4.5  # standard deviations, which chance passes in one test of 150,000
-_TYPICAL_JUMP = 0.01  # the width of the heavy-tailed prior that favours the smaller explanation
 _ABRUPT_JUMP = 0.1  # a larger one is a change, and a smaller one starts a ramp
 WIDEST_JUMP = 0.35  # the most that the other unknowns are widened by: as much as damage does
 _STEEPEST_NEW_RAMP = 0.03  # in a second: the most that the rates are widened by
@@ -184,12 +183,6 @@ def _likelihood_ratio(evidence: Evidence) -> float:
 
 
 @kernel
-def _jump_size(evidence: Evidence) -> float:
-    """The jump that would explain the score, as a share of the unknown's size."""
-    return abs(evidence.score) / evidence.information / evidence.size
-
-
-@kernel
 def _strongest_jump(layout: Layout, memory: Memory) -> float:
     """The largest `_likelihood_ratio` of any drifting unknown."""
     strongest = 0.0
@@ -205,22 +198,20 @@ def _likeliest_jump(memory: Memory, first: int, stop: int, strongest: float) -> 
     best = -1
     if not strongest > _JUMP_THRESHOLD**2:
         return best
-    likeliest = -math.inf
+    likeliest = strongest / 2
     for i in range(first, stop):
         ratio = _likelihood_ratio(memory.evidence[i])
-        if ratio > strongest / 2:
-            penalty = 2.0 * math.log1p((_jump_size(memory.evidence[i]) / _TYPICAL_JUMP) ** 2)
-            if ratio - penalty > likeliest:
-                best = i
-                likeliest = ratio - penalty
+        if ratio > likeliest:
+            best = i
+            likeliest = ratio
     return best
 
 
 @kernel
 def _allow_jump(memory: Memory, i: int, largest: float) -> float:
-    """Widen one unknown by the jump that its score shows, and return that jump."""
+    """Widen one unknown by the jump that its score shows. Returns it, as a share of the size."""
     evidence = memory.evidence[i]
-    jump = min(_jump_size(evidence), largest)
+    jump = min(abs(evidence.score) / evidence.information / evidence.size, largest)
     memory.covariance[i, i] += (jump * evidence.size) ** 2
     evidence.score = 0.0
     evidence.information = 0.0
