@@ -34,7 +34,6 @@ SWITCHES = [
     _identifier("The rates share a common step", "drift._COMMON_STEP", "0.0"),
     _identifier("A size is the mean less two deviations", "drift.SIZE_MARGIN", "0.0"),
     _identifier("Variances are capped at the first guess's", "drift._cap_variance", "return"),
-    _identifier("The rate noise starts high", "first_belief._FIRST_RATE_NOISE", "1.0"),
     _identifier("The rate noise follows the scores", "conflict._RATE_NOISE_GAIN", "0.0"),
     _identifier("Seen ramps keep the rate noise up", "conflict._rate_noise_of_ramps", "return 0.0"),
     _identifier("A block broken by a change is dropped", "conflict._BROKEN_MARGIN", "math.inf"),

@@ -17,7 +17,6 @@ from simid.numerics.dense import product, solve, transpose, zeros
 _COMMON_DELAY = 0.04  # s: the prior's standard deviation, typical of a filter and a bus together
 _COMMON_SHIFT = 2  # samples: the same in a slow record
 _OWN_SHIFT = 0.02  # samples: a sensor has no delay of its own until the data insists on one
-_FIRST_RATE_NOISE = 16.0  # times the least, since a flight may start in the middle of a ramp
 # The priors of the state and the constants are to say next to nothing. In what the sensors resolve,
 # a signal is taken to reach at least `LEAST_REACH`. The priors are so many times wider than that.
 LEAST_REACH = 10.0
@@ -34,7 +33,7 @@ def set_first_belief(
     layout: Layout, memory: Memory, tuning: Tuning, guess: Floats, known: Mapping[int, float]
 ) -> None:
     """Start from this `guess` at the free parameters, with the `known` disturbances by state."""
-    rate_noise = _FIRST_RATE_NOISE * least_rate_noise(tuning)
+    rate_noise = least_rate_noise(tuning)
     deviations = np.zeros(len(memory.mean))
     deviations[: layout.free] = tuning.uncertainty * tuning.scales
     deviations[layout.common_delay] = delay_deviation(layout.dt)
