@@ -14,7 +14,7 @@ from simid.base.arrays import Bools, Floats
 from simid.base.jit import direct, kernel
 from simid.base.records import Table
 from simid.control import sensor_health, surface_health
-from simid.control.sensor_health import SensorWatch, is_suspect, judge_sensor
+from simid.control.sensor_health import SensorWatch, judge_sensor
 from simid.control.structure import Health
 from simid.control.surface_health import SLOWINGS, Movement, SurfaceWatch, judge_surface
 from simid.flight.actuators import Actuator, FirstOrder, first_order_models, follow
@@ -166,7 +166,7 @@ def _has_a_value(row: Floats) -> bool:
 def _watch_sensors(
     sensors: Table[SensorWatch], row: Floats, q: int, time: float, dt: float
 ) -> bool:
-    """Judge every sensor on one sample, and blank the suspect ones among the q outputs. Says
+    """Judge every sensor on one sample, and blank the failed ones among the q outputs. Says
     whether any verdict has changed."""
     has_changed = False
     for j in range(len(sensors)):
@@ -176,7 +176,7 @@ def _watch_sensors(
         if verdict != sensor.verdict:
             sensor.verdict = verdict
             has_changed = True
-        if is_output and is_suspect(sensor):
+        if is_output and verdict != sensor_health.SOUND:
             row[j] = math.nan
     return has_changed
 

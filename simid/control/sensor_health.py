@@ -17,7 +17,6 @@ DROPPED_OUT = 2
 SILENCE = 0.12  # s without a new value before a verdict: longer than a burst of lost frames
 FEWEST_SAMPLES = 6  # without a new value, however slow the sampling
 FROZEN_CHANCE = 1e-10  # of a sound sensor's run of repeats: too rare for any study to meet
-SUSPECT_CHANCE = 1e-6  # the same for hiding its samples, which costs little if it is wrong
 LIVELY = 5.0  # steps of resolution in a third difference; flicker by one step makes 4
 REPEAT_MEMORY = 0.99  # weight that the record of repeats keeps at each new value: some 100 values
 ROUGHNESS_GAIN = 0.1  # weight of a new value in the roughness, which must follow a manoeuvre
@@ -67,20 +66,13 @@ def judge_sensor(
         if sensor.run == 0:
             sensor.since = time
         sensor.run += 1
-        if may_freeze and sensor.run >= enough and _is_too_constant(sensor, FROZEN_CHANCE):
+        if may_freeze and sensor.run >= enough and _is_too_constant(sensor):
             return FROZEN
         return SOUND
     if not math.isnan(difference):  # the very first value has none
         _learn(sensor, difference)
     sensor.run = 0
     return SOUND
-
-
-@kernel
-def is_suspect(sensor: SensorWatch) -> bool:
-    """Whether the estimator should do without this reading: the sensor has failed, or soon may be
-    found to have."""
-    return sensor.verdict != SOUND or _is_too_constant(sensor, SUSPECT_CHANCE)
 
 
 @kernel
@@ -106,8 +98,8 @@ def _learn(sensor: SensorWatch, difference: float) -> None:
 
 
 @kernel
-def _is_too_constant(sensor: SensorWatch, chance: float) -> bool:
-    """Whether a sound sensor would repeat itself for so long with less than this chance."""
+def _is_too_constant(sensor: SensorWatch) -> bool:
+    """Whether a sound sensor would repeat itself for so long with next to no chance."""
     chance_of_a_repeat = (sensor.repeats + 1.0) / (sensor.samples + 2.0)  # Laplace's rule
     was_lively = sensor.roughness > (LIVELY * sensor.resolution) ** 2
-    return was_lively and chance_of_a_repeat**sensor.run < chance
+    return was_lively and chance_of_a_repeat**sensor.run < FROZEN_CHANCE

@@ -73,7 +73,6 @@ SWITCHES = [
     _control("The usual error rises slowly", "monitor.USUAL_RISE", "1e9"),
     _control("The health monitor", "health.read", "return False"),
     _control("The only surface's frozen reading is replaced", "health.repeats", "return False"),
-    _control("Repeats are hidden before the alarm", "sensor_health.SUSPECT_CHANCE", "0.0"),
     _control("Only a lively sensor can freeze", "sensor_health.LIVELY", "0.0"),
     _control("A surface's verdict must last", "surface_health.PATIENCE", "0.0"),
     _control("Half the speed is no fault", "surface_health.LEAST_VERDICT", "0"),
