@@ -5,8 +5,8 @@ to the nearest danger. The gains are tried at the two points of the three-sigma 
 furthest along that gradient and against it. They fail if either loop is unstable, unless the gains
 in use do no better there: after damage, keeping those is no safe choice.
 
-An instability that takes many response times to grow is let pass. It comes from a slow zero that
-may lie on either side of the origin, where no gains suit both sides.
+An instability that takes many response times to grow is let pass. It comes from a neutral mode,
+such as heading, or from a slow zero that may lie on either side of the origin.
 """
 
 import math
@@ -30,7 +30,6 @@ STRIDE = 0.14  # of a parameter, in √s: about as fast as a flight condition ch
 LEAST_SIZE = 0.2  # of its scale: the size of a parameter near zero, which must be able to cross it
 SLOW_GROWTH = 0.04  # of the reference's frequency: growth that takes 25 response times is let pass
 DISCOUNT = 0.25  # of that frequency: the cost's decay, so that slow modes do not rule its gradient
-SPARES_NO_WORSE = True  # whether new gains may fail at a point where those in use fail too
 
 _SQUARINGS = 20  # a million steps, in which a mode that is let pass has long decayed
 
@@ -138,11 +137,15 @@ def _passes(
             change = offset[parameter] + side * SIGMAS / length * direction[parameter, 0]
             moved[where[k, 1], where[k, 2]] += slopes[k] * change
         plant = sampled_plant(moved, setting.n, setting.servos, setting.sensors, setting.dt)
-        if _is_stable(setting, plant, new):
-            continue
-        if not SPARES_NO_WORSE or _is_stable(setting, plant, old):
+        if _is_worse(setting, plant, new, old):
             return False
     return True
+
+
+@kernel
+def _is_worse(setting: _Setting, plant: SampledPlant, new: Floats, old: Floats) -> bool:
+    """Whether the `new` gains lose a plant that the `old` would hold."""
+    return not _is_stable(setting, plant, new) and _is_stable(setting, plant, old)
 
 
 @kernel

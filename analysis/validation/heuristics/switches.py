@@ -59,7 +59,11 @@ SWITCHES = [
     _control("The design's θ moves slowly where θ̂ is vague", "guard.STRIDE", "1e6"),
     _control("The guard lets slow growth pass", "guard.SLOW_GROWTH", "0.0"),
     _control("The guard discounts slow modes", "guard.DISCOUNT", "0.0"),
-    _control("The guard spares gains that are no worse", "guard.SPARES_NO_WORSE", "False"),
+    _control(
+        "The guard spares gains that are no worse",
+        "guard._is_worse",
+        "return not _is_stable(setting, plant, new)",
+    ),
     _control("The tracking monitor", "monitor.WORSE", "math.inf"),
     _control("Only an unusual error is a leap", "monitor.WORSE", "0.0"),
     _control("Only a large error is a leap", "monitor.GROSS", "0.0"),
