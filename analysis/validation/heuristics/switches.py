@@ -51,7 +51,6 @@ SWITCHES = [
     _identifier("An unseen state's disturbance starts small", "gains._UNSEEN_DISTURBANCE", "1.0"),
     _identifier("The predictor has a least bandwidth", "gains.LEAST_BANDWIDTH", "1e-6"),
     _identifier("A sensor has a least noise", "gains.QUIETEST_SENSOR", "0.0"),
-    _identifier("Sensor noise stays near its bound", "gains._NOISE_OVER_BOUND", "0.0, math.inf"),
     _identifier("Disturbances are no excitation", "trust._WALK_SHARE", "0.0"),
     _identifier("Excitation needs moving inputs", "trust._is_driven", "return True"),
     _identifier("The model must beat a guess", "trust._OF_GUESS", "1e30"),

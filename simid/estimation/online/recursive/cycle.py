@@ -177,7 +177,7 @@ class RecursiveIdentifier:
         recent = statistics(recent_rows)
         matrix = self._fitter.system(memory.mean).matrix
         step = sample(matrix, layout.n, layout.dt)
-        gains = _predictor_gains(layout, memory, tuning, matrix, step, recent, new_rows)
+        gains = _predictor_gains(layout, memory, matrix, step, recent, new_rows)
         excited = _is_excited(layout, memory, tuning, matrix, step, recent)
         weight = _innovation_weight(layout, memory, new_rows)
         _fill_in_priors(layout, memory, matrix, recent, rows[first])

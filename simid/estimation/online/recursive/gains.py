@@ -10,7 +10,7 @@ import math
 from simid.base.arrays import Floats
 from simid.base.jit import kernel
 from simid.estimation.online.recursive.innovations import Gains
-from simid.estimation.online.recursive.memory import Memory, Noise, Tuning
+from simid.estimation.online.recursive.memory import Memory, Noise
 from simid.estimation.online.recursive.variances import FIRST_SENSOR_ERROR
 from simid.estimation.online.unknowns import Layout
 from simid.estimation.online.window import Statistics
@@ -24,9 +24,6 @@ QUIETEST_SENSOR = 1e-6
 """The least noise, as a share of its signal's variance: no model is truer than a part in 1,000."""
 _UNSEEN_DISTURBANCE = 0.02  # the first variance on a state that no sensor sees, over a seen one's
 _REGULARISING = 1e-12  # of a state's resolution squared: the Riccati equation needs some noise
-# A sensor's variance is held between these multiples of the bound from its third differences. The
-# bound is rough, and a quick signal can inflate it many times over.
-_NOISE_OVER_BOUND = 1 / 30, 2.0
 _LEAST_CORRELATION = -0.1  # one output's alternating innovations may offset little of the others'
 
 
@@ -34,7 +31,6 @@ _LEAST_CORRELATION = -0.1  # one output's alternating innovations may offset lit
 def predictor_gains(
     layout: Layout,
     memory: Memory,
-    tuning: Tuning,
     matrix: Floats,
     step: Floats,
     recent: Statistics,
@@ -50,7 +46,7 @@ def predictor_gains(
         sensor = memory.noise[n + o]
         sensor.resolution = 0.0
         if 2 * _present(block, o) > len(block) and recent.noise[o] > 0.0:
-            _bound_sensor_noise(sensor, recent.noise[o], recent.variance[o], tuning.output_error)
+            _bound_sensor_noise(sensor, recent.noise[o], recent.variance[o])
             sensor.resolution = math.sqrt(sensor.variance)
             for j in range(n):
                 sensing[o, j] = matrix[n + o, j] / sensor.resolution
@@ -120,18 +116,13 @@ def _is_seen(sensing: Floats, state: int) -> bool:
 
 
 @kernel
-def _bound_sensor_noise(sensor: Noise, bound: float, signal: float, output_error: bool) -> None:
-    """Start a sensor's variance at the `bound` from its third differences, and keep it near that.
-
-    Under output error a misfit has nowhere to go but into the sensors' noise, so it may rise.
-    """
-    least, most = _NOISE_OVER_BOUND
+def _bound_sensor_noise(sensor: Noise, first: float, signal: float) -> None:
+    """Start a sensor's variance at the `first` figure, from its third differences, and keep it
+    above the least share of its `signal`'s."""
     if sensor.variance == 0.0:
-        sensor.variance = bound
+        sensor.variance = first
         sensor.log_variance_error = FIRST_SENSOR_ERROR
-    if not output_error:
-        sensor.variance = min(sensor.variance, most * bound)
-    sensor.variance = max(sensor.variance, least * bound, QUIETEST_SENSOR * signal)
+    sensor.variance = max(sensor.variance, QUIETEST_SENSOR * signal)
 
 
 @kernel
