@@ -25,22 +25,23 @@ class Score(NamedTuple):
     wrong_alarms: bool
 
 
-# What a misled estimator does to one parameter: a factor, and the standard error that it then
-# states, as a share of the parameter.
+# What a misled estimator does to one parameter: a factor; the standard error that it then states,
+# as a share of the parameter; and the seconds in every 30 for which it is right.
 MISLED = {
-    "reversed control": ("Mde", -1.0, 0.0),
-    "too weak a control": ("Mde", 0.15, 0.0),
-    "vague damping": ("Mq", 7.0, 3.0),
+    "reversed control": ("Mde", -1.0, 0.0, 10.0),
+    "too weak a control": ("Mde", 0.15, 0.0, 10.0),
+    "vague damping": ("Mq", 7.0, 3.0, 10.0),
+    "reversed for good": ("Mde", -1.0, 0.0, 0.0),
 }
 
 
 class Misled:
-    """A user's estimator that is wrong for 20 s in every 30, so that the guard and the tracking
-    monitor have something to catch."""
+    """A user's estimator that is mostly wrong, so that the guard and the tracking monitor have
+    something to catch."""
 
     def __init__(self, model, dt, trouble):
         self._identifier = simid.OnlineIdentifier(model, dt, hold="linear")
-        name, self._factor, self._share = MISLED[trouble]
+        name, self._factor, self._share, self._respite = MISLED[trouble]
         self._index = model.parameter_names.index(name)
         self.add = self._identifier.add
 
@@ -48,7 +49,7 @@ class Misled:
         found = self._identifier.update()
         theta = found.theta.copy()
         stderr = found.stderr.copy()
-        if found.time > 15 and found.time % 30 > 10:
+        if found.time > 15 and found.time % 30 >= self._respite:
             stderr[self._index] += self._share * abs(theta[self._index])
             theta[self._index] *= self._factor
         return simid.Estimate(theta, stderr)
@@ -73,13 +74,15 @@ def cases():
 
 
 def _troubles():
-    def fault(part, name, kind):
-        return {"faults": [{"time": 15, part: name, "kind": kind}]}
+    def fault(part, name, kind, **more):
+        return {"faults": [{"time": 15, part: name, "kind": kind} | more]}
 
     yield "frozen gyro", "lynx", fault("sensor", "p", "frozen"), "p"
     yield "frozen vane", "missile", fault("sensor", "alpha", "frozen"), "alpha"
     yield "dropout", "himat", fault("sensor", "alpha", "dropout"), "alpha"
-    yield "frozen surface sensor", "citation", fault("sensor", "de", "frozen"), "de"
+    for vehicle, surface in [("citation", "de"), ("navion-pitch", "de"), ("lynx", "lon")]:
+        yield "frozen surface sensor", vehicle, fault("sensor", surface, "frozen"), surface
+        yield "gyro reads low", vehicle, fault("sensor", "q", "scale", value=0.7), None
     yield "slow surface", "admire", fault("actuator", "le", "slow"), "le"
     for vehicle in ("citation", "navion-pitch", "missile"):
         scenario = simid.load_scenario(vehicle)
