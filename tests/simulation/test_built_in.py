@@ -21,9 +21,9 @@ def relative_errors(run, method="cm"):
 def test_f4e_envelope(seed):
     run = fly("f4e-envelope", seed)
     cm, fixed, ideal = (flight.tracking_rms for flight in run.flights.values())
-    assert cm < 1.15 * ideal
-    assert cm < fixed
-    assert np.abs(relative_errors(run)[-1]).max() < 0.05
+    assert cm < 1.02 * ideal
+    assert cm < 0.25 * fixed
+    assert np.abs(relative_errors(run)[-1]).max() < 0.02
     routes = run.flights["cm"].identification.routes
     assert routes["vandermonde"] >= 0.95 * sum(routes.values())
 
@@ -40,15 +40,15 @@ def test_cm_and_clde_agree_when_computing_takes_no_time(seed):
     run = fly("f4e-envelope", seed, ["cm", "clde"], computer={"instant": True})
     cm, clde = (flight.identification for flight in run.flights.values())
     assert set(clde.routes) == {"clde"}
-    assert cm.theta == pytest.approx(clde.theta, rel=1e-6)
+    assert cm.theta == pytest.approx(clde.theta, rel=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_f4e_damage(seed):
     run = fly("f4e-damage", seed)
     cm, fixed, _ = run.flights.values()
-    assert np.abs(relative_errors(run)[cm.identification.time >= 25]).max() < 0.1
-    assert cm.tracking_rms_after(20) < fixed.tracking_rms_after(20)
+    assert np.abs(relative_errors(run)[cm.identification.time >= 21.5]).max() < 0.1
+    assert cm.tracking_rms_after(20) < 0.32 * fixed.tracking_rms_after(20)
     assert cm.identification.statuses["change detected"] == 1
 
 
@@ -60,7 +60,7 @@ def test_adaptation_keeps_up_with_the_ideal(name, states, parameters):
     run = fly(name)
     cm, fixed, ideal = run.flights.values()
     assert (len(run.scenario.model.states), run.truth.shape[1]) == (states, parameters)
-    assert cm.tracking_rms < min(fixed.tracking_rms, 1.15 * ideal.tracking_rms)
+    assert cm.tracking_rms < min(fixed.tracking_rms, 1.03 * ideal.tracking_rms)
     assert cm.deadline_misses == 0
     history = cm.identification
     assert (np.abs(history.theta[-1] - run.truth[-1]) < 4 * history.stderr[-1]).all()
@@ -89,42 +89,61 @@ def test_in_turbulence_the_pitching_moment_is_found_without_being_told_the_gusts
     assert np.mean(intensities) == pytest.approx(5 * np.sqrt(3 * 674 / 1750), rel=0.25)
 
 
+# From docs/comparison.md: the median error over that of `fixed` and of `ideal`, and the coverage.
+MANUAL = {
+    "clean": (0.58, 1.03, 0.98),
+    "offsets": (0.85, 1.01, 0.95),
+    "delay": (0.68, 1.02, 0.98),
+    "rough air": (0.67, 1.02, 0.96),
+    "no probing": (0.26, 1.30, 0.96),
+    "everything": (0.91, 1.01, 0.92),
+    "cruise": (1.00, 1.00, 0.99),
+}
+
+
 @pytest.mark.parametrize("condition", CONDITIONS)
-@pytest.mark.parametrize("vehicle", TROUBLES)
-def test_the_fleet_flies_with_no_tuning(vehicle, condition):
-    over_fixed, _, miss, covered = scores(*troubled(vehicle, condition, cruise=100), seed=7)
-    assert over_fixed <= 1.1
-    assert miss <= 5
-    assert covered > 0.7
+def test_the_fleet_flies_with_no_tuning_as_the_manual_says(condition):
+    found = [scores(*troubled(vehicle, condition, cruise=100), seed=7) for vehicle in TROUBLES]
+    over_fixed, over_ideal, miss, covered = np.transpose(found)
+    stated_over_fixed, stated_over_ideal, stated_coverage = MANUAL[condition]
+    assert over_fixed.max() <= 1.1
+    assert miss.max() <= 3
+    assert np.median(over_fixed) < 1.05 * stated_over_fixed
+    assert np.median(over_ideal) < 1.03 * stated_over_ideal
+    assert covered.mean() > stated_coverage - 0.03
+    assert covered.min() > 0.7  # one flight's misses last for many cycles
 
 
 GENTLE = {"probing.de_cmd.amplitude": 0.004}
 
 
 @pytest.mark.parametrize(
-    ("values", "told"),
+    ("values", "cm_error", "ekf_error"),
     [
-        ({}, 0.012),
-        (GENTLE, 0.024),
+        ({}, 0.010, 0.018),
+        (GENTLE, 0.019, 0.034),
         (
             GENTLE | {"sensors.nz.bias": 0.05, "sensors.q.bias": 0.005, "sensors.de.bias": 0.003},
-            0.024,
+            0.021,
+            0.039,
         ),
-        (GENTLE | {"turbulence.nz": {"sigma": 3, "speed": 900, "gain": 0.05}}, 0.082),
+        (GENTLE | {"turbulence.nz": {"sigma": 3, "speed": 900, "gain": 0.05}}, 0.08, 0.11),
     ],
 )
-def test_the_f4e_is_followed_about_as_well_as_by_a_filter_that_is_told_the_noise(values, told):
+def test_the_f4e_is_followed_through_its_envelope(values, cm_error, ekf_error):
     run = fly("f4e-envelope", 0, ["cm", "ekf"], **values)
-    for flight, factor in zip(run.flights.values(), (1.3, 1.5), strict=True):
+    for flight, bound in zip(run.flights.values(), (cm_error, ekf_error), strict=True):
         history = flight.identification
         errors = (history.theta - run.truth_at(history.time)) / np.abs(run.truth).max(axis=0)
-        assert np.sqrt(np.mean(errors[history.time > 5] ** 2)) < factor * told
+        assert np.sqrt(np.mean(errors[history.time > 5] ** 2)) < bound
 
 
 def test_f4e_rough_beats_the_best_fixed_gains():
     run = fly("f4e-rough", 0, ["cm", "fixed", "best-fixed", "ideal"])
     cm, fixed, best, ideal = (flight.tracking_rms for flight in run.flights.values())
-    assert cm < 1.2 * ideal < best < fixed
+    assert cm < 1.15 * ideal
+    assert cm < 0.62 * best
+    assert cm < 0.27 * fixed
     assert "for the aircraft at 40 s, the best of 3" in run.notes[0]
 
 
