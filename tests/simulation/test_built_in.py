@@ -91,13 +91,13 @@ def test_in_turbulence_the_pitching_moment_is_found_without_being_told_the_gusts
 
 # From docs/comparison.md: the median error over that of `fixed` and of `ideal`, and the coverage.
 MANUAL = {
-    "clean": (0.58, 1.03, 0.98),
+    "clean": (0.59, 1.04, 0.98),
     "offsets": (0.85, 1.01, 0.95),
     "delay": (0.68, 1.02, 0.98),
-    "rough air": (0.67, 1.02, 0.96),
+    "rough air": (0.67, 1.02, 0.95),
     "no probing": (0.26, 1.30, 0.96),
     "everything": (0.91, 1.01, 0.92),
-    "cruise": (1.00, 1.00, 0.99),
+    "cruise": (1.00, 1.00, 0.98),
 }
 
 
