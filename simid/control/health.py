@@ -95,7 +95,7 @@ class HealthMonitor:
 
     def repeats(self, surface: int) -> bool:
         """Whether a surface's reading is exactly constant, as it also is when its sensor froze."""
-        return self._watches.sensors[self._q + surface].run >= sensor_health.FEWEST_SAMPLES
+        return sensor_health.is_constant(self._watches.sensors[self._q + surface])
 
     def _announce_changes(self, time: float) -> None:
         """Raise an alarm for each verdict that differs from the one last announced."""
