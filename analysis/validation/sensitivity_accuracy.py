@@ -32,12 +32,18 @@ def cases(rng):
             yield family, *dense_system(family, n, rng)
 
 
-def errors(system, twin, rng):
-    """Those of cm-1979, cm, cm's normal equations and CLDE; and cm's route."""
-    u = rng.normal(size=(SAMPLES, system.r))
+def random_record(twin, inputs, samples, rng):
+    """Random inputs and a hold; the exact outputs and their derivatives; and noisy outputs."""
+    u = rng.normal(size=(samples, inputs))
     hold = rng.choice(["zero", "linear"])
     y, dy = reference(twin, u, DT, hold)
     measured = y + 0.1 * y.std(axis=0) * rng.normal(size=y.shape)
+    return u, hold, y, dy, measured
+
+
+def errors(system, twin, rng):
+    """Those of cm-1979, cm, cm's normal equations and CLDE; and cm's route."""
+    u, hold, y, dy, measured = random_record(twin, system.r, SAMPLES, rng)
     weights = np.ones(system.q)
     printed, cm, clde = (
         Engine(each).sensitivities(system, u, DT, hold) for each in ("cm-1979", "cm", "clde")
@@ -49,10 +55,7 @@ def errors(system, twin, rng):
 
 def long_error(system, twin, rng):
     """That of cm's normal equations on a record so long that Stein's equation may serve it."""
-    u = rng.normal(size=(LONG, system.r))
-    hold = rng.choice(["zero", "linear"])
-    y, dy = reference(twin, u, DT, hold)
-    measured = y + 0.1 * y.std(axis=0) * rng.normal(size=y.shape)
+    u, hold, y, dy, measured = random_record(twin, system.r, LONG, rng)
     weights = np.ones(system.q)
     sums = Engine().normal_equations(system, u, measured, DT, weights, hold)
     return sums_error(sums, measured, weights, y, dy)
